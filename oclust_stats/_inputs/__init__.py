@@ -1,0 +1,34 @@
+"""Turn what users pass into clean arrays and options, or refuse it with the cause."""
+
+from ._columns import check_columns, count_distinct_rows
+from ._limits import MAX_CELLS, MAX_CLUSTERS, MAX_COLUMNS, MAX_ROWS, check_pairwise
+from ._options import (
+    as_seed,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_n_jobs,
+    check_positive,
+    check_probability,
+)
+from ._table import Table, read_new_rows, read_table
+
+__all__ = [
+    "MAX_CELLS",
+    "MAX_CLUSTERS",
+    "MAX_COLUMNS",
+    "MAX_ROWS",
+    "Table",
+    "as_seed",
+    "check_choice",
+    "check_columns",
+    "check_flag",
+    "check_integer",
+    "check_n_jobs",
+    "check_pairwise",
+    "check_positive",
+    "check_probability",
+    "count_distinct_rows",
+    "read_new_rows",
+    "read_table",
+]

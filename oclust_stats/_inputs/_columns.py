@@ -1,0 +1,151 @@
+"""Find the columns that would make every covariance matrix singular.
+
+Both checks look at a sample of the rows first, and at all rows only to confirm a fault.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._typing import Floats
+from ..errors import InputError, TooFewRowsError
+from ._table import Table
+from ._wording import brief, counted, listing
+
+_SAMPLE_ROWS = 4_000
+_BLOCK_ROWS = 50_000
+_EPS32 = float(np.finfo(np.float32).eps)
+_EPS64 = float(np.finfo(np.float64).eps)
+
+
+def check_columns(table: Table) -> None:
+    """Refuse a constant column, or one that is a linear combination of others."""
+    values, names = table.values, table.columns
+    n, p = values.shape
+    if n == 1:
+        raise TooFewRowsError(
+            "The table has only 1 sample (one complete row), so no covariance can be estimated. "
+            "Pass one row for each observation."
+        )
+    sample = values
+    if n > _SAMPLE_ROWS:
+        sample = values[np.random.default_rng(0).choice(n, _SAMPLE_ROWS, replace=False)]
+
+    centre = np.median(sample, axis=0)
+    at_centre = np.abs(sample - centre) <= 2 * _EPS64 * np.abs(centre)
+    for j in np.flatnonzero(at_centre.mean(axis=0) > 0.8):
+        _check_constant(values[:, j], float(centre[j]), names[j])
+
+    if p == 1 or count_distinct_rows(values, p + 2) < p + 2:
+        return
+    for group in _dependent_groups(sample):
+        confirmed = [list(range(len(group)))]
+        if sample is not values:
+            confirmed = list(_dependent_groups(values[:, group]))
+        if confirmed:
+            *others, last = (names[group[k]] for k in confirmed[0])
+            raise InputError(
+                f"Column {brief(last)} is a linear combination of {listing(others)} (up to "
+                "rounding), so the covariance is singular. Drop one of these columns."
+            )
+
+
+def count_distinct_rows(values: Floats, enough: int) -> int:
+    """Return the number of distinct rows, or `enough` if there are at least that many."""
+    seen: set[bytes] = set()
+    start, size = 0, max(2 * enough, 64)
+    while start < len(values) and len(seen) < enough:
+        # Adding zero turns -0.0 into 0.0, so that equal rows have equal bytes.
+        block = np.ascontiguousarray(values[start : start + size] + 0.0)
+        seen.update(block.view(f"V{block[0].nbytes}").ravel().tolist())
+        start, size = start + size, min(2 * size, _BLOCK_ROWS)
+    return min(len(seen), enough)
+
+
+def _check_constant(column: Floats, centre: float, name: str) -> None:
+    n = len(column)
+    gap = np.abs(column - centre)
+    others = gap[gap > 2 * _EPS64 * abs(centre)]
+    if len(others) == 0:
+        detail = f"every value is {centre:.15g}"
+    elif len(others) <= min(n // 20, max(10, n // 1000)) and others.min() > 100 * abs(centre):
+        # These rows would be the first to be trimmed, which leaves a constant.
+        detail = f"every value is {centre:.15g}, apart from {counted(len(others), 'far row')}"
+    else:
+        return
+    raise InputError(
+        f"Column {brief(name)} is constant ({detail}), so no covariance can be estimated. Drop it."
+    )
+
+
+def _dependent_groups(values: Floats) -> Iterator[list[int]]:
+    """Yield sets of columns of which the last is a combination of the others, up to rounding."""
+    values = _without_far_rows(values)
+    n, p = values.shape
+    if count_distinct_rows(values, p + 2) < p + 2:
+        return
+    active = [j for j in range(p) if np.ptp(values[:, j]) > 0]
+    centre = np.median(values, axis=0)
+    unit = np.array([_rounding(values[:, j]) if j in active else 1.0 for j in range(p)])
+
+    # QR, since a Gram matrix would square a range of 1e15. The column of ones takes the mean out.
+    factor = np.empty((0, p + 1))
+    for start in range(0, n, _BLOCK_ROWS):
+        block = (values[start : start + _BLOCK_ROWS] - centre) / unit
+        factor = _triangle(np.vstack([factor, np.c_[np.ones(len(block)), block]]))
+    factor = factor[1:, 1:] / np.sqrt(n - p)
+
+    while len(active) > 1:
+        found = _first_dependent(_triangle(factor[:, active]))
+        if not found:
+            return
+        if len(found) > 1:
+            yield [active[k] for k in found]
+        del active[found[-1]]
+
+
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def _first_dependent(factor: Floats) -> list[int]:
+    """Regress each column on those before it, given the QR factor in units of rounding error."""
+    inverse = np.zeros_like(factor)
+    for j in range(len(factor)):
+        before = inverse[:j, :j]
+        slopes = before @ factor[:j, j]
+        noise = np.sqrt(1 + slopes @ slopes)
+        if abs(factor[j, j]) <= noise:
+            # How much the residual would grow without each of the earlier columns.
+            share = np.abs(slopes) / np.linalg.norm(before, axis=1)
+            needed = share >= min(3 * noise, share.max(initial=0))
+            return [*np.flatnonzero(needed).tolist(), j]
+        inverse[:j, j] = -slopes / factor[j, j]
+        inverse[j, j] = 1 / factor[j, j]
+    return []
+
+
+def _without_far_rows(values: Floats) -> Floats:
+    """Leave out sentinels, which can both fake a linear relation and hide one."""
+    n = len(values)
+    few = min(max(n // 10, 1), max(10, n // 20))
+    far = np.zeros(n, dtype=bool)
+    for column in values.T:
+        gap = np.abs(column - np.median(column))
+        reach = np.partition(gap, n - 1 - few)[n - 1 - few]
+        if reach > 0:
+            far |= gap > 10 * reach
+    return values[~far] if far.any() else values
+
+
+def _rounding(column: Floats) -> float:
+    """Return the size of a residual that rounding alone could leave in a column."""
+    distinct = np.unique(column)
+    # Unlike the standard deviation, this spread does not grow with the distance between clusters.
+    spread = float(np.quantile(np.diff(distinct), 0.5, method="lower")) * len(distinct)
+    with np.errstate(over="ignore"):
+        single = bool((distinct.astype(np.float32) == distinct).all())
+    stored = (_EPS32 if single else 16 * _EPS64) * float(np.sqrt(np.mean(column**2)))
+    # The lower bound allows for float32 values that were rescaled or printed since.
+    tolerance = float(np.clip(stored, 1e-6 * spread, 1e-3 * spread))
+    return max(tolerance, _EPS64 * float(distinct[-1] - distinct[0]))

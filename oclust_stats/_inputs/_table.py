@@ -1,0 +1,290 @@
+"""Read any kind of table into one float64 array that remembers its names and positions."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats, Ints
+from ..errors import InputError, TooFewRowsError
+from ._convert import EXACT_INTEGERS, as_floats
+from ._limits import check_shape
+from ._options import check_choice
+from ._wording import brief, counted, listing
+
+# Sums of squares over the most rows allowed stay normal float64 numbers between these.
+_LARGEST = 1e150
+_SMALLEST = 1e-150
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The complete rows of a user's table, and what is needed to report on all of its rows.
+
+    Attributes
+    ----------
+    values : ndarray
+        A read-only, C-contiguous float64 copy of the complete rows.
+    columns : tuple of str
+        Distinct column names; ``"x0"``, ``"x1"``, ... if the input had none.
+    named : bool
+        Whether the names came from the input.
+    index : pandas.Index
+        The index over all input rows.
+    positions : ndarray
+        The input position of each row of `values`.
+    n_rows : int
+        The number of input rows, dropped ones included.
+    """
+
+    values: Floats
+    columns: tuple[str, ...]
+    named: bool
+    index: pd.Index
+    positions: Ints
+    n_rows: int
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A table whose shape and names are known, and whose cells have not been touched."""
+
+    shape: tuple[int, int]
+    column: Callable[[int], Any]
+    names: tuple[str, ...] | None = None
+    index: pd.Index | None = None
+    floats: Any = None  # the whole table, when it is a plain array of floats
+
+
+def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
+    """Read a list, array, pandas or polars table. One dimension is one column.
+
+    With ``missing="drop"`` incomplete rows are left out. `name` is the table's name in messages.
+    """
+    check_choice("missing", missing, ("raise", "drop"))
+    table = _read(_open(X, name), missing, name)
+    if not len(table.values):
+        raise TooFewRowsError(
+            f"Every row of {name} has a missing value (NaN), so none is left. "
+            "Drop the columns with the most gaps."
+        )
+    _check_underflow(table)
+    return table
+
+
+def read_new_rows(X: Any, columns: Sequence[str], named: bool, *, missing: str) -> Table:
+    """Read rows to be scored by a fit that was made on `columns`.
+
+    Columns are matched by name if both sides have names, and by position otherwise. If every row
+    is dropped for a missing value, `values` is empty.
+    """
+    check_choice("missing", missing, ("raise", "drop"))
+    source = _open(X, "X")
+    n, p = source.shape
+    columns = tuple(columns)
+    if named and source.names is not None:
+        place = {column: j for j, column in enumerate(source.names)}
+        if absent := [column for column in columns if column not in place]:
+            raise InputError(
+                f"X lacks {counted(len(absent), 'column')} that the fit used: {listing(absent)}. "
+                f"It has {listing(source.names)}. Add or rename columns to match."
+            )
+        fetch = source.column
+        source = _Source(
+            (n, len(columns)), lambda j: fetch(place[columns[j]]), columns, source.index
+        )
+    elif p != len(columns):
+        hint = " Reshape your data to (1, -1) if it is one row." if p == 1 else ""
+        raise InputError(
+            f"X has {p} features, but the fit is expecting {len(columns)} features as input: "
+            f"{listing(columns)}, in that order.{hint}"
+        )
+    return replace(_read(replace(source, names=columns), missing, "X"), named=named)
+
+
+def distinct_names(labels: Iterable[object]) -> tuple[str, ...]:
+    """Return labels as text, with ``.1``, ``.2``, ... after repeats, as pandas reads them."""
+    names = [
+        " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
+        for label in labels
+    ]
+    taken = set(names)
+    repeats: dict[str, int] = {}
+    for j, name in enumerate(names):
+        if name in repeats:
+            while names[j] in taken:
+                repeats[name] += 1
+                names[j] = f"{name}.{repeats[name]}"
+            taken.add(names[j])
+        else:
+            repeats[name] = 0
+    return tuple(names)
+
+
+def _open(X: Any, name: str) -> _Source:
+    if isinstance(X, np.ndarray):
+        return _open_array(X, name)
+    if isinstance(X, pd.DataFrame):
+        return _Source(X.shape, lambda j: X.iloc[:, j], distinct_names(X.columns), X.index)
+    if isinstance(X, pd.Series):
+        names = None if X.name is None else distinct_names([X.name])
+        return _Source((len(X), 1), lambda j: X, names, X.index)
+    if any(base.__module__.startswith("polars.") for base in type(X).__mro__):
+        return _open_polars(X, name)
+    if hasattr(X, "nnz"):
+        raise TypeError(
+            f"{name} is a sparse matrix, and dense data is required. Pass {name}.toarray()."
+        )
+    if isinstance(X, str | bytes | os.PathLike):
+        raise TypeError(
+            f"{name} must be a table, not the text or path {brief(X)}. "
+            "Read the file first, for example with pandas.read_csv."
+        )
+    if isinstance(X, list | tuple | range):
+        return _open_array(_stack_rows(X, name), name)
+    if isinstance(X, Mapping):
+        raise TypeError(
+            f"{name} is a {type(X).__name__}, not a table. If it maps names to columns, "
+            f"pass pandas.DataFrame({name})."
+        )
+    shape = getattr(X, "shape", None)
+    if isinstance(shape, tuple) and len(shape) == 2 and all(isinstance(k, int) for k in shape):
+        check_shape(shape[0], shape[1], name)
+    array = np.asarray(X)
+    if array.ndim == 0:
+        hint = f" Pass {name}.data." if isinstance(getattr(X, "data", 0), pd.DataFrame) else ""
+        raise TypeError(
+            f"{name} must be a table (an array, a list of rows or a data frame), "
+            f"not {type(X).__name__}.{hint}"
+        )
+    return _open_array(array, name)
+
+
+def _open_array(X: Any, name: str) -> _Source:
+    if not np.ma.isMaskedArray(X):
+        X = np.asarray(X)
+    if X.dtype.names and X.ndim == 1:
+        fields = X.dtype.names
+        if all(X[field].ndim == 1 for field in fields):
+            return _Source((len(X), len(fields)), lambda j: X[fields[j]], fields)
+    if X.ndim not in (1, 2):
+        raise InputError(
+            f"{name} has {X.ndim} dimensions (shape={X.shape}), and a table has two. "
+            "Reshape it to one row for each observation and one column for each measurement."
+        )
+    array = X[:, None] if X.ndim == 1 else X
+    plain = array.dtype.kind == "f" and not np.ma.isMaskedArray(array)
+    return _Source(array.shape, lambda j: array[:, j], floats=array if plain else None)
+
+
+def _open_polars(X: Any, name: str) -> _Source:
+    if hasattr(X, "collect"):
+        raise TypeError(f"{name} is a lazy query, not a table. Pass {name}.collect().")
+    if hasattr(X, "to_series"):
+        return _Source(X.shape, X.to_series, tuple(X.columns))
+    return _Source((len(X), 1), lambda j: X, (X.name,) if X.name else None)
+
+
+def _stack_rows(rows: Any, name: str) -> Any:
+    def width(row: Any) -> int:
+        sized = isinstance(row, list | tuple | range) or getattr(row, "ndim", 0) > 0
+        return len(row) if sized else -1
+
+    def describe(row: Any) -> str:
+        return "a bare value" if width(row) < 0 else counted(width(row), "value")
+
+    first = width(rows[0]) if len(rows) else 0
+    check_shape(len(rows), max(first, 1), name)
+    for i, row in enumerate(rows):
+        if width(row) != first:
+            raise InputError(
+                f"The rows of {name} differ in length: row 0 has {describe(rows[0])} and row {i} "
+                f"has {describe(row)}. Give every row the same length, with NaN for a gap."
+            )
+    if any(map(np.ma.isMaskedArray, rows)):
+        return np.ma.stack(rows)
+    try:
+        array = np.asarray(rows)
+    except ValueError:
+        return np.array(rows, dtype=object)
+    # numpy turns a whole list into text for one string, and rounds large integers beside floats.
+    kind = array.dtype.kind
+    if kind in "USc" or (kind == "f" and (np.abs(array) >= float(EXACT_INTEGERS)).any()):
+        return np.array(rows, dtype=object)
+    return array
+
+
+def _read(source: _Source, missing: str, name: str) -> Table:
+    n, p = source.shape
+    check_shape(n, p, name)
+    if n == 0 or p == 0:
+        error, unit = (TooFewRowsError, "sample") if n == 0 else (InputError, "feature")
+        raise error(
+            f"{name} is empty: it has 0 {unit}(s) (shape=({n}, {p})) while a minimum of 1 is "
+            "required. Check the filter or the file that it came from."
+        )
+    columns = source.names or tuple(f"x{j}" for j in range(p))
+    if source.floats is not None:
+        with np.errstate(over="ignore"):
+            values = np.array(source.floats, dtype=np.float64, order="C")
+    else:
+        values = np.empty((n, p))
+        for j, column in enumerate(columns):
+            values[:, j] = as_floats(source.column(j), column)
+
+    index = pd.RangeIndex(n) if source.index is None else source.index.copy()
+    positions = np.arange(n, dtype=np.int64)
+    # Both comparisons are false for NaN, so clean tables pass in two sweeps.
+    if not (values.min() >= -_LARGEST and values.max() <= _LARGEST):
+        _check_overflow(values, columns, index)
+        positions = _complete_rows(values, columns, index, missing)
+        values = values[positions]
+    values.flags.writeable = positions.flags.writeable = False
+    return Table(values, columns, source.names is not None, index, positions, n)
+
+
+def _row_name(row: int, index: pd.Index) -> str:
+    label = index[row : row + 1].tolist()[0]
+    return f"row {row}" + ("" if str(label) == str(row) else f" (index {brief(label)})")
+
+
+def _check_overflow(values: Floats, columns: tuple[str, ...], index: pd.Index) -> None:
+    huge = (values > _LARGEST) | (values < -_LARGEST)
+    if not huge.any():
+        return
+    row, j = divmod(int(huge.argmax()), len(columns))
+    found = f"Column {brief(columns[j])} holds {values[row, j]:g} in {_row_name(row, index)}"
+    if np.isinf(values[row, j]):
+        raise InputError(f"{found}, and infinity cannot be fitted. Correct or remove that row.")
+    raise InputError(
+        f"{found}, whose square would overflow (the limit is {_LARGEST:g}). "
+        "Rescale the column, or remove the row if that is a code for a missing value."
+    )
+
+
+def _complete_rows(values: Floats, columns: tuple[str, ...], index: pd.Index, missing: str) -> Ints:
+    gaps = np.isnan(values)
+    incomplete = gaps.any(axis=1)
+    if missing == "raise":
+        names = [columns[j] for j in np.flatnonzero(gaps.any(axis=0))]
+        subject = f"Columns {listing(names)} have" if names[1:] else f"Column {listing(names)} has"
+        raise InputError(
+            f"{subject} missing values (NaN) in {counted(int(incomplete.sum()), 'row')}, first in "
+            f"{_row_name(int(incomplete.argmax()), index)}. Fill them in, or use "
+            'missing="drop" to leave those rows out.'
+        )
+    return np.flatnonzero(~incomplete).astype(np.int64)
+
+
+def _check_underflow(table: Table) -> None:
+    values = table.values
+    for j in np.flatnonzero(np.abs(values[:8]).max(axis=0) < _SMALLEST):
+        largest = np.abs(values[:, j]).max()
+        if 0 < largest < _SMALLEST:
+            raise InputError(
+                f"Column {brief(table.columns[j])} has no value larger than {largest:g}, so its "
+                f"squares would underflow (the limit is {_SMALLEST:g}). Rescale the column."
+            )
