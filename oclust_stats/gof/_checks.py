@@ -1,4 +1,4 @@
-"""Checks of the samples, distributions and options that the tests take."""
+"""Checks of the samples and distributions that the tests take."""
 
 from typing import Any, Protocol
 
@@ -56,16 +56,3 @@ def evaluate_cdf(dist: HasCdf, points: Floats) -> Floats:
             "fall, but it gave something else, such as NaN. Check the distribution's parameters."
         )
     return values
-
-
-def check_method(method: str, known: tuple[str, ...]) -> None:
-    if method not in known:
-        raise InputError(f"method must be one of {', '.join(map(repr, known))}, not {method!r}.")
-
-
-def check_resamples(n_resamples: int) -> int:
-    if isinstance(n_resamples, bool) or not isinstance(n_resamples, int | np.integer):
-        raise TypeError(f"n_resamples must be a whole number, not {n_resamples!r}.")
-    if n_resamples < 1:
-        raise InputError(f"n_resamples must be at least 1, not {n_resamples}. Try 999.")
-    return int(n_resamples)

@@ -6,23 +6,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._inputs import as_seed, check_choice, check_integer, check_n_jobs
 from .._typing import Floats, Seed
 from ..errors import LimitError
-from ._checks import (
-    CDF_ROUNDING,
-    HasCdf,
-    check_method,
-    check_resamples,
-    evaluate_cdf,
-    read_sample,
-)
+from ._checks import CDF_ROUNDING, HasCdf, evaluate_cdf, read_sample
 from ._results import SMALLEST_PVALUE, FitTest
-from ._simulation import fixed_seed, monte_carlo_pvalue, simulate_null
+from ._simulation import MAX_RESAMPLES, monte_carlo_pvalue, simulate_null
 
 # Up to this many values, one call of the cdf on all of them is quicker than several on a few.
 _EVALUATE_ALL = 128
 # Each round cuts the stretches that are still in doubt into this many.
-_BRANCHES = 4
+_BRANCHES = 2
 # From this size on, the scaled statistic's null distribution no longer changes measurably.
 _LARGEST_SIMULATED = 1000
 _VALUES_IN_BATCH = 1 << 17
@@ -43,7 +37,8 @@ def kuiper_test(
 
     The statistic is V = D⁺ + D⁻, the sum of the largest distances of the empirical cdf above and
     below ``dist.cdf``. The distribution is taken as fixed: if it was fitted to ``y``, the p-value
-    is usually too large.
+    is usually too large. Clark and McNicholas take the empirical cdf as i/n on both sides, which
+    lowers V by 1/n and leaves the Monte Carlo p-value as it is.
 
     Parameters
     ----------
@@ -73,8 +68,9 @@ def kuiper_test(
     >>> round(result.statistic, 2), result.pvalue < 0.01
     (0.85, True)
     """
-    check_method(method, ("monte-carlo", "asymptotic"))
-    n_resamples = check_resamples(n_resamples)
+    check_choice("method", method, ("monte-carlo", "asymptotic"))
+    n_resamples = check_integer("n_resamples", n_resamples, minimum=1, maximum=MAX_RESAMPLES)
+    n_jobs = check_n_jobs(n_jobs)
     sample = read_sample(y)
     n = len(sample)
     if method == "monte-carlo" and n * n_resamples > _MAX_SIMULATED_VALUES:
@@ -86,7 +82,7 @@ def kuiper_test(
     scaled = statistic * _stephens_factor(n)
     if method == "asymptotic":
         return FitTest(statistic, _limiting_tail(scaled) if n > 1 else 1.0, method)
-    null = _scaled_null(n, n_resamples, fixed_seed(rng), n_jobs)
+    null = _scaled_null(n, n_resamples, as_seed(rng), n_jobs)
     return FitTest(statistic, monte_carlo_pvalue(scaled, null), method, n_resamples)
 
 
@@ -132,7 +128,7 @@ class KuiperNull:
         self, n: int, *, n_resamples: int = 999, seed: int, n_jobs: int | None = None
     ) -> None:
         size = min(int(n), _LARGEST_SIMULATED)
-        self._scaled = _scaled_null(size, check_resamples(n_resamples), int(seed), n_jobs)
+        self._scaled = _scaled_null(size, n_resamples, int(seed), n_jobs)
 
     def pvalue(self, statistic: float, n: int) -> float:
         """The Monte Carlo p-value of Kuiper's V in a sample of size ``n``."""

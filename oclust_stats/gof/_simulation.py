@@ -7,20 +7,15 @@ from functools import partial
 import numpy as np
 
 from .._parallel import map_tasks
-from .._typing import Floats, Seed
+from .._typing import Floats
 
 # draw(generator, count, *shape) gives the statistics of `count` null samples of that shape.
 Draw = Callable[..., Floats]
 
+MAX_RESAMPLES = 10_000_000
 _CACHED_STATISTICS = 1 << 20
 _cache: dict[tuple[object, ...], Floats] = {}
 _lock = threading.Lock()
-
-
-def fixed_seed(rng: Seed) -> int:
-    """An integer seed for ``rng``: itself if it is one, or else a draw from it."""
-    generator = np.random.default_rng(rng)  # also refuses what is no seed
-    return int(rng) if isinstance(rng, int | np.integer) else int(generator.integers(1 << 63))
 
 
 def simulate_null(
@@ -51,5 +46,5 @@ def _draw_batch(draw: Draw, shape: tuple[int, ...], seed: int, task: tuple[int, 
 
 def monte_carlo_pvalue(statistic: float, null: Floats) -> float:
     """(r + 1) / (m + 1), where r of the m sorted null values reach ``statistic``, to rounding."""
-    reached = len(null) - int(np.searchsorted(null, statistic * (1 - 1e-12)))
+    reached = len(null) - int(np.searchsorted(null, statistic - 1e-12 * abs(statistic)))
     return (reached + 1) / (len(null) + 1)
