@@ -1,3 +1,80 @@
 """Gaussian model-based clustering that estimates the number of outliers."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from oclust_stats import datasets, errors, gof, metrics, simulate
+from oclust_stats.distributions import (
+    BetaMixture,
+    LogBetaMixture,
+    ShiftedScaledBeta,
+    ShiftedScaledLogBeta,
+)
+from oclust_stats.errors import (
+    BoundWarning,
+    CollapseError,
+    ConvergenceWarning,
+    InputError,
+    KuiperWarning,
+    LimitError,
+    OclustWarning,
+    SmallClusterWarning,
+    TooFewRowsError,
+)
+from oclust_stats.mixture import MixtureFit, fit_mixture, subset_differences
+from oclust_stats.trimming import Interrupted, OclustResult, oclust
+
+if TYPE_CHECKING:
+    from oclust_stats import bayes, comparators, plot
+    from oclust_stats.assumptions import check_assumptions
+    from oclust_stats.estimator import OCLUST
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "OCLUST",
+    "BetaMixture",
+    "BoundWarning",
+    "CollapseError",
+    "ConvergenceWarning",
+    "InputError",
+    "Interrupted",
+    "KuiperWarning",
+    "LimitError",
+    "LogBetaMixture",
+    "MixtureFit",
+    "OclustResult",
+    "OclustWarning",
+    "ShiftedScaledBeta",
+    "ShiftedScaledLogBeta",
+    "SmallClusterWarning",
+    "TooFewRowsError",
+    "bayes",
+    "check_assumptions",
+    "comparators",
+    "datasets",
+    "errors",
+    "fit_mixture",
+    "gof",
+    "metrics",
+    "oclust",
+    "plot",
+    "simulate",
+    "subset_differences",
+]
+
+# These load at first use, since what they import is slow to load and most runs need none of it.
+_LAZY_MODULES = ("bayes", "comparators", "plot")
+_LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY_MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _LAZY_NAMES:
+        return getattr(import_module(f"{__name__}.{_LAZY_NAMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

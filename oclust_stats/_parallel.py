@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -15,6 +16,7 @@ Outcome = TypeVar("Outcome")
 _lock = threading.Lock()
 _holders = 0
 _limiter: Any = None
+_n_cores = cache(cpu_count)
 
 
 @cache
@@ -63,3 +65,19 @@ def map_tasks(
         return [_run_task(function, task) for task in tasks]
     parallel = Parallel(n_jobs=n_jobs, prefer="threads")
     return list(parallel(delayed(_run_task)(function, task) for task in tasks))
+
+
+def map_threads(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None
+) -> Iterator[Outcome]:
+    """Apply ``function`` in order on this process's threads, for work too fine to send away."""
+    tasks = list(tasks)
+    n_threads = min(len(tasks), effective_n_jobs(n_jobs)) if len(tasks) > 1 else 1
+    if n_threads == 1:
+        yield from map(function, tasks)
+        return
+    pool = ThreadPoolExecutor(min(n_threads, _n_cores()))
+    try:
+        yield from pool.map(function, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,118 @@
+"""Mixtures with a uniform background, by which starts and candidate models are judged.
+
+The background takes the outliers, so they neither pull a cluster nor earn a component, and every
+candidate is scored on the same rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats.mixture._components import Components
+from oclust_stats.mixture._em import Collapsed, Solution, components_from_labels, run_em
+from oclust_stats.mixture._estep import memberships
+from oclust_stats.mixture._models import Model
+from oclust_stats.mixture._rows import Rows, arrange, robust_spread
+from oclust_stats.mixture._scaling import wild_cells
+
+_SAMPLE_ROWS = 10_000
+
+
+class Sample(NamedTuple):
+    """The rows that a search works on. The arrays have one entry a slot."""
+
+    rows: Rows
+    log_background: float
+    scaled: Floats  # in interquartile ranges from the median
+    tame: Bools  # holds no wild cell
+    isolation: Floats  # the distance to the k-th nearest distinct row
+
+    @property
+    def kept(self) -> Bools:
+        return self.rows.kept[: len(self.scaled)] > 0
+
+    def without(self, slots: Ints) -> "Sample":
+        return self._replace(rows=self.rows.without(slots))
+
+
+class Candidate(NamedTuple):
+    """A fit with a background. ``labels`` has one entry a slot, and -1 outside the clusters."""
+
+    fit: Solution
+    labels: Ints
+    bic: float
+    entropy: float  # -Σ log of each row's largest responsibility
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.labels + 1, minlength=len(self.fit.components.sizes) + 1)[1:]
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lower is better: first, that no cluster is too small for its model."""
+        least = self.fit.model.min_cluster_rows(self.fit.components.means.shape[1])
+        return bool(self.sizes.min() < least), self.bic
+
+
+def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
+    """Take the rows, or a subsample, in an order that the table's order and units do not affect."""
+    n, p = values.shape
+    scaled = (values - np.median(values, axis=0)) / robust_spread(values)
+    order = np.argsort(np.einsum("ij,ij->i", scaled, scaled), kind="stable")
+    size = max(_SAMPLE_ROWS, 10 * n_clusters * (p + 2))
+    if n > size:
+        order = order[np.sort(np.random.default_rng(seed).choice(n, size, replace=False))]
+    rows = arrange(values[order])
+    scaled = scaled[order][rows.origins]
+
+    tame = ~wild_cells(rows.values).any(axis=1)
+    if tame.sum() <= len(tame) / 2:
+        tame[:] = True
+    widths = np.ptp(rows.values[tame], axis=0)
+    log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
+
+    distinct = np.unique(scaled, axis=0)
+    k = int(np.clip(len(distinct) // (4 * n_clusters), 1, 12))
+    # An evenly spread part of the rows is enough to rank them, and a tree is slow in many columns.
+    stride = max(1, int(len(distinct) ** 2 * p / 5e8)) if p > 8 else 1
+    isolation = cKDTree(distinct[::stride]).query(scaled, [k + 1])[0][:, 0]
+    return Sample(rows, float(log_background), scaled, tame, isolation)
+
+
+def judge(sample: Sample, fit: Solution) -> Candidate:
+    members = memberships(sample.rows, fit.components)
+    labels = np.full(len(sample.scaled), -1)
+    labels[members.slots] = members.labels
+    n_parameters = fit.model.n_parameters(*fit.components.means.shape) + 1
+    bic = n_parameters * np.log(len(members.slots)) - 2 * fit.loglik
+    return Candidate(fit, labels, float(bic), members.classification_gap())
+
+
+def refine(
+    sample: Sample, model: Model, start: Components, tolerance: float = 1e-3
+) -> Candidate | None:
+    """Run EM far enough to compare candidates. None if a component collapses."""
+    try:
+        fit = run_em(sample.rows, model, start, tolerance=tolerance, max_iterations=200)
+    except Collapsed:
+        return None
+    return judge(sample, fit)
+
+
+def fit_partition(
+    sample: Sample, model: Model, labels: Ints, n_clusters: int, tolerance: float = 1e-3
+) -> Candidate | None:
+    """Fit from hard labels, with the unlabelled rows as the background's first share."""
+    try:
+        start = components_from_labels(sample.rows, model, labels, n_clusters)
+    except Collapsed:
+        return None
+    unlabelled = sample.rows.kept.sum() - start.sizes.sum()
+    start.noise[:] = max(unlabelled, 1.0), sample.log_background
+    return refine(sample, model, start, tolerance)
+
+
+def best_of(candidates: list[Candidate | None]) -> Candidate | None:
+    return min(filter(None, candidates), key=lambda candidate: candidate.rank, default=None)

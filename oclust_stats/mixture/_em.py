@@ -1,0 +1,318 @@
+"""EM with Anderson acceleration, which extrapolates the sufficient statistics.
+
+Working on the statistics keeps every iterate inside its covariance model. An extrapolation that
+lowers the likelihood is replaced by the plain EM step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oclust_stats._compile import kernel
+from oclust_stats._parallel import map_threads
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.mixture._components import (
+    Components,
+    Moments,
+    assign,
+    copy_components,
+    empty_moments,
+    sandwich,
+    whiten,
+    whiteners,
+)
+from oclust_stats.mixture._estep import accumulate, centre_sums
+from oclust_stats.mixture._models import EQUAL, Model
+from oclust_stats.mixture._mstep import diagonalise, maximise
+from oclust_stats.mixture._rows import LANES, Rows
+
+TOLERANCE = 1e-12
+MAX_ITERATIONS = 5000
+_MEMORY = 10
+_CHUNK_BLOCKS = 256
+# Multiplications that one call of a kernel may do, so that Ctrl-C gets through between calls.
+CALL_WORK = 2e8
+
+_RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapsed
+_LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED = range(6)
+
+
+class Collapsed(Exception):
+    """A component lost its rows or became singular."""
+
+    def __init__(self, component: int) -> None:
+        super().__init__(component)
+        self.component = component
+
+
+class Solution(NamedTuple):
+    """Where EM stopped. ``moments`` and ``loglik`` are those of ``components``."""
+
+    model: Model
+    components: Components
+    moments: Moments
+    loglik: float
+    n_iterations: int
+    converged: bool
+
+
+class _State(NamedTuple):
+    given: Moments  # what the current components were fitted to
+    found: Moments  # what the E-step made of them
+    frames: Floats  # the whiteners at the start, in which all residuals are compared
+    images: Floats  # recent values of found
+    residuals: Floats  # recent values of found - given, whitened
+    products: Floats  # their inner products
+    scalars: Floats
+
+
+@kernel
+def _new_state(components: Components) -> _State:
+    n_clusters, p = components.means.shape
+    given = empty_moments(n_clusters, p)
+    scalars = np.zeros(6)
+    scalars[_LEAST_GAIN] = np.inf
+    return _State(
+        given,
+        empty_moments(n_clusters, p),
+        whiteners(components),
+        np.empty((_MEMORY, len(given.flat))),
+        np.empty((_MEMORY, len(given.flat))),
+        np.empty((_MEMORY, _MEMORY)),
+        scalars,
+    )
+
+
+@kernel
+def _residual(given: Moments, found: Moments, frames: Floats, out: Floats) -> float:
+    """Whiten ``found - given``; half its squared length is what one EM step would gain."""
+    n_clusters, p = given.means.shape
+    change, whitened, scratch = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    at = 0
+    for g in range(n_clusters):
+        root = np.sqrt(given.sizes[g])
+        growth = found.sizes[g] / given.sizes[g]
+        out[at] = (growth - 1) * root
+        whiten(frames[g], found.means[g], given.means[g], out[at + 1 :])
+        for a in range(p):
+            out[at + 1 + a] *= root
+            for b in range(p):
+                change[a, b] = found.scatters[g, a, b] - growth * given.scatters[g, a, b]
+        at += 1 + p
+        sandwich(frames[g], change, whitened, scratch)
+        for a in range(p):
+            for b in range(p):
+                out[at] = whitened[a, b] / (np.sqrt(2.0) * root)
+                at += 1
+    out[at] = (found.flat[-1] - given.flat[-1]) / np.sqrt(max(given.flat[-1], 1.0))
+    gain = 0.0
+    for i in range(len(out)):
+        gain += out[i] * out[i] / 2
+    return gain
+
+
+@kernel
+def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
+    """Set ``given`` to the affine mix of recent images whose mixed residual is least."""
+    given, _, _, images, _, products, _ = state
+    # Normal equations for the weights of (older - newest), solved by elimination.
+    system = np.zeros((n_stored, n_stored + 1))
+    own = products[newest, newest]
+    for i in range(n_stored):
+        for j in range(n_stored):
+            system[i, j] = products[i, j] - products[i, newest] - products[j, newest] + own
+        system[i, i] = system[i, i] * (1 + 1e-10) + 1e-14 * own
+        system[i, n_stored] = own - products[i, newest]
+    for i in range(n_stored):
+        for j in range(n_stored):
+            if j != i:
+                factor = system[j, i] / system[i, i]
+                for k in range(i, n_stored + 1):
+                    system[j, k] -= factor * system[i, k]
+    flat = given.flat
+    for i in range(n_stored):
+        weight = system[i, n_stored] / system[i, i]
+        for k in range(len(flat)):
+            flat[k] += weight * (images[i, k] - images[newest, k])
+
+
+@kernel
+def _advance(
+    model: Model,
+    variance_floor: Floats,
+    components: Components,
+    state: _State,
+    loglik: float,
+    tolerance: float,
+) -> int:
+    """Given the E-step's sums in ``state.found``, stop or move ``components`` on."""
+    given, found, frames, images, residuals, products, scalars = state
+    centre_sums(components.means, found)
+    scalars[_ITERATIONS] += 1
+    stored = int(scalars[_STORED])
+    if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
+        assign(given.flat, images[(stored - 1) % _MEMORY])
+        scalars[_STORED] = scalars[_EXTRAPOLATED] = 0
+        collapsed = maximise(model, given, variance_floor, components)
+        return collapsed if collapsed >= 0 else _RUNNING
+    scalars[_LOGLIK] = loglik
+    scalars[_EXTRAPOLATED] = 0
+
+    newest = stored % _MEMORY
+    if scalars[_ITERATIONS] > 1:
+        gain = _residual(given, found, frames, residuals[newest])
+        scalars[_STALLED] = 0 if gain < scalars[_LEAST_GAIN] else scalars[_STALLED] + 1
+        scalars[_LEAST_GAIN] = min(gain, scalars[_LEAST_GAIN])
+        # In an ill-conditioned fit, rounding alone can hold the gain above the tolerance.
+        limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
+        # The second look is in the current frames, where a shrinking component shows.
+        if gain < limit and (
+            _residual(given, found, whiteners(components), np.empty(len(given.flat))) < limit
+        ):
+            return _CONVERGED
+        assign(images[newest], found.flat)
+        stored += 1
+        scalars[_STORED] = stored
+        for i in range(min(stored, _MEMORY)):
+            product = 0.0
+            for k in range(residuals.shape[1]):
+                product += residuals[i, k] * residuals[newest, k]
+            products[i, newest] = products[newest, i] = product
+
+    assign(given.flat, found.flat)
+    if stored > 1:
+        _extrapolate(state, newest, min(stored, _MEMORY))
+        trial = copy_components(components)
+        if maximise(model, given, variance_floor, trial) < 0:
+            assign(components.sizes, trial.sizes)
+            assign(components.means, trial.means)
+            assign(components.axes, trial.axes)
+            assign(components.spectra, trial.spectra)
+            assign(components.noise, trial.noise)
+            scalars[_EXTRAPOLATED] = 1
+            return _RUNNING
+        assign(given.flat, found.flat)
+        scalars[_STORED] = 0
+    collapsed = maximise(model, given, variance_floor, components)
+    return collapsed if collapsed >= 0 else _RUNNING
+
+
+@kernel
+def _iterate(
+    rows: Rows, model: Model, components: Components, state: _State, tolerance: float, count: int
+) -> int:
+    status = _RUNNING
+    for _ in range(count):
+        flat = state.found.flat
+        for i in range(len(flat)):
+            flat[i] = 0.0
+        loglik = accumulate(rows, np.int64(0), len(rows.blocks), components, state.found)
+        status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
+        if status != _RUNNING:
+            break
+    return status
+
+
+def iteration_work(rows: Rows, components: Components) -> float:
+    """Roughly the multiplications in one EM iteration."""
+    n_clusters, p = components.means.shape
+    return n_clusters * (p + 2) ** 2 * (len(rows.blocks) * LANES + 30.0 * p)
+
+
+def _sum_chunks(rows: Rows, components: Components, sums: Moments, n_jobs: int | None) -> float:
+    """The E-step in fixed chunks, added in a fixed order however many threads there are."""
+
+    def sum_chunk(first: int) -> tuple[float, Floats]:
+        part = empty_moments(*components.means.shape)
+        last = min(first + _CHUNK_BLOCKS, len(rows.blocks))
+        return accumulate(rows, first, last, components, part), part.flat
+
+    sums.flat[:] = loglik = 0.0
+    for part_loglik, part in map_threads(
+        sum_chunk, range(0, len(rows.blocks), _CHUNK_BLOCKS), n_jobs
+    ):
+        loglik += part_loglik
+        sums.flat[:] += part
+    return loglik
+
+
+def run_em(
+    rows: Rows,
+    model: Model,
+    start: Components,
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+    n_jobs: int | None = None,
+) -> Solution:
+    """Iterate until an EM step would gain less than ``tolerance``, or raise ``Collapsed``."""
+    components = copy_components(start)
+    state = _new_state(components)
+    per_call = max(1, int(CALL_WORK / iteration_work(rows, start)))
+    status, done = _RUNNING, 0
+    while status == _RUNNING and done < max_iterations:
+        if len(rows.blocks) <= _CHUNK_BLOCKS:
+            count = min(per_call, max_iterations - done)
+            status = _iterate(rows, model, components, state, tolerance, count)
+        else:
+            loglik = _sum_chunks(rows, components, state.found, n_jobs)
+            status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
+        done = int(state.scalars[_ITERATIONS])
+    if status >= 0:
+        raise Collapsed(status)
+    loglik = float(state.scalars[_LOGLIK])
+    if status == _RUNNING:
+        if state.scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
+            state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
+            if (collapsed := maximise(model, state.given, rows.variance_floor, components)) >= 0:
+                raise Collapsed(collapsed)
+        loglik = _sum_chunks(rows, components, state.found, n_jobs)
+        centre_sums(components.means, state.found)
+    return Solution(model, components, state.found, loglik, done, status == _CONVERGED)
+
+
+@kernel
+def labelled_moments(values: Floats, labels: Ints, n_clusters: int) -> Moments:
+    """The moments of a hard partition; rows with a negative label are left out."""
+    n, p = values.shape
+    moments = empty_moments(n_clusters, p)
+    sizes, means, scatters, _ = moments
+    centred = np.empty(p)
+    for i in range(n):
+        g = labels[i]
+        if g >= 0:  # Welford's update
+            sizes[g] += 1
+            for a in range(p):
+                centred[a] = values[i, a] - means[g, a]
+                means[g, a] += centred[a] / sizes[g]
+            share = 1 - 1 / sizes[g]
+            for a in range(p):
+                for b in range(p):
+                    scatters[g, a, b] += share * (centred[a] * centred[b])
+    return moments
+
+
+def components_for(model: Model, moments: Moments, variance_floor: Floats) -> Components:
+    """One M-step with no earlier solution to start from. Raises ``Collapsed``."""
+    n_clusters, p = moments.means.shape
+    axes = np.eye(p)
+    pooled = moments.scatters.sum(axis=0, keepdims=True)
+    if model.orientation == EQUAL:
+        diagonalise(pooled, 0, axes, 1e-13)
+    components = Components(
+        np.empty(n_clusters),
+        np.empty((n_clusters, p)),
+        np.tile(axes, (n_clusters, 1, 1)),
+        np.ones((n_clusters, p)),
+        np.zeros(2),
+    )
+    if (collapsed := maximise(model, moments, variance_floor, components)) >= 0:
+        raise Collapsed(collapsed)
+    return components
+
+
+def components_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> Components:
+    """The M-step for one label a slot. Raises ``Collapsed``."""
+    labels = np.where(rows.kept[: len(labels)] > 0, labels, -1)
+    moments = labelled_moments(rows.values, labels, n_clusters)
+    return components_for(model, moments, rows.variance_floor)

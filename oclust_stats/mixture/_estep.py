@@ -1,0 +1,259 @@
+"""The E-step, a block of rows at a time, over the components within reach of the block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oclust_stats._compile import kernel
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.mixture._components import LOG_2PI, Components, Moments, whiteners
+from oclust_stats.mixture._rows import LANES, Rows
+
+# A term below exp(-REACH) times a row's largest does not change their sum in float64.
+REACH = 36.0
+# Memberships lists responsibilities above this; the rest enter y only at second order.
+LISTED = 1e-5
+
+
+class Memberships(NamedTuple):
+    """The responsibilities of the kept rows, as a compressed sparse row matrix."""
+
+    slots: Ints
+    labels: Ints  # -1 where the uniform component is the likeliest
+    log_densities: Floats
+    starts: Ints  # row i holds the entries starts[i]:starts[i + 1]
+    clusters: Ints
+    responsibilities: Floats
+
+    def classification_gap(self) -> float:
+        """The log-likelihood minus the complete-data one, over the rows that are in a cluster."""
+        padded = np.append(self.responsibilities, 0.0)
+        largest = np.maximum.reduceat(padded, self.starts[:-1])
+        return float(-np.log(largest[self.labels >= 0]).sum())
+
+
+class _Block(NamedTuple):
+    """What the E-step knows of the components, and its working space for one block."""
+
+    whiteners: Floats
+    peaks: Floats  # log π_g φ_g(μ_g); the last is that of the uniform component
+    bounds: Floats
+    active: Ints
+    terms: Floats  # (G, LANES) for the active components
+    largest: Floats
+    totals: Floats
+    noise: Floats
+    centred: Floats  # (p, LANES)
+    lane: Floats
+
+
+@kernel
+def _new_block(components: Components) -> _Block:
+    n_clusters, p = components.means.shape
+    total = components.noise[0]
+    for g in range(n_clusters):
+        total += components.sizes[g]
+    peaks = np.empty(n_clusters + 1)
+    for g in range(n_clusters):
+        peaks[g] = np.log(components.sizes[g] / total) - p * LOG_2PI / 2
+        for a in range(p):
+            peaks[g] -= np.log(components.spectra[g, a]) / 2
+    peaks[n_clusters] = np.log(components.noise[0] / total) + components.noise[1]
+    return _Block(
+        whiteners(components),
+        peaks,
+        np.empty(n_clusters),
+        np.empty(n_clusters, np.int64),
+        np.empty((n_clusters, LANES)),
+        np.empty(LANES),
+        np.empty(LANES),
+        np.empty(LANES),
+        np.empty((p, LANES)),
+        np.empty(LANES),
+    )
+
+
+@kernel
+def _exp_within_reach(x: float) -> float:
+    """exp(x) for x ≤ 0 to 1e-14, as a polynomial to the 64th power, which vectorises."""
+    t = max(x, -REACH) * (1 / 64)
+    value = 1 / 479001600 + t * (1 / 6227020800)
+    value = 1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800 + t * value))
+    value = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * value)))
+    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * value))))
+    for _ in range(6):
+        value *= value
+    return value if x > -REACH else 0.0
+
+
+@kernel
+def _evaluate_block(rows: Rows, index: int, means: Floats, block: _Block) -> int:
+    """Fill ``block`` with each active term over the row's largest; return how many are active."""
+    n_clusters, p = means.shape
+    points, centres, half_widths = rows.blocks, rows.centres, rows.half_widths
+    frames, peaks, bounds, active, terms, largest, totals, noise, centred, lane = block
+
+    nearest, nearest_value = 0, -np.inf
+    for g in range(n_clusters):
+        to_box = to_centre = 0.0
+        for a in range(p):
+            offset = slack = 0.0
+            for b in range(p):
+                offset += frames[g, a, b] * (centres[index, b] - means[g, b])
+                slack += abs(frames[g, a, b]) * half_widths[index, b]
+            to_box += max(abs(offset) - slack, 0.0) ** 2
+            to_centre += offset * offset
+        bounds[g] = peaks[g] - to_box / 2
+        if peaks[g] - to_centre / 2 > nearest_value:
+            nearest, nearest_value = g, peaks[g] - to_centre / 2
+
+    uniform = peaks[n_clusters]
+    for i in range(LANES):
+        largest[i] = uniform
+    n_active = 0
+    for turn in range(n_clusters):
+        g = nearest if turn == 0 else turn - (turn <= nearest)
+        bound, reached = bounds[g] + REACH, 0
+        for i in range(LANES):
+            reached += bound >= largest[i]
+        if reached == 0:
+            continue
+        for b in range(p):
+            mean = means[g, b]
+            for i in range(LANES):
+                centred[b, i] = points[index, b, i] - mean
+        peak = peaks[g]
+        for i in range(LANES):
+            terms[n_active, i] = peak
+        for a in range(p):
+            for i in range(LANES):
+                lane[i] = 0.0
+            for b in range(p):
+                entry = frames[g, a, b]
+                if entry != 0:
+                    for i in range(LANES):
+                        lane[i] += entry * centred[b, i]
+            for i in range(LANES):
+                terms[n_active, i] -= 0.5 * lane[i] * lane[i]
+        reached = 0
+        for i in range(LANES):
+            reached += terms[n_active, i] + REACH >= largest[i]
+            largest[i] = max(largest[i], terms[n_active, i])
+        if reached > 0:
+            active[n_active] = g
+            n_active += 1
+
+    for i in range(LANES):
+        noise[i] = totals[i] = _exp_within_reach(uniform - largest[i])
+    for k in range(n_active):
+        for i in range(LANES):
+            terms[k, i] = _exp_within_reach(terms[k, i] - largest[i])
+            totals[i] += terms[k, i]
+    return n_active
+
+
+@kernel
+def accumulate(rows: Rows, first: int, last: int, components: Components, sums: Moments) -> float:
+    """Add blocks ``first:last`` to ``sums``, about the current means; return their loglik."""
+    means, points = components.means, rows.blocks
+    p = means.shape[1]
+    block = _new_block(components)
+    _, _, _, active, terms, largest, totals, noise, centred, lane = block
+    sizes, firsts, seconds, flat = sums
+    kept = rows.kept.reshape((-1, LANES))
+    loglik = 0.0
+    for index in range(first, last):
+        n_active = _evaluate_block(rows, index, means, block)
+        subtotal, product, noise_size = 0.0, 1.0, 0.0
+        for i in range(LANES):
+            subtotal += kept[index, i] * largest[i]
+            product *= 1 + kept[index, i] * (totals[i] - 1)
+            totals[i] = kept[index, i] / totals[i]
+            noise_size += noise[i] * totals[i]
+        loglik += subtotal + np.log(product)
+        flat[-1] += noise_size
+        for k in range(n_active):
+            g = active[k]
+            size = 0.0
+            for i in range(LANES):
+                terms[k, i] *= totals[i]
+                size += terms[k, i]
+            sizes[g] += size
+            for a in range(p):
+                mean, total = means[g, a], 0.0
+                for i in range(LANES):
+                    centred[a, i] = points[index, a, i] - mean
+                    lane[i] = terms[k, i] * centred[a, i]
+                    total += lane[i]
+                firsts[g, a] += total
+                for b in range(a + 1):
+                    total = 0.0
+                    for i in range(LANES):
+                        total += lane[i] * centred[b, i]
+                    seconds[g, a, b] += total
+    return loglik
+
+
+@kernel
+def centre_sums(means: Floats, sums: Moments) -> None:
+    """Turn what ``accumulate`` summed about ``means`` into means and scatter matrices."""
+    n_clusters, p = means.shape
+    sizes, firsts, seconds, _ = sums
+    for g in range(n_clusters):
+        size = max(sizes[g], 1e-300)
+        for a in range(p):
+            for b in range(a + 1):
+                seconds[g, a, b] -= firsts[g, a] * firsts[g, b] / size
+                seconds[g, b, a] = seconds[g, a, b]
+        for a in range(p):
+            firsts[g, a] = means[g, a] + firsts[g, a] / size
+
+
+@kernel
+def _list_memberships(rows: Rows, components: Components, out: Memberships) -> int:
+    """Fill ``out`` as far as it has room; return the number of entries that it needs."""
+    slots, labels, log_densities, starts, clusters, responsibilities = out
+    block = _new_block(components)
+    _, _, _, active, terms, largest, totals, noise, _, _ = block
+    kept = rows.kept
+    row = entry = starts[0] = 0
+    for index in range(len(rows.blocks)):
+        n_active = _evaluate_block(rows, index, components.means, block)
+        for i in range(LANES):
+            if kept[index * LANES + i] == 0:
+                continue
+            label, best = -1, noise[i]
+            for k in range(n_active):
+                if terms[k, i] > best:
+                    label, best = active[k], terms[k, i]
+                if terms[k, i] > LISTED * totals[i]:
+                    if entry < len(clusters):
+                        clusters[entry] = active[k]
+                        responsibilities[entry] = terms[k, i] / totals[i]
+                    entry += 1
+            slots[row] = index * LANES + i
+            labels[row] = label
+            log_densities[row] = largest[i] + np.log(totals[i])
+            row += 1
+            starts[row] = entry
+    return entry
+
+
+def memberships(rows: Rows, components: Components) -> Memberships:
+    n = int(rows.kept.sum())
+    room = n * min(len(components.sizes), 5)
+    while True:
+        out = Memberships(
+            np.empty(n, np.int64),
+            np.empty(n, np.int64),
+            np.empty(n),
+            np.empty(n + 1, np.int64),
+            np.empty(room, np.int64),
+            np.empty(room),
+        )
+        needed = _list_memberships(rows, components, out)
+        if needed <= room:
+            return out._replace(
+                clusters=out.clusters[:needed], responsibilities=out.responsibilities[:needed]
+            )
+        room = needed

@@ -1,0 +1,182 @@
+"""y with the other rows' responsibilities held: one M-step on downdated statistics.
+
+This is a lower bound on y, and is exact for separated clusters.
+"""
+
+import numpy as np
+
+from oclust_stats._compile import kernel
+from oclust_stats._parallel import map_threads
+from oclust_stats._typing import Floats
+from oclust_stats.mixture._components import (
+    Components,
+    Moments,
+    assign,
+    sandwich,
+    whiten,
+    whiteners,
+)
+from oclust_stats.mixture._em import CALL_WORK
+from oclust_stats.mixture._estep import Memberships
+from oclust_stats.mixture._models import EQUAL, VARIABLE, Model
+from oclust_stats.mixture._mstep import diagonalise, fit_common_axes, fit_spectra, rotate_scatters
+
+_TOLERANCE = 1e-7
+
+
+@kernel
+def _listed_share(members: Memberships, row: int) -> float:
+    total = 0.0
+    for entry in range(members.starts[row], members.starts[row + 1]):
+        total += members.responsibilities[entry]
+    return total
+
+
+@kernel
+def _shrinkage(size: float, taken: float) -> float:
+    """N' log(N'/N) for N' = N - taken."""
+    return (size - taken) * np.log1p(-taken / size)
+
+
+@kernel
+def _by_determinants(
+    values: Floats,
+    model: Model,
+    components: Components,
+    scatters: Floats,
+    members: Memberships,
+    first: int,
+    last: int,
+    out: Floats,
+) -> None:
+    """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain."""
+    sizes, means, _, spectra, _ = components
+    slots, _, log_densities, starts, clusters, responsibilities = members
+    n_clusters, p = means.shape
+    frames = whiteners(components)
+    n = 0.0
+    for g in range(n_clusters):
+        n += sizes[g]
+    # Under EVV the scatter matrix is multiples[g] × Σ_g.
+    multiples = sizes.copy()
+    if model.volume == EQUAL and model.shape == VARIABLE:
+        for g in range(n_clusters):
+            multiples[g] = 0.0
+            whitened, scratch = np.empty((p, p)), np.empty((p, p))
+            sandwich(frames[g], scatters[g], whitened, scratch)
+            for a in range(p):
+                multiples[g] += whitened[a, a] / p
+    residuals, gram = np.empty((n_clusters, p)), np.empty((n_clusters, n_clusters))
+    for row in range(first, last):
+        listed = _listed_share(members, row)
+        count = starts[row + 1] - starts[row]
+        # y = -log f(x) + what the M-step gains on the statistics without x
+        gain, volume_change = p / 2 - _shrinkage(n, 1.0), 0.0
+        for k in range(count):
+            g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k] / listed
+            distance = whiten(frames[g], values[slots[row]], means[g], residuals[k])
+            left, shrinkage = sizes[g] - tau, _shrinkage(sizes[g], tau)
+            gain += shrinkage - tau * distance / 2
+            if model.volume == VARIABLE:
+                gain += (p * shrinkage - left * np.log1p(-tau * distance / left)) / 2
+            elif model.shape == VARIABLE:
+                leverage = tau * distance * sizes[g] / (left * multiples[g])
+                volume_change += multiples[g] / n * np.expm1(np.log1p(-leverage) / p)
+            else:
+                for a in range(p):
+                    residuals[k, a] *= np.sqrt(tau * sizes[g] / (left * n))
+        if model.volume == EQUAL:
+            log_ratio = p * np.log1p(volume_change)
+            if model.shape == EQUAL:  # log|I - R R'| by Cholesky's method
+                for k in range(count):
+                    for m in range(k + 1):
+                        entry = 1.0 if m == k else 0.0
+                        for a in range(p):
+                            entry -= residuals[k, a] * residuals[m, a]
+                        for a in range(m):
+                            entry -= gram[k, a] * gram[m, a]
+                        gram[k, m] = np.sqrt(entry) if m == k else entry / gram[m, m]
+                    log_ratio += 2 * np.log(gram[k, k])
+            gain += (p * _shrinkage(n, 1.0) - (n - 1) * log_ratio) / 2
+        out[row] = gain - log_densities[row]
+
+
+@kernel
+def _by_maximising(
+    values: Floats,
+    model: Model,
+    components: Components,
+    scatters: Floats,
+    members: Memberships,
+    first: int,
+    last: int,
+    out: Floats,
+) -> None:
+    """Any model: its own M-step, started from the fit."""
+    sizes, means, axes, spectra, _ = components
+    slots, _, log_densities, starts, clusters, responsibilities = members
+    n_clusters, p = means.shape
+    full = rotate_scatters(model, scatters, axes)
+    rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
+    residual, no_axes = np.empty(p), np.empty((p, 0))
+    n = 0.0
+    for g in range(n_clusters):
+        n += sizes[g]
+    for row in range(first, last):
+        listed = _listed_share(members, row)
+        gain = p / 2 - _shrinkage(n, 1.0)
+        for entry in range(starts[row], starts[row + 1]):
+            g, tau = clusters[entry], responsibilities[entry] / listed
+            whiten(axes[g], values[slots[row]], means[g], residual)
+            new_sizes[g] -= tau
+            gain += _shrinkage(sizes[g], tau)
+            for a in range(p):
+                gain -= tau * residual[a] ** 2 / (2 * spectra[g, a])
+                for b in range(p):
+                    rotated[g, a, b] -= tau * sizes[g] / new_sizes[g] * residual[a] * residual[b]
+            if model.orientation == VARIABLE:
+                diagonalise(rotated, g, no_axes, 1e-7)
+        if model.orientation == EQUAL:
+            fit_common_axes(model, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
+        else:
+            fit_spectra(model, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
+        for g in range(n_clusters):
+            ratio = 1.0
+            for a in range(p):
+                ratio *= new_spectra[g, a] / spectra[g, a]
+            if ratio != 1:
+                gain -= new_sizes[g] * np.log(ratio) / 2
+        out[row] = gain - log_densities[row]
+
+        assign(new_sizes, sizes)
+        assign(new_spectra, spectra)
+        if model.orientation == EQUAL:
+            assign(rotated, full)
+        else:
+            for entry in range(starts[row], starts[row + 1]):
+                assign(rotated[clusters[entry]], full[clusters[entry]])
+
+
+def held_differences(
+    values: Floats,
+    model: Model,
+    components: Components,
+    moments: Moments,
+    members: Memberships,
+    n_jobs: int | None,
+) -> Floats:
+    """The bound for every kept row; infinity where the row's absence leaves a singular fit."""
+    n, (n_clusters, p) = len(members.slots), components.means.shape
+    out = np.empty(n)
+    closed_form = model.name in ("VVV", "EVV", "EEE")
+    solve = _by_determinants if closed_form else _by_maximising
+    row_work = 10 * p**2 if closed_form else 30 * n_clusters * p ** (2 + (model.orientation > 0))
+    stride = max(1, min(2**15, int(CALL_WORK / row_work)))
+
+    def fill(first: int) -> None:
+        last = min(first + stride, n)
+        solve(values, model, components, moments.scatters, members, first, last, out)
+
+    list(map_threads(fill, range(0, n, stride), n_jobs))
+    out[np.isnan(out)] = np.inf
+    return out

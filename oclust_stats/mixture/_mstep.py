@@ -1,0 +1,226 @@
+"""The M-step of all 14 covariance models.
+
+Given the axes, the best volumes and shapes depend only on the diagonals of the rotated scatter
+matrices. The axes are fixed (I), each scatter matrix's eigenvectors (V), or found by plane
+rotations that alternate with the volumes and shapes (E). Everything starts from the last solution.
+"""
+
+import numpy as np
+
+from oclust_stats._compile import kernel
+from oclust_stats._typing import Floats
+from oclust_stats.mixture._components import Components, Moments, assign, sandwich
+from oclust_stats.mixture._models import EQUAL, IDENTITY, VARIABLE, Model
+
+MAX_SWEEPS = 300
+# A column that the others explain to within this share of its variance is collinear with them.
+SINGULAR = 1e-12
+
+
+@kernel
+def _rotate_rows(matrix: Floats, a: int, b: int, cos: float, sin: float) -> None:
+    for c in range(matrix.shape[1]):
+        first, second = matrix[a, c], matrix[b, c]
+        matrix[a, c] = cos * first + sin * second
+        matrix[b, c] = cos * second - sin * first
+
+
+@kernel
+def _rotate_symmetric(matrices: Floats, g: int, a: int, b: int, cos: float, sin: float) -> None:
+    aa, ab, bb = matrices[g, a, a], matrices[g, a, b], matrices[g, b, b]
+    for c in range(matrices.shape[1]):
+        first, second = matrices[g, a, c], matrices[g, b, c]
+        matrices[g, a, c] = matrices[g, c, a] = cos * first + sin * second
+        matrices[g, b, c] = matrices[g, c, b] = cos * second - sin * first
+    matrices[g, a, a] = cos * cos * aa + 2 * cos * sin * ab + sin * sin * bb
+    matrices[g, b, b] = sin * sin * aa - 2 * cos * sin * ab + cos * cos * bb
+    matrices[g, a, b] = matrices[g, b, a] = cos * sin * (bb - aa) + (cos * cos - sin * sin) * ab
+
+
+@kernel
+def diagonalise(matrices: Floats, g: int, axes: Floats, tolerance: float) -> None:
+    """Jacobi's method on ``matrices[g]``, largest eigenvalue first; ``axes`` turns with it.
+
+    It needs few sweeps from a warm start, and keeps small eigenvalues accurate when the columns
+    are in very different units. ``axes`` may have no columns, where only eigenvalues matter.
+    """
+    p = matrices.shape[1]
+    for _ in range(60):
+        turned = False
+        for a in range(p):
+            for b in range(a + 1, p):
+                aa, ab, bb = matrices[g, a, a], matrices[g, a, b], matrices[g, b, b]
+                if abs(ab) > tolerance * np.sqrt(abs(aa)) * np.sqrt(abs(bb)):
+                    ratio = (aa - bb) / (2 * ab)
+                    tan = np.copysign(1.0, ratio) / (abs(ratio) + np.sqrt(1 + ratio * ratio))
+                    cos = 1 / np.sqrt(1 + tan * tan)
+                    _rotate_symmetric(matrices, g, a, b, cos, tan * cos)
+                    _rotate_rows(axes, a, b, cos, tan * cos)
+                    matrices[g, a, b] = matrices[g, b, a] = 0.0
+                    turned = True
+        if not turned:
+            break
+    for a in range(p):
+        for b in range(a + 1, p):
+            if matrices[g, b, b] > matrices[g, a, a]:
+                _rotate_symmetric(matrices, g, a, b, 0.0, 1.0)
+                _rotate_rows(axes, a, b, 0.0, 1.0)
+
+
+@kernel
+def _fit_common_shape(sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float) -> None:
+    """Variable volumes with one shape: each is explicit given the other."""
+    n_clusters, p = spectra.shape
+    for _ in range(MAX_SWEEPS):
+        # spectra[0] is the current shape, and spectra[g, 0] takes g's volume relative to it.
+        first_volume, n = 1.0, 0.0
+        for g in range(n_clusters):
+            volume = 0.0
+            for a in range(p):
+                volume += rotated[g, a, a] / spectra[0, a]
+            volume /= p * sizes[g]
+            n += sizes[g]
+            if g == 0:
+                first_volume = volume
+            else:
+                spectra[g, 0] = volume
+        gain = 0.0
+        for a in range(p):
+            shape = rotated[0, a, a] / first_volume
+            for g in range(1, n_clusters):
+                shape += rotated[g, a, a] / spectra[g, 0]
+            gain += n * (shape / (n * spectra[0, a]) - 1) ** 2
+            spectra[0, a] = first_volume * shape / n
+        for g in range(1, n_clusters):
+            volume = spectra[g, 0] / first_volume
+            for a in range(p):
+                spectra[g, a] = volume * spectra[0, a]
+        if not gain > tolerance:
+            break
+
+
+@kernel
+def fit_spectra(
+    model: Model, sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float
+) -> None:
+    """The best volumes and shapes, given the scatter matrices in their components' axes."""
+    n_clusters, p = spectra.shape
+    n = 0.0
+    for g in range(n_clusters):
+        n += sizes[g]
+    if model.shape == EQUAL and model.volume == VARIABLE:
+        _fit_common_shape(sizes, rotated, spectra, tolerance)
+    elif model.shape == EQUAL:
+        for a in range(p):
+            pooled = 0.0
+            for g in range(n_clusters):
+                pooled += rotated[g, a, a]
+            for g in range(n_clusters):
+                spectra[g, a] = pooled / n
+    elif model.shape == VARIABLE and model.volume == VARIABLE:
+        for g in range(n_clusters):
+            for a in range(p):
+                spectra[g, a] = rotated[g, a, a] / sizes[g]
+    else:
+        pooled = 0.0
+        for g in range(n_clusters):
+            mean = 0.0  # arithmetic for a sphere, geometric for a free shape
+            for a in range(p):
+                mean += rotated[g, a, a] if model.shape == IDENTITY else np.log(rotated[g, a, a])
+            mean = mean / p if model.shape == IDENTITY else np.exp(mean / p)
+            pooled += mean
+            for a in range(p):
+                spectra[g, a] = 1.0 if model.shape == IDENTITY else rotated[g, a, a] / mean
+                if model.volume == VARIABLE:
+                    spectra[g, a] *= mean / sizes[g]
+        if model.volume == EQUAL:
+            for g in range(n_clusters):
+                for a in range(p):
+                    spectra[g, a] *= pooled / n
+
+
+@kernel
+def fit_common_axes(
+    model: Model, sizes: Floats, rotated: Floats, axes: Floats, spectra: Floats, tolerance: float
+) -> None:
+    """One orientation for all: turn each plane by the angle that is best for the spectra."""
+    n_clusters, p = spectra.shape
+    fit_spectra(model, sizes, rotated, spectra, tolerance)
+    for _ in range(MAX_SWEEPS):
+        gain = 0.0
+        for a in range(p):
+            for b in range(a + 1, p):
+                # Σ_g tr(W_g Σ_g⁻¹) = constant - along × cos 2θ - across × sin 2θ
+                along = across = 0.0
+                for g in range(n_clusters):
+                    contrast = 1 / spectra[g, b] - 1 / spectra[g, a]
+                    along += contrast * (rotated[g, a, a] - rotated[g, b, b]) / 2
+                    across += contrast * rotated[g, a, b]
+                length = np.sqrt(along * along + across * across)
+                step = across * across / (length + along) if along > 0 else length - along
+                if not step > tolerance / (p * p):
+                    continue
+                gain += step
+                if along > 0:
+                    cos = np.sqrt((1 + along / length) / 2)
+                    sin = across / (2 * length * cos)
+                else:
+                    sin = np.sqrt((1 - along / length) / 2)
+                    cos = across / (2 * length * sin)
+                for g in range(n_clusters):
+                    _rotate_symmetric(rotated, g, a, b, cos, sin)
+                _rotate_rows(axes, a, b, cos, sin)
+        fit_spectra(model, sizes, rotated, spectra, tolerance)
+        if not gain > tolerance:
+            break
+
+
+@kernel
+def rotate_scatters(model: Model, scatters: Floats, axes: Floats) -> Floats:
+    rotated = scatters.copy()
+    if model.orientation != IDENTITY:
+        scratch = np.empty(scatters.shape[1:])
+        for g in range(len(scatters)):
+            sandwich(axes[g], scatters[g], rotated[g], scratch)
+    return rotated
+
+
+@kernel
+def _collapsed(components: Components, variance_floor: Floats) -> int:
+    sizes, _, axes, spectra, _ = components
+    n_clusters, p = spectra.shape
+    for g in range(n_clusters):
+        for b in range(p):
+            variance = precision = 0.0
+            for a in range(p):
+                variance += axes[g, a, b] ** 2 * spectra[g, a]
+                precision += axes[g, a, b] ** 2 / spectra[g, a]
+            floor = max(variance_floor[b], SINGULAR * variance)
+            if not (spectra[g, b] > 0 and precision * floor < 1):
+                return g
+    return -1
+
+
+@kernel
+def maximise(model: Model, moments: Moments, variance_floor: Floats, components: Components) -> int:
+    """Update ``components`` in place. Return one that has collapsed, or -1."""
+    sizes, means, axes, spectra, noise = components
+    n_clusters = len(sizes)
+    for g in range(n_clusters):
+        if not moments.sizes[g] > 1e-6:
+            return g
+    assign(sizes, moments.sizes)
+    assign(means, moments.means)
+    if noise[0] > 0:
+        noise[0] = max(moments.flat[-1], 1e-3)
+    rotated = rotate_scatters(model, moments.scatters, axes)
+    if model.orientation == EQUAL:
+        fit_common_axes(model, sizes, rotated, axes[0], spectra, 1e-16)
+        for g in range(1, n_clusters):
+            assign(axes[g], axes[0])
+    else:
+        if model.orientation == VARIABLE:
+            for g in range(n_clusters):
+                diagonalise(rotated, g, axes[g], 1e-13)
+        fit_spectra(model, sizes, rotated, spectra, 1e-16)
+    return _collapsed(components, variance_floor)

@@ -1,0 +1,99 @@
+"""y_j, the log-likelihood without row j minus the one with it, for every kept row."""
+
+from functools import partial
+
+import numpy as np
+
+from oclust_stats._parallel import map_tasks
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.mixture._components import Components
+from oclust_stats.mixture._em import Collapsed, Solution, iteration_work, run_em
+from oclust_stats.mixture._estep import Memberships
+from oclust_stats.mixture._held import held_differences
+from oclust_stats.mixture._overlap import overlap_terms
+from oclust_stats.mixture._rows import Rows
+
+METHODS = ("auto", "refit", "fast")
+# The error of a refitted log-likelihood is of the order of this, not of its square root.
+_REFIT_TOLERANCE = 1e-10
+# Multiplications for one EM iteration of every refit, below which "auto" refits every row.
+_CHEAP = 2e6
+# The same for the rows that "fast" refits only because their value is in doubt.
+_DOUBT_BUDGET = 2e6
+_MAX_CONTENDERS = 12
+_TASK_WORK = 2e7
+
+
+def resolve_method(method: str, rows: Rows, components: Components) -> str:
+    if method != "auto":
+        return method
+    cheap = rows.kept.sum() * iteration_work(rows, components) <= _CHEAP
+    return "refit" if cheap else "fast"
+
+
+def _refit_each(rows: Rows, fit: Solution, slots: Ints) -> Floats:
+    differences = np.empty(len(slots))
+    for i in range(len(slots)):
+        subset = rows.without(slots[i : i + 1])
+        try:
+            refit = run_em(subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE)
+            differences[i] = refit.loglik - fit.loglik
+        except Collapsed:
+            differences[i] = np.inf
+    return differences
+
+
+def refitted_differences(rows: Rows, fit: Solution, slots: Ints, n_jobs: int | None) -> Floats:
+    """One fit without each of ``slots``; infinity where that fit collapses."""
+    stride = max(1, min(64, int(_TASK_WORK / iteration_work(rows, fit.components))))
+    tasks = [slots[first : first + stride] for first in range(0, len(slots), stride)]
+    return np.concatenate([np.empty(0), *map_tasks(partial(_refit_each, rows, fit), tasks, n_jobs)])
+
+
+def approximate_differences(
+    rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    """y from the one fit, and how far each value may be off."""
+    arguments = (rows.values, fit.model, fit.components, fit.moments, members, n_jobs)
+    held = held_differences(*arguments)
+    overlap = overlap_terms(*arguments)
+    if overlap is None:
+        return held, np.where(np.diff(members.starts) > 1, 1.0, 0.1)
+    # The next term of the expansion is a share of this one, and the share grows with it.
+    return held + overlap, overlap * np.minimum(0.15 + 3 * overlap, 3.0)
+
+
+def differences(
+    rows: Rows,
+    fit: Solution,
+    members: Memberships,
+    method: str,
+    *,
+    settle_largest: bool = True,
+    n_jobs: int | None = None,
+) -> Floats:
+    """y for ``members.slots``. With ``settle_largest``, refits decide a close race for the top."""
+    if method == "refit":
+        y = refitted_differences(rows, fit, members.slots, n_jobs)
+        # A refit can run off to a singular solution although a proper one lies beside the fit.
+        if np.isinf(y).any():
+            y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
+        return y
+    y, doubt = approximate_differences(rows, fit, members, n_jobs)
+
+    def refit(which: Ints) -> None:
+        refitted = refitted_differences(rows, fit, members.slots[which], n_jobs)
+        y[which] = np.where(np.isinf(refitted), y[which], refitted)
+        doubt[which] = 0
+
+    doubtful = np.flatnonzero(doubt > 0.01)
+    affordable = int(_DOUBT_BUDGET / iteration_work(rows, fit.components))
+    refit(doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]])
+
+    for _ in range(_MAX_CONTENDERS if settle_largest else 0):
+        contenders = np.flatnonzero(y + doubt >= np.max(y - doubt))
+        most_in_doubt = contenders[np.argmax(doubt[contenders])]
+        if doubt[most_in_doubt] <= (1e-7 if len(contenders) > 1 else 0.25):
+            break
+        refit(np.array([most_in_doubt]))
+    return y

@@ -1,0 +1,98 @@
+"""The directions in which a constrained model can move, scaled by its own information.
+
+A component's features are (1, u_a, (u_a² - 1)/√2, u_a u_b)/√N for the whitened residual u. A
+basis B of the model's tangent space has B B' = J I⁻¹ J', with J the derivative of the features'
+coefficients and I the observed complete-data information. I includes the model's curvature, so
+the result holds for a model that fits badly too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import helmert
+
+from oclust_stats._typing import Floats
+from oclust_stats.mixture._components import Components, Moments
+from oclust_stats.mixture._models import EQUAL, IDENTITY, VARIABLE, Model
+
+
+def n_features(model: Model, p: int) -> int:
+    """Diagonal models cannot move along u_a u_b, so those features are left out."""
+    return 1 + 2 * p + (0 if model.orientation == IDENTITY else p * (p - 1) // 2)
+
+
+class Tangent(NamedTuple):
+    """B = [blockdiag(own), shared]."""
+
+    own: Floats  # (G, features, parameters of one component)
+    shared: Floats  # (G × features, parameters common to all)
+
+    def project(self, matrix: Floats) -> Floats:
+        """B' matrix."""
+        n_clusters, n_own_features, _ = self.own.shape
+        own = self.own.transpose(0, 2, 1) @ matrix.reshape(n_clusters, n_own_features, -1)
+        return np.vstack([own.reshape(-1, matrix.shape[1]), self.shared.T @ matrix])
+
+    def lift(self, matrix: Floats) -> Floats:
+        """B matrix."""
+        n_clusters, _, n_own = self.own.shape
+        own = self.own @ matrix[: n_clusters * n_own].reshape(n_clusters, n_own, -1)
+        return own.reshape(-1, matrix.shape[1]) + self.shared @ matrix[n_clusters * n_own :]
+
+
+def _inverse_root(information: Floats) -> Floats:
+    """R with R R' = I⁻¹, leaving out flat directions, such as a turn between equal axes."""
+    diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
+    scale = 1 / np.sqrt(np.maximum(diagonal, 1e-12))
+    values, vectors = np.linalg.eigh(information * scale[..., None] * scale[..., None, :])
+    roots = np.where(values > 1e-8, 1 / np.sqrt(np.maximum(values, 1e-8)), 0.0)
+    return scale[..., None] * vectors * roots[..., None, :]
+
+
+def _unconstrained(model: Model, components: Components, moments: Moments) -> tuple[Floats, Floats]:
+    """J's diagonal and I for each component's log-eigenvalues and angles of plane rotations."""
+    sizes, spectra, axes = components.sizes, components.spectra, components.axes
+    n_clusters, p = spectra.shape
+    a, b = np.triu_indices(0 if model.orientation == IDENTITY else p, 1)
+    sample = axes @ moments.scatters @ axes.transpose(0, 2, 1) / sizes[:, None, None]
+    ratio = sample / spectra[:, :, None]
+    symmetric = (ratio + ratio.transpose(0, 2, 1)) / 2
+
+    def bend(i: np.ndarray, j: np.ndarray, k: np.ndarray, m: np.ndarray) -> Floats:
+        i, j = i[:, None], j[:, None]
+        return (j == k) * symmetric[:, i, m] - (i == m) * sample[:, j, k] / spectra[:, i]
+
+    hessian = np.zeros((n_clusters, p + len(a), p + len(a)))
+    logs, angles = np.arange(p), p + np.arange(len(a))
+    hessian[:, logs, logs] = ratio[:, logs, logs]
+    hessian[:, a, angles] = hessian[:, angles, a] = 2 * ratio[:, a, b]
+    hessian[:, b, angles] = hessian[:, angles, b] = -2 * ratio[:, b, a]
+    hessian[:, p:, p:] = 2 * (
+        bend(a, b, a, b) - bend(b, a, a, b) - bend(a, b, b, a) + bend(b, a, b, a)
+    )
+    turn = (spectra[:, b] - spectra[:, a]) / np.sqrt(spectra[:, a] * spectra[:, b])
+    slopes = np.hstack([np.full((n_clusters, p), np.sqrt(0.5)), turn])
+    return slopes * np.sqrt(sizes)[:, None], hessian * sizes[:, None, None] / 2
+
+
+def tangent_basis(model: Model, components: Components, moments: Moments) -> Tangent:
+    n_clusters, p = components.means.shape
+    slopes, information = _unconstrained(model, components, moments)
+    size = slopes.shape[1]
+    directions = np.eye(size)
+    directions[:p, :p] = helmert(p, full=True).T  # the volume, then p - 1 contrasts of shape
+    kinds = np.repeat(model, [1, p - 1, size - p])
+    own, shared = directions[:, kinds == VARIABLE], directions[:, kinds == EQUAL]
+
+    root = own @ _inverse_root(own.T @ information @ own)
+    # Each component's own parameters follow a move of the shared ones (a Schur complement).
+    followed = shared - root @ (root.transpose(0, 2, 1) @ information @ shared)
+    pooled = (followed.transpose(0, 2, 1) @ information @ followed).sum(axis=0)
+
+    free = 1 + p  # the weight and the mean
+    own_basis = np.zeros((n_clusters, free + size, free + own.shape[1]))
+    own_basis[:, :free, :free] = np.eye(free)
+    own_basis[:, free:, free:] = slopes[:, :, None] * root
+    shared_basis = np.zeros((n_clusters, free + size, shared.shape[1]))
+    shared_basis[:, free:] = slopes[:, :, None] * (followed @ _inverse_root(pooled))
+    return Tangent(own_basis, shared_basis.reshape(n_clusters * (free + size), shared.shape[1]))

@@ -1,0 +1,246 @@
+"""Algorithm 1: fit, measure, remove the candidate, and repeat."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import CollapseError
+from oclust_stats.gof import kl_divergence
+from oclust_stats.gof._kuiper import KuiperNull, kuiper_statistic
+from oclust_stats.mixture._components import Components
+from oclust_stats.mixture._em import Collapsed, Solution, run_em
+from oclust_stats.mixture._estep import Memberships, memberships
+from oclust_stats.mixture._rows import Rows
+from oclust_stats.mixture._starts import robust_start
+from oclust_stats.mixture._subsets import differences
+from oclust_stats.trimming._options import Settings
+from oclust_stats.trimming._reference import Reference, reference_for
+from oclust_stats.trimming._screen import screen
+from oclust_stats.trimming._steps import Step, by_divergence, first_passing, last_significant
+
+_STORED_BYTES = 2e8  # for the parameters of all steps together
+_KL_CONTENDERS = 4
+_TIE = 1e-9
+
+
+class State(NamedTuple):
+    """The fit after some removals."""
+
+    rows: Rows
+    fit: Solution
+    members: Memberships
+    sizes: Ints
+
+
+def _n_removed(step: Step) -> int:
+    return step.n_removed
+
+
+def _largest(y: Floats, origins: Ints, count: int) -> Ints:
+    """The places of the largest y. Of equal rows, the first in the table goes first."""
+    if count == 1:
+        tied = np.flatnonzero(y >= y.max() - _TIE)
+        return tied[[np.argmin(origins[tied])]]
+    top = np.argpartition(-y, count - 1)[:count]
+    return top[np.lexsort((origins[top], -y[top]))]
+
+
+@dataclass
+class Path:
+    """The removals and the steps measured so far. It can be extended later."""
+
+    rows: Rows
+    settings: Settings
+    start: Components  # from which the next step's fit starts
+    removed: list[int]  # slots, in order
+    n_screened: int  # removals up to here were decided without a step
+    steps: list[Step] = field(default_factory=list)
+    first_sizes: Ints | None = None
+    n_restarts: int = 0
+    cut_short: bool = False  # a cluster became too small before max_outliers
+    finished: bool = False
+
+    def copy(self) -> "Path":
+        return replace(self, removed=list(self.removed), steps=list(self.steps))
+
+    @property
+    def least_size(self) -> int:
+        p = self.rows.values.shape[1]
+        return (
+            p + 2 if self.settings.reference == "beta" else self.settings.model.min_cluster_rows(p)
+        )
+
+    def _rows_after(self, n_removed: int) -> Rows:
+        return self.rows.without(np.array(self.removed[:n_removed], dtype=np.int64))
+
+    def _state(self, rows: Rows, fit: Solution) -> State:
+        members = memberships(rows, fit.components)
+        sizes = np.bincount(members.labels, minlength=len(fit.components.sizes))
+        if sizes.min() < self.least_size:
+            raise Collapsed(int(sizes.argmin()))
+        return State(rows, fit, members, sizes)
+
+    def _refit(self, rows: Rows, start: Components) -> State:
+        fit = run_em(rows, self.settings.model, start, n_jobs=self.settings.n_jobs)
+        return self._state(rows, fit)
+
+    def state_at(self, n_removed: int) -> State:
+        """The fit of a measured step, or a refit from the nearest stored step before it."""
+        place = bisect_right(self.steps, n_removed, key=_n_removed)
+        step, stored = next((s, s.components) for s in self.steps[place - 1 :: -1] if s.components)
+        rows = self._rows_after(n_removed)
+        if step.n_removed < n_removed:
+            return self._refit(rows, stored)
+        fit = run_em(rows, self.settings.model, stored, max_iterations=0)
+        fit = fit._replace(converged=step.converged, n_iterations=step.n_iterations)
+        return self._state(rows, fit)
+
+    def differences(self, state: State) -> Floats:
+        settings = self.settings
+        return differences(
+            state.rows,
+            state.fit,
+            state.members,
+            settings.subsets,
+            settle_largest=settings.batch == 1,
+            n_jobs=settings.n_jobs,
+        )
+
+    def reference(self, state: State, kind: str) -> Reference:
+        return reference_for(kind, self.settings.model, state.fit.components, state.sizes)
+
+    def _measure(self, n_removed: int, state: State, n_next: int) -> Ints:
+        """Record the step, and return the slots of its ``n_next`` largest y."""
+        settings, slots = self.settings, state.members.slots
+        y = self.differences(state)
+        if np.isinf(y.max()):
+            raise Collapsed(int(state.members.labels[y.argmax()]))
+        exact = self.reference(state, "exact")
+        reference = exact if settings.reference == "exact" else self.reference(state, "beta")
+        divergence, statistic = kl_divergence(y, reference), kuiper_statistic(y, reference)
+        null = KuiperNull(len(self.rows.values), seed=settings.seed, n_jobs=settings.n_jobs)
+        worst = slots[_largest(y, self.rows.origins[slots], n_next)]
+        stride = int(state.fit.components.axes.nbytes * self._n_steps() / _STORED_BYTES) + 1
+        step = Step(
+            n_removed,
+            state.fit.loglik,
+            float(divergence),
+            divergence.n_unsupported,
+            statistic,
+            null.pvalue(statistic, len(y)),
+            min(1.0, len(y) * float(exact.sf(y.max()))),
+            int(worst[0]),
+            state.fit.converged,
+            state.fit.n_iterations,
+            state.fit.components
+            if len(self.steps) % stride == 0 or n_removed == self.n_screened
+            else None,
+        )
+        insort(self.steps, step, key=_n_removed)
+        return worst
+
+    def _n_steps(self) -> int:
+        """Roughly how many steps the whole path has."""
+        return self.settings.max_outliers // self.settings.batch if self.settings.batch else 100
+
+    def _batch_size(self) -> int:
+        bound, done = self.settings.max_outliers, len(self.removed)
+        # Most counts lie just past the screen, so automatic batches start small and grow.
+        growing = np.clip((done - self.n_screened) // 4, bound // 200, bound // 20)
+        return max(1, min(self.settings.batch or int(growing), bound - done))
+
+    def _restart(self, component: int) -> bool:
+        """Look for a start in which a few outliers no longer hold a component."""
+        n_clusters, p = self.start.means.shape
+        sizes = self.first_sizes
+        # A cluster that trimming wore down was a real one, and no other start would be better.
+        was_real = sizes is not None and sizes[component] > min(2 * (p + 2), sizes.mean() / 4)
+        if was_real or self.n_restarts >= 3:
+            return False
+        settings, rows = self.settings, self._rows_after(len(self.removed))
+        room = settings.max_outliers - len(self.removed)
+        values = rows.values[rows.kept[: len(rows.values)] > 0]
+        try:
+            start = robust_start(
+                values,
+                n_clusters,
+                settings.model,
+                spare_rows=room / len(values),
+                seed=settings.seed + self.n_restarts + 1,
+                n_jobs=settings.n_jobs,
+            )
+            gross, start = screen(rows, settings.model, start, settings.alpha, settings.n_jobs)
+            gross = gross[:room]
+            # With gross rows that the caller kept, first see whether the start can bear them.
+            for dropped in (gross[:0], gross)[self.n_restarts > 0 :]:
+                try:
+                    self._refit(rows.without(dropped), start)
+                except Collapsed:
+                    continue
+                self.removed += dropped.tolist()
+                self.start, self.n_screened, self.first_sizes = start, len(self.removed), None
+                self.n_restarts += 1
+                return True
+        except CollapseError:
+            pass
+        return False
+
+    def extend(self, *, stop_when_passing: bool, report: Callable[[int], None]) -> None:
+        """Go on to ``max_outliers``, or until Kuiper's test passes."""
+        settings = self.settings
+        rows = self._rows_after(len(self.removed))
+        while not self.finished:
+            n_removed = len(self.removed)
+            try:
+                state = self._refit(rows, self.start)
+                worst = self._measure(n_removed, state, self._batch_size())
+            except Collapsed as collapse:
+                if not self._restart(collapse.component):
+                    self.finished = self.cut_short = True
+                rows = self._rows_after(len(self.removed))
+                continue
+            if self.first_sizes is None:
+                self.first_sizes = state.sizes
+            self.finished = n_removed >= settings.max_outliers
+            self.start, rows = state.fit.components, rows.without(worst)
+            self.removed += worst.tolist()
+            report(n_removed)
+            if stop_when_passing and self.steps[-1].kuiper_pvalue > settings.alpha:
+                break
+        self._refine(report)
+
+    def measure_at(self, n_removed: int) -> None:
+        """Add a step inside a batch. The rows before it keep the order that the batch gave them."""
+        place = bisect_left(self.steps, n_removed, key=_n_removed)
+        if self.steps[place].n_removed != n_removed:
+            self._measure(n_removed, self.state_at(n_removed), 1)
+
+    def _unsettled(self) -> set[int]:
+        """The midpoints of the batches in which some rule's count may lie."""
+        steps, alpha = self.steps, self.settings.alpha
+        gaps = {last_significant(steps, alpha)}  # gap i lies between steps i and i + 1
+        if (passing := first_passing(steps, alpha)) is not None:
+            gaps.add(passing - 1)
+        if self.finished:
+            for place in by_divergence(steps)[:_KL_CONTENDERS]:
+                gaps |= {place - 1, place}
+        ends = [
+            (steps[i].n_removed, steps[i + 1].n_removed)
+            for i in gaps
+            if i is not None and 0 <= i < len(steps) - 1
+        ]
+        return {(low + high) // 2 for low, high in ends if high - low > 1}
+
+    def _refine(self, report: Callable[[int], None]) -> None:
+        tried: set[int] = set()
+        while self.settings.batch != 1 and (midpoints := self._unsettled() - tried):
+            for n_removed in sorted(midpoints):
+                with suppress(Collapsed):
+                    self.measure_at(n_removed)
+                report(self.steps[-1].n_removed)
+            tried |= midpoints
