@@ -67,7 +67,7 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     rows = arrange(values[order])
     scaled = scaled[order][rows.origins]
 
-    tame = ~wild_cells(rows.values).any(axis=1)
+    tame = wild_cells(rows.values).sum(axis=1) == 0
     if tame.sum() <= len(tame) / 2:
         tame[:] = True
     widths = np.ptp(rows.values[tame], axis=0)

@@ -29,6 +29,8 @@ from oclust_stats.mixture._rows import LANES, Rows
 TOLERANCE = 1e-12
 MAX_ITERATIONS = 5000
 _MEMORY = 10
+# In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
+_LONGEST_JUMP = 0.3
 _CHUNK_BLOCKS = 256
 # Multiplications that one call of a kernel may do, so that Ctrl-C gets through between calls.
 CALL_WORK = 2e8
@@ -114,7 +116,7 @@ def _residual(given: Moments, found: Moments, frames: Floats, out: Floats) -> fl
 @kernel
 def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
     """Set ``given`` to the affine mix of recent images whose mixed residual is least."""
-    given, _, _, images, _, products, _ = state
+    given, found, frames, images, _, products, _ = state
     # Normal equations for the weights of (older - newest), solved by elimination.
     system = np.zeros((n_stored, n_stored + 1))
     own = products[newest, newest]
@@ -134,6 +136,10 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
         weight = system[i, n_stored] / system[i, i]
         for k in range(len(flat)):
             flat[k] += weight * (images[i, k] - images[newest, k])
+    length = np.sqrt(2 * _residual(found, given, frames, np.empty(len(flat))))
+    if length > _LONGEST_JUMP:
+        for k in range(len(flat)):
+            flat[k] = found.flat[k] + (flat[k] - found.flat[k]) * (_LONGEST_JUMP / length)
 
 
 @kernel
@@ -206,7 +212,8 @@ def _iterate(
         flat = state.found.flat
         for i in range(len(flat)):
             flat[i] = 0.0
-        loglik = accumulate(rows, np.int64(0), len(rows.blocks), components, state.found)
+        n_blocks = len(rows.blocks)  # a literal 0 would compile the E-step a second time
+        loglik = accumulate(rows, 0 * n_blocks, n_blocks, components, state.found)
         status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
         if status != _RUNNING:
             break

@@ -50,7 +50,7 @@ def _by_determinants(
     out: Floats,
 ) -> None:
     """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain."""
-    sizes, means, _, spectra, _ = components
+    sizes, means = components.sizes, components.means
     slots, _, log_densities, starts, clusters, responsibilities = members
     n_clusters, p = means.shape
     frames = whiteners(components)

@@ -59,7 +59,7 @@ def too_few_rows(
     fitting = [m for m in MODEL_NAMES if model_named(m).min_rows(n_clusters, p) <= n_distinct]
     held = f"{n_rows} rows" if n_distinct >= n_rows else f"only {n_distinct} distinct rows"
     way_out = (
-        f"Use fewer clusters or columns, or a covariance model that would fit: {', '.join(fitting)}."
+        f"Use fewer clusters or columns, or a model that would fit: {', '.join(fitting)}."
         if fitting
         else "No covariance model would fit: use fewer clusters, or more rows."
     )

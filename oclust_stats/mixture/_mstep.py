@@ -187,7 +187,7 @@ def rotate_scatters(model: Model, scatters: Floats, axes: Floats) -> Floats:
 
 @kernel
 def _collapsed(components: Components, variance_floor: Floats) -> int:
-    sizes, _, axes, spectra, _ = components
+    axes, spectra = components.axes, components.spectra
     n_clusters, p = spectra.shape
     for g in range(n_clusters):
         for b in range(p):

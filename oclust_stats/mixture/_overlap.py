@@ -5,6 +5,8 @@ information V, to which only ambiguous rows add. V is held as a dense matrix whe
 and otherwise as U U' with a column of U for each pair of components that share a row.
 """
 
+from functools import reduce
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -15,7 +17,7 @@ from oclust_stats.mixture._components import Components, Moments, whiteners
 from oclust_stats.mixture._em import CALL_WORK
 from oclust_stats.mixture._estep import Memberships
 from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._tangent import n_features, tangent_basis
+from oclust_stats.mixture._tangent import Tangent, n_features, tangent_basis
 
 MAX_ORDER = 1500  # of a matrix that is inverted at every step
 _MAX_ENTRIES = 2e7  # of any array made here
@@ -181,6 +183,59 @@ def _inverse_root(missing: Floats) -> Floats:
     return vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
 
 
+def _dense_excess(
+    values: Floats,
+    components: Components,
+    members: Memberships,
+    tangent: Tangent | None,
+    size: int,
+    stride: int,
+    n_jobs: int | None,
+) -> Floats:
+    """I_obs⁻¹ - I_com⁻¹ as (G, G, q, q) blocks."""
+    n, n_clusters = len(members.slots), len(components.sizes)
+    order, shape = n_clusters * size, (n_clusters, n_clusters, size * size)
+
+    def missing_part(first: int) -> Floats:
+        part = np.zeros(shape)
+        _add_missing_information(values, components, members, first, min(first + stride, n), part)
+        return part
+
+    blocks = reduce(np.add, map_threads(missing_part, range(0, n, stride), n_jobs))
+    lower = blocks.reshape(n_clusters, n_clusters, size, size).swapaxes(1, 2).reshape(order, order)
+    missing = np.where(np.tri(order, dtype=bool), lower, lower.T)
+    root = _inverse_root(tangent.project(tangent.project(missing).T) if tangent else missing)
+    excess = root @ root.T
+    excess[np.diag_indices_from(excess)] -= 1
+    if tangent:
+        excess = tangent.lift(tangent.lift(excess).T)
+    return np.ascontiguousarray(excess.reshape(n_clusters, size, n_clusters, size).swapaxes(1, 2))
+
+
+def _factored_excess(
+    values: Floats,
+    components: Components,
+    members: Memberships,
+    tangent: Tangent | None,
+    size: int,
+    n_pairs: int,
+) -> Floats:
+    """Y as (G, q, columns), with Y Y' = I_obs⁻¹ - I_com⁻¹, from the most ambiguous rows."""
+    n_clusters = len(components.sizes)
+    pairs, weights = np.empty((n_pairs, 3), np.int64), np.empty(n_pairs)
+    _shared_pairs(members, pairs, weights)
+    most = min(MAX_ORDER, int(_MAX_ENTRIES / (n_clusters * size)))
+    pairs = pairs[np.argsort(-weights, kind="stable")[:most]]
+    by_cluster = np.zeros((n_clusters, size, len(pairs)))
+    _fill_factor(values, components, members, pairs, by_cluster)
+    factor = by_cluster.reshape(n_clusters * size, -1)
+    if tangent:
+        factor = tangent.project(factor)
+    # Woodbury: (I - U U')⁻¹ - I = U (I - U'U)⁻¹ U'
+    factor = factor @ _inverse_root(factor.T @ factor)
+    return np.ascontiguousarray(tangent.lift(factor) if tangent else factor).reshape(by_cluster.shape)
+
+
 def overlap_terms(
     values: Floats,
     model: Model,
@@ -202,46 +257,14 @@ def overlap_terms(
         return None
     tangent = None if unconstrained else tangent_basis(model, components, moments)
 
-    if order <= min(n_pairs, MAX_ORDER):
-        stride = max(1, min(2**15, int(CALL_WORK / (size**2 * (1 + 2 * n_pairs / n)))))
-
-        def missing_part(first: int) -> Floats:
-            part = np.zeros((n_clusters, n_clusters, size * size))
-            _add_missing_information(
-                values, components, members, first, min(first + stride, n), part
-            )
-            return part
-
-        blocks = np.zeros((n_clusters, n_clusters, size * size))
-        for part in map_threads(missing_part, range(0, n, stride), n_jobs):
-            blocks += part
-        missing = blocks.reshape(n_clusters, n_clusters, size, size).transpose(0, 2, 1, 3)
-        missing = missing.reshape(order, order)
-        missing = np.where(np.tri(order, dtype=bool), missing, missing.T)
-        root = _inverse_root(tangent.project(tangent.project(missing).T) if tangent else missing)
-        excess = root @ root.T
-        excess[np.diag_indices_from(excess)] -= 1
-        if tangent:
-            excess = tangent.lift(tangent.lift(excess).T)
-        matrix = excess.reshape(n_clusters, size, n_clusters, size).transpose(0, 2, 1, 3)
-        forms = _dense_forms
+    dense = order <= min(n_pairs, MAX_ORDER)
+    row_work = size * (size * (1 + 2 * n_pairs / n) if dense else min(n_pairs, MAX_ORDER))
+    stride = max(1, min(2**15, int(CALL_WORK / row_work)))
+    if dense:
+        matrix = _dense_excess(values, components, members, tangent, size, stride, n_jobs)
     else:
-        pairs, weights = np.empty((n_pairs, 3), np.int64), np.empty(n_pairs)
-        _shared_pairs(members, pairs, weights)
-        most = min(MAX_ORDER, int(_MAX_ENTRIES / order))
-        pairs = pairs[np.argsort(-weights, kind="stable")[:most]]
-        factor = np.zeros((n_clusters, size, len(pairs)))
-        _fill_factor(values, components, members, pairs, factor)
-        factor = factor.reshape(order, -1)
-        if tangent:
-            factor = tangent.project(factor)
-        # Woodbury: (I - U U')⁻¹ - I = U (I - U'U)⁻¹ U'
-        factor = factor @ _inverse_root(factor.T @ factor)
-        matrix = (tangent.lift(factor) if tangent else factor).reshape(n_clusters, size, -1)
-        stride = max(1, min(2**15, int(CALL_WORK / (size * len(pairs)))))
-        forms = _factored_forms
-
-    matrix, out = np.ascontiguousarray(matrix), np.empty(n)
+        matrix = _factored_excess(values, components, members, tangent, size, n_pairs)
+    forms, out = _dense_forms if dense else _factored_forms, np.empty(n)
 
     def fill(first: int) -> None:
         forms(values, components, members, matrix, first, min(first + stride, n), out)

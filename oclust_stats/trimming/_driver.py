@@ -38,6 +38,7 @@ from oclust_stats.mixture._starts import (
 from oclust_stats.mixture._subsets import METHODS, resolve_method
 from oclust_stats.trimming._options import (
     LONGEST_UNBATCHED,
+    MOST_ROWS_FOR_TREES,
     RULES,
     Settings,
     read_batch,
@@ -125,7 +126,9 @@ def oclust(
         The rows removed between refits. "auto" is 1 unless ``max_outliers`` is above 1,000.
         A batched path is refined to single rows around each rule's count.
     init : {"auto", "ward", "kmeans"} or array_like, default "auto"
-        How the first fit starts, or a starting label for each row (negative for none).
+        How the first fit starts, or a starting label for each row (negative for none). Later
+        steps start from the step before. The exception is "ward" on up to 1,000 rows, which starts
+        every step from a new tree, as R's oclust does; it reproduces the published tables.
     standardize : bool, default True
         Whether to divide each column by its standard deviation, once, before any removal.
     missing : {"raise", "drop"}, default "raise"
@@ -172,7 +175,7 @@ def oclust(
         max_outliers = check_integer("max_outliers", max_outliers, minimum=0)
     rule = check_choice("rule", rule, RULES)
     standardize = check_flag("standardize", standardize)
-    progress = check_choice("progress", progress, ("auto", True, False))
+    check_choice("progress", progress, ("auto", True, False))
     settings = Settings(
         model=models[0],
         max_outliers=0,
@@ -181,6 +184,7 @@ def oclust(
         alpha=check_probability("alpha", alpha),
         subsets=check_choice("subsets", subsets, METHODS),
         batch=read_batch(batch),
+        ward_at_each_step=False,
         seed=as_seed(rng),
         n_jobs=check_n_jobs(n_jobs),
     )
@@ -285,6 +289,7 @@ def _begin_path(
         settings = replace(settings, reference="exact")
     settings = replace(
         settings,
+        ward_at_each_step=isinstance(init, str) and init == "ward" and n <= MOST_ROWS_FOR_TREES,
         subsets=resolve_method(settings.subsets, rows, start),
         batch=settings.batch or (1 if settings.max_outliers <= LONGEST_UNBATCHED else None),
     )

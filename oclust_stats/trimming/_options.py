@@ -1,6 +1,5 @@
 """The driver's options, checked before any fit."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +13,8 @@ from oclust_stats.mixture._models import MODEL_NAMES, Model, model_named
 RULES = ("kl", "kuiper", "sequential")
 # With batch="auto", a path of up to this many removals takes them one at a time.
 LONGEST_UNBATCHED = 1000
+# With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
+MOST_ROWS_FOR_TREES = 1000
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,14 @@ class Settings:
     alpha: float
     subsets: str
     batch: int | None  # None lets batches grow along the path
+    ward_at_each_step: bool
     seed: int
     n_jobs: int | None
 
 
 def _several(name: str, value: Any) -> list[Any]:
-    many = isinstance(value, Iterable) and not isinstance(value, str) and np.ndim(value) != 0
-    values = list(value) if many or isinstance(value, set | frozenset) else [value]
+    many = np.iterable(value) and not isinstance(value, str)
+    values = list(value) if many else [value]
     if not values:
         raise InputError(f"{name} is empty. Give one value, or several to choose among.")
     return values

@@ -13,10 +13,10 @@ from oclust_stats.errors import CollapseError
 from oclust_stats.gof import kl_divergence
 from oclust_stats.gof._kuiper import KuiperNull, kuiper_statistic
 from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, Solution, run_em
+from oclust_stats.mixture._em import Collapsed, Solution, components_from_labels, run_em
 from oclust_stats.mixture._estep import Memberships, memberships
 from oclust_stats.mixture._rows import Rows
-from oclust_stats.mixture._starts import robust_start
+from oclust_stats.mixture._starts import named_partition, robust_start
 from oclust_stats.mixture._subsets import differences
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._reference import Reference, reference_for
@@ -88,6 +88,17 @@ class Path:
     def _refit(self, rows: Rows, start: Components) -> State:
         fit = run_em(rows, self.settings.model, start, n_jobs=self.settings.n_jobs)
         return self._state(rows, fit)
+
+    def _next_state(self, rows: Rows) -> State:
+        if self.settings.ward_at_each_step:
+            slots = np.flatnonzero(rows.kept)
+            slots = slots[np.argsort(rows.origins[slots])]
+            n_clusters, labels = len(self.start.sizes), np.full(len(rows.values), -1)
+            labels[slots] = named_partition(rows.values[slots], n_clusters, "ward", seed=0)
+            with suppress(Collapsed):
+                start = components_from_labels(rows, self.settings.model, labels, n_clusters)
+                return self._refit(rows, start)
+        return self._refit(rows, self.start)
 
     def state_at(self, n_removed: int) -> State:
         """The fit of a measured step, or a refit from the nearest stored step before it."""
@@ -197,7 +208,7 @@ class Path:
         while not self.finished:
             n_removed = len(self.removed)
             try:
-                state = self._refit(rows, self.start)
+                state = self._next_state(rows)
                 worst = self._measure(n_removed, state, self._batch_size())
             except Collapsed as collapse:
                 if not self._restart(collapse.component):

@@ -27,12 +27,12 @@ def _shape_leverage(
     return leverage + p * (p - 1) / 2 * per_parameter.get(model.orientation, 0 * own)
 
 
-def _exact_law(model: Model, components: Components, sizes: Floats, added: int = 0) -> Law:
+def _exact_law(model: Model, components: Components, counts: Ints, added: int = 0) -> Law:
     """Exact for EII, VII, EEE and VVV; otherwise right to the order of 1/n_h.
 
     The theory page derives it. ``added`` = 1 gives each cluster's law with one row more.
     """
-    p = components.means.shape[1]
+    p, sizes = components.means.shape[1], counts.astype(np.float64)
     own = sizes + added - 1
     pooled = np.full(len(sizes), sizes.sum() + added - 1)
     shape = _shape_leverage(model, sizes, components.spectra, own, pooled)
@@ -59,7 +59,7 @@ def reference_for(kind: str, model: Model, components: Components, sizes: Ints) 
     if kind == "beta":
         law = beta_law(sizes, components.log_determinants, components.means.shape[1])
         return BetaMixture.from_parameters(*law, weights)
-    return LogBetaMixture.from_parameters(*_exact_law(model, components, sizes * 1.0), weights)
+    return LogBetaMixture.from_parameters(*_exact_law(model, components, sizes), weights)
 
 
 def _odds(law: Law, sizes: Ints, distances: Floats) -> Floats:
@@ -71,7 +71,7 @@ def outside_tails(
     model: Model, components: Components, sizes: Ints, distances: Floats, clusters: Ints
 ) -> Floats:
     """For rows not in the fit, the chance that a new row of their cluster lies as far out."""
-    law = Law(*(part[clusters] for part in _exact_law(model, components, sizes * 1.0, added=1)))
+    law = Law(*(part[clusters] for part in _exact_law(model, components, sizes, added=1)))
     return betainc(law.b, law.a, 1 / (1 + _odds(law, sizes[clusters], distances)))
 
 
@@ -79,7 +79,7 @@ def outside_differences(
     model: Model, components: Components, sizes: Ints, distances: Floats
 ) -> Floats:
     """For rows not in the fit, the y that each would have as a member of each cluster."""
-    law = _exact_law(model, components, sizes * 1.0, added=1)
+    law = _exact_law(model, components, sizes, added=1)
     p, n = components.means.shape[1], sizes.sum()
     # The row would enlarge the volume's divisor, and exact_law counted it in every cluster.
     volume_rows = sizes if model.volume == VARIABLE else n
