@@ -1,0 +1,57 @@
+"""All the plots on one page."""
+
+from typing import TYPE_CHECKING, Any
+
+from oclust_stats.plot._clusters import clusters
+from oclust_stats.plot._differences import density, qq
+from oclust_stats.plot._paths import kl_path, pvalue_path
+from oclust_stats.plot._projection import read_columns
+from oclust_stats.plot._style import check_result
+from oclust_stats.trimming import OclustResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INCHES = (15.0, 7.5)
+
+
+def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" = None) -> "Figure":
+    """Draw the clusters, both paths, and y against its reference, in one figure.
+
+    Parameters
+    ----------
+    result : OclustResult
+    columns : str, int or a pair of them, optional
+        The columns in which to draw the clusters; see :func:`clusters`.
+    fig : matplotlib.figure.Figure, optional
+        An empty figure to draw in, best at 15 by 7.5 inches. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import oclust_stats as ocs
+    >>> result = ocs.oclust(ocs.datasets.blue_crabs(-5).data, 2, max_outliers=10)
+    >>> len(ocs.plot.overview(result).axes)
+    5
+    """
+    from matplotlib.figure import Figure
+
+    check_result(result)
+    columns = read_columns(columns, result.mixture.columns)
+    if fig is None:
+        from matplotlib import pyplot
+
+        fig = pyplot.figure(figsize=_INCHES)
+    elif not isinstance(fig, Figure):
+        raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
+    if fig.get_layout_engine() is None:
+        fig.set_layout_engine("constrained")
+    halves = fig.add_gridspec(1, 2, width_ratios=[3, 4])
+    clusters(result, columns=columns, ax=fig.add_subplot(halves[0]))
+    cells = halves[1].subgridspec(2, 2)
+    for place, draw in enumerate([kl_path, pvalue_path, density, qq]):
+        draw(result, ax=fig.add_subplot(cells[place]))
+    return fig
