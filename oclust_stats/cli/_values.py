@@ -1,0 +1,125 @@
+"""Turn the chosen columns into numbers, settling the decimal mark from the evidence."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._inputs._convert import EXACT_INTEGERS, as_floats
+from .._inputs._wording import brief, counted
+from .._typing import Floats
+from ._grid import FileError, Notify
+from ._layout import Sheet
+from ._numbers import Stored, is_missing, is_number, plain_numbers, to_number
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+_HUNDREDS = re.compile(r"[+-]?[0-9]{3}")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
+
+
+def read_values(sheet: Sheet, chosen: Sequence[int], decimal: str | None, notify: Notify) -> Floats:
+    """Return the chosen columns as an array, with NaN for a missing value."""
+    own = {j: decimal or _proven_mark(sheet.columns[j]) for j in chosen}
+    proven = {mark for mark in own.values() if mark}
+    values = np.empty((len(sheet.lines), len(chosen)))
+    for k, j in enumerate(chosen):
+        values[:, k] = _read_column(sheet, j, own[j] or _infer_mark(sheet, j, proven, notify))
+    return values
+
+
+def check_complete(sheet: Sheet, chosen: Sequence[int], values: Floats) -> None:
+    """Refuse missing values, naming the first by its place in the file."""
+    gaps = np.isnan(values)
+    if gaps.any():
+        row, k = divmod(int(gaps.argmax()), len(chosen))
+        cell = sheet.columns[chosen[k]][row]
+        raise FileError(
+            f"Column {brief(sheet.names[chosen[k]])} has a missing value "
+            f"({brief(cell) if cell else 'an empty cell'}) in {sheet.place(row)}, and the file has "
+            f"{counted(int(gaps.any(axis=1).sum()), 'incomplete row')}. Fill them in, or give "
+            "--missing drop to leave them out."
+        )
+
+
+def _has_mark(cell: str) -> bool:
+    return ("." in cell or "," in cell or not cell.isascii()) and not isinstance(cell, Stored)
+
+
+def _proven_mark(column: Sequence[str]) -> str | None:
+    """Return the mark of the first cell that can be read in only one way, such as 1,5."""
+    for cell in filter(_has_mark, column):
+        point, comma = to_number(cell, "."), to_number(cell, ",")
+        if (point is None) != (comma is None):
+            return "," if point is None else "."
+    return None
+
+
+def _infer_mark(sheet: Sheet, j: int, proven: set[str], notify: Notify) -> str:
+    """Settle a column whose only marks are as in 1,234 or 1.234."""
+    column, name = sheet.columns[j], brief(sheet.names[j])
+    doubtful = (
+        row
+        for row, cell in enumerate(column)
+        if _has_mark(cell) and to_number(cell, ".") != to_number(cell, ",")
+    )
+    row = next(doubtful, None)
+    if row is None:
+        return "."
+    cell = column[row]
+    if len(proven) == 1:
+        (mark,) = proven
+        if mark not in cell:
+            notify(
+                f"Read {brief(cell)} in column {name} as {to_number(cell, mark):.0f}, since other "
+                f"columns have a decimal {_MARK_NAMES[mark]}; --decimal changes that."
+            )
+        return mark
+    # A point is a decimal mark unless something hints at a locale where it groups thousands.
+    hinted = proven or sheet.delimiter == ";" or any(map(_HUNDREDS.fullmatch, column))
+    if "," not in cell and (sheet.delimiter == "," or not hinted):
+        return "."
+    raise FileError(
+        f"Column {name} holds {brief(cell)} in {sheet.place(row)}, which is "
+        f"{to_number(cell, '.'):g} with --decimal point and {to_number(cell, ','):g} with "
+        "--decimal comma. Give one of the two."
+    )
+
+
+def _read_column(sheet: Sheet, j: int, mark: str) -> Floats:
+    column, name = sheet.columns[j], sheet.names[j]
+    values = plain_numbers(column) if mark == "." else None
+    if values is None:
+        values = np.full(len(column), np.nan)
+        for row, cell in enumerate(column):
+            number = to_number(cell, mark)
+            if number is not None:
+                values[row] = number
+            elif not is_missing(cell):
+                raise _not_a_number(sheet, j, row, mark)
+    if np.isinf(values).any():
+        row = int(np.isinf(values).argmax())
+        raise FileError(
+            f"Column {brief(name)} holds {brief(column[row])} in {sheet.place(row)}, and infinity "
+            f"cannot be fitted. Correct it, or leave it out with --skip {sheet.lines[row]}."
+        )
+    if (np.abs(values) >= EXACT_INTEGERS).any():
+        # Refuses long integers that have lost their differences as floats.
+        exact = [
+            int(c) if _INTEGER.fullmatch(c) else v for c, v in zip(column, values, strict=True)
+        ]
+        as_floats(np.array(exact, dtype=object), name)
+    return values
+
+
+def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> FileError:
+    cell = sheet.columns[j][row]
+    found = f"Column {brief(sheet.names[j])} holds {brief(cell)} in {sheet.place(row)}"
+    if is_number(cell):
+        return FileError(
+            f"{found}, but is being read with a decimal {_MARK_NAMES[mark]}. "
+            "Use one decimal mark throughout the column, and check --decimal."
+        )
+    return FileError(
+        f"{found}, which is not a number. Correct or empty the cell, leave the {sheet.unit} out "
+        f"with --skip {sheet.lines[row]}, or leave the column out with --exclude or --columns."
+    )
