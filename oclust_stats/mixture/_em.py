@@ -29,6 +29,7 @@ from oclust_stats.mixture._rows import LANES, Rows
 TOLERANCE = 1e-12
 MAX_ITERATIONS = 5000
 _MEMORY = 10
+_PLAIN_ITERATIONS = 200
 # In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
 _LONGEST_JUMP = 0.3
 _CHUNK_BLOCKS = 256
@@ -36,7 +37,7 @@ _CHUNK_BLOCKS = 256
 CALL_WORK = 2e8
 
 _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapsed
-_LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED = range(6)
+_LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN = range(7)
 
 
 class Collapsed(Exception):
@@ -72,7 +73,7 @@ class _State(NamedTuple):
 def _new_state(components: Components) -> _State:
     n_clusters, p = components.means.shape
     given = empty_moments(n_clusters, p)
-    scalars = np.zeros(6)
+    scalars = np.zeros(7)
     scalars[_LEAST_GAIN] = np.inf
     return _State(
         given,
@@ -186,7 +187,7 @@ def _advance(
             products[i, newest] = products[newest, i] = product
 
     assign(given.flat, found.flat)
-    if stored > 1:
+    if stored > 1 and scalars[_ITERATIONS] > scalars[_PLAIN]:
         _extrapolate(state, newest, min(stored, _MEMORY))
         trial = copy_components(components)
         if maximise(model, given, variance_floor, trial) < 0:
@@ -250,11 +251,18 @@ def run_em(
     *,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
+    faithful: bool = False,
     n_jobs: int | None = None,
 ) -> Solution:
-    """Iterate until an EM step would gain less than ``tolerance``, or raise ``Collapsed``."""
+    """Iterate until an EM step would gain less than ``tolerance``, or raise ``Collapsed``.
+
+    A start far from any maximum may pass close to a saddle, where an extrapolation can change the
+    side that EM leaves by. ``faithful`` takes plain steps first, to end where other software does.
+    """
     components = copy_components(start)
     state = _new_state(components)
+    if faithful:
+        state.scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
     per_call = max(1, int(CALL_WORK / iteration_work(rows, start)))
     status, done = _RUNNING, 0
     while status == _RUNNING and done < max_iterations:

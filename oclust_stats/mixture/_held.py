@@ -25,17 +25,26 @@ _TOLERANCE = 1e-7
 
 
 @kernel
-def _listed_share(members: Memberships, row: int) -> float:
+def _total(values: Floats, first: int, last: int) -> float:
     total = 0.0
-    for entry in range(members.starts[row], members.starts[row + 1]):
-        total += members.responsibilities[entry]
+    for i in range(first, last):
+        total += values[i]
     return total
+
+
+@kernel
+def _log_one_minus(x: float) -> float:
+    """log(1 - x). Nearly every x here is small, and the series is then exact and quicker."""
+    if abs(x) > 0.01:
+        return np.log1p(-x)
+    tail = 1 / 5 + x * (1 / 6 + x * (1 / 7 + x * (1 / 8)))
+    return -x * (1 + x * (1 / 2 + x * (1 / 3 + x * (1 / 4 + x * tail))))
 
 
 @kernel
 def _shrinkage(size: float, taken: float) -> float:
     """N' log(N'/N) for N' = N - taken."""
-    return (size - taken) * np.log1p(-taken / size)
+    return (size - taken) * _log_one_minus(taken / size)
 
 
 @kernel
@@ -67,21 +76,28 @@ def _by_determinants(
             for a in range(p):
                 multiples[g] += whitened[a, a] / p
     residuals, gram = np.empty((n_clusters, p)), np.empty((n_clusters, n_clusters))
+    overall = _shrinkage(n, 1.0)
     for row in range(first, last):
-        listed = _listed_share(members, row)
+        listed = _total(responsibilities, starts[row], starts[row + 1])
         count = starts[row + 1] - starts[row]
         # y = -log f(x) + what the M-step gains on the statistics without x
-        gain, volume_change = p / 2 - _shrinkage(n, 1.0), 0.0
+        gain, volume_change = p / 2 - overall, 0.0
         for k in range(count):
             g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k] / listed
-            distance = whiten(frames[g], values[slots[row]], means[g], residuals[k])
+            distance = 0.0
+            for a in range(p):  # not a call of whiten, whose slices cost more than its sums
+                residual = 0.0
+                for b in range(p):
+                    residual += frames[g, a, b] * (values[slots[row], b] - means[g, b])
+                residuals[k, a] = residual
+                distance += residual * residual
             left, shrinkage = sizes[g] - tau, _shrinkage(sizes[g], tau)
             gain += shrinkage - tau * distance / 2
             if model.volume == VARIABLE:
-                gain += (p * shrinkage - left * np.log1p(-tau * distance / left)) / 2
+                gain += (p * shrinkage - left * _log_one_minus(tau * distance / left)) / 2
             elif model.shape == VARIABLE:
                 leverage = tau * distance * sizes[g] / (left * multiples[g])
-                volume_change += multiples[g] / n * np.expm1(np.log1p(-leverage) / p)
+                volume_change += multiples[g] / n * np.expm1(_log_one_minus(leverage) / p)
             else:
                 for a in range(p):
                     residuals[k, a] *= np.sqrt(tau * sizes[g] / (left * n))
@@ -97,7 +113,7 @@ def _by_determinants(
                             entry -= gram[k, a] * gram[m, a]
                         gram[k, m] = np.sqrt(entry) if m == k else entry / gram[m, m]
                     log_ratio += 2 * np.log(gram[k, k])
-            gain += (p * _shrinkage(n, 1.0) - (n - 1) * log_ratio) / 2
+            gain += (p * overall - (n - 1) * log_ratio) / 2
         out[row] = gain - log_densities[row]
 
 
@@ -123,7 +139,7 @@ def _by_maximising(
     for g in range(n_clusters):
         n += sizes[g]
     for row in range(first, last):
-        listed = _listed_share(members, row)
+        listed = _total(responsibilities, starts[row], starts[row + 1])
         gain = p / 2 - _shrinkage(n, 1.0)
         for entry in range(starts[row], starts[row + 1]):
             g, tau = clusters[entry], responsibilities[entry] / listed

@@ -1,11 +1,12 @@
 """What y gains when the other rows' responsibilities move too: ½ s'(I_obs⁻¹ - I_com⁻¹)s.
 
-In the features of ``_tangent`` I_com is the identity, and I_obs = I - V for the missing
+In the features φ of ``_tangent`` I_com is the identity, and I_obs = I - V for the missing
 information V, to which only ambiguous rows add. V is held as a dense matrix where that is small,
 and otherwise as U U' with a column of U for each pair of components that share a row.
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,147 +22,101 @@ from oclust_stats.mixture._tangent import Tangent, n_features, tangent_basis
 
 MAX_ORDER = 1500  # of a matrix that is inverted at every step
 _MAX_ENTRIES = 2e7  # of any array made here
+_CHUNK_ENTRIES = 1 << 18
 _LEAST_INFORMATION = 1e-3
 
 
-@kernel
-def _row_features(
-    values: Floats,
-    components: Components,
-    frames: Floats,
-    members: Memberships,
-    row: int,
-    out: Floats,
-) -> int:
-    """Fill one line of ``out`` for each component of the row, and return their number."""
-    means, p = components.means, values.shape[1]
-    slot, first = members.slots[row], members.starts[row]
-    count = members.starts[row + 1] - first
-    for k in range(count):
-        g = members.clusters[first + k]
-        root = np.sqrt(components.sizes[g])
-        out[k, 0] = 1 / root
-        for a in range(p):
-            residual = 0.0
-            for b in range(p):
-                residual += frames[g, a, b] * (values[slot, b] - means[g, b])
-            out[k, 1 + a] = residual / root
-            out[k, 1 + p + a] = (residual * residual - 1) * np.sqrt(0.5) / root
-        at = 1 + 2 * p
-        if at < out.shape[1]:
-            for a in range(p):
-                for b in range(a + 1, p):
-                    out[k, at] = out[k, 1 + a] * out[k, 1 + b] * root
-                    at += 1
-    return count
+class _Scores(NamedTuple):
+    """Some rows' scores s = (τ_g φ_g), laid out as in ``Memberships``."""
+
+    starts: Ints
+    clusters: Ints
+    responsibilities: Floats
+    features: Floats  # (entries, q)
 
 
 @kernel
-def _add_missing_information(
-    values: Floats, components: Components, members: Memberships, first: int, last: int, out: Floats
+def _fill_scores(
+    values: Floats, components: Components, members: Memberships, rows: Ints, out: _Scores
 ) -> None:
-    """Add to the (G, G, q × q) blocks on and below the diagonal of V."""
-    _, _, _, starts, clusters, responsibilities = members
-    size = int(np.sqrt(out.shape[2]))
-    frames, features = whiteners(components), np.empty((len(out), size))
-    for row in range(first, last):
-        if starts[row + 1] - starts[row] < 2:
-            continue
-        count = _row_features(values, components, frames, members, row, features)
+    slots, _, _, starts, clusters, responsibilities = members
+    new_starts, new_clusters, new_responsibilities, features = out
+    frames, means, roots = whiteners(components), components.means, np.sqrt(components.sizes)
+    p, at = values.shape[1], 0
+    for i in range(len(rows)):
+        new_starts[i], slot = at, slots[rows[i]]
+        for entry in range(starts[rows[i]], starts[rows[i] + 1]):
+            g = new_clusters[at] = clusters[entry]
+            new_responsibilities[at] = responsibilities[entry]
+            scale = features[at, 0] = 1 / roots[g]
+            for a in range(p):
+                residual = 0.0
+                for b in range(p):
+                    residual += frames[g, a, b] * (values[slot, b] - means[g, b])
+                features[at, 1 + a] = residual * scale
+                features[at, 1 + p + a] = (residual * residual - 1) * np.sqrt(0.5) * scale
+            column = 1 + 2 * p
+            for a in range(p if column < features.shape[1] else 0):
+                for b in range(a + 1, p):
+                    features[at, column] = features[at, 1 + a] * features[at, 1 + b] * roots[g]
+                    column += 1
+            at += 1
+    new_starts[len(rows)] = at
+
+
+@kernel
+def _subtract_missing_information(scores: _Scores, out: Floats) -> None:
+    """Take the rows' part of V from the blocks of ``out`` on and below the diagonal."""
+    starts, clusters, responsibilities, features = scores
+    size = np.uint64(features.shape[1])
+    for row in range(len(starts) - 1):
         listed = 0.0
-        for k in range(count):
-            listed += responsibilities[starts[row] + k]
-        for k in range(count):
-            g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k]
-            for m in range(count):
-                h = clusters[starts[row] + m]
-                if h <= g:
-                    weight = tau * (listed * (m == k) - responsibilities[starts[row] + m])
+        for k in range(starts[row], starts[row + 1]):
+            listed += responsibilities[k]
+        for k in range(starts[row], starts[row + 1]):
+            for m in range(starts[row], starts[row + 1]):
+                weight = responsibilities[k] * (listed * (m == k) - responsibilities[m])
+                if clusters[m] <= clusters[k] and abs(weight) > 1e-7:
+                    top, left = np.uint64(clusters[k]) * size, np.uint64(clusters[m]) * size
                     for a in range(size):
                         factor = weight * features[k, a]
                         for b in range(size):
-                            out[g, h, np.uint64(a * size + b)] += factor * features[m, b]
+                            out[top + a, left + b] -= factor * features[m, b]
 
 
 @kernel
-def _dense_forms(
-    values: Floats,
-    components: Components,
-    members: Memberships,
-    blocks: Floats,
-    first: int,
-    last: int,
-    out: Floats,
-) -> None:
-    """½ s'M s for a symmetric M in (G, G, q, q) blocks."""
-    _, _, _, starts, clusters, responsibilities = members
-    size = blocks.shape[2]
-    frames, features = whiteners(components), np.empty((len(blocks), size))
-    for row in range(first, last):
-        count = _row_features(values, components, frames, members, row, features)
+def _dense_forms(scores: _Scores, matrix: Floats, out: Floats) -> None:
+    """½ s'M s for a symmetric M."""
+    starts, clusters, responsibilities, features = scores
+    size = np.uint64(features.shape[1])
+    for row in range(len(out)):
         total = 0.0
-        for k in range(count):
-            g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k]
-            for m in range(k + 1):
-                h, weight = clusters[starts[row] + m], tau * responsibilities[starts[row] + m]
+        for k in range(starts[row], starts[row + 1]):
+            for m in range(starts[row], k + 1):
+                weight = responsibilities[k] * responsibilities[m]
                 if weight > 1e-6:
+                    top, left = np.uint64(clusters[k]) * size, np.uint64(clusters[m]) * size
                     form = 0.0
                     for a in range(size):
+                        inner = 0.0
                         for b in range(size):
-                            form += features[k, a] * blocks[g, h, a, b] * features[m, b]
+                            inner += matrix[top + a, left + b] * features[m, b]
+                        form += features[k, a] * inner
                     total += weight * form * (0.5 if m == k else 1.0)
         out[row] = total
 
 
 @kernel
-def _shared_pairs(members: Memberships, pairs: Ints, weights: Floats) -> None:
-    """List (row, entry, entry) and τ_g τ_h for each two components that share a row."""
-    starts, at = members.starts, 0
-    for row in range(len(starts) - 1):
+def _factored_forms(scores: _Scores, matrix: Floats, out: Floats) -> None:
+    """½ |Y's|² for the matrix Y."""
+    starts, clusters, responsibilities, features = scores
+    size, image = features.shape[1], np.zeros(matrix.shape[1])
+    for row in range(len(out)):
         for k in range(starts[row], starts[row + 1]):
-            for m in range(starts[row], k):
-                pairs[at, 0], pairs[at, 1], pairs[at, 2] = row, k, m
-                weights[at] = members.responsibilities[k] * members.responsibilities[m]
-                at += 1
-
-
-@kernel
-def _fill_factor(
-    values: Floats, components: Components, members: Memberships, pairs: Ints, out: Floats
-) -> None:
-    """U as (G, q, pairs): V = Σ τ_g τ_h (φ_g - φ_h)(φ_g - φ_h)' over the pairs."""
-    _, _, _, starts, clusters, responsibilities = members
-    frames, features = whiteners(components), np.empty(out.shape[:2])
-    for column in range(len(pairs)):
-        row, k, m = pairs[column, 0], pairs[column, 1], pairs[column, 2]
-        _row_features(values, components, frames, members, row, features)
-        root = np.sqrt(responsibilities[k] * responsibilities[m])
-        for a in range(out.shape[1]):
-            out[clusters[k], a, column] = root * features[k - starts[row], a]
-            out[clusters[m], a, column] = -root * features[m - starts[row], a]
-
-
-@kernel
-def _factored_forms(
-    values: Floats,
-    components: Components,
-    members: Memberships,
-    factor: Floats,
-    first: int,
-    last: int,
-    out: Floats,
-) -> None:
-    """½ |Y's|² for Y as (G, q, columns)."""
-    _, _, _, starts, clusters, responsibilities = members
-    frames, features = whiteners(components), np.empty(factor.shape[:2])
-    image = np.zeros(factor.shape[2])
-    for row in range(first, last):
-        for k in range(_row_features(values, components, frames, members, row, features)):
-            g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k]
-            for a in range(factor.shape[1]):
-                score = tau * features[k, a]
+            for a in range(size):
+                score, line = responsibilities[k] * features[k, a], clusters[k] * size + a
                 for column in range(len(image)):
-                    image[column] += score * factor[g, a, column]
+                    image[column] += score * matrix[line, column]
         total = 0.0
         for column in range(len(image)):
             total += image[column] ** 2
@@ -169,71 +124,63 @@ def _factored_forms(
         out[row] = total / 2
 
 
-def _inverse_root(missing: Floats) -> Floats:
-    """R with R R' = (I - V)⁻¹.
+@kernel
+def _fill_factor(scores: _Scores, out: Floats) -> None:
+    """U' for V = Σ τ_g τ_h (φ_g - φ_h)(φ_g - φ_h)', summed over each row's pairs."""
+    starts, clusters, responsibilities, features = scores
+    size, pair = features.shape[1], 0
+    for row in range(len(starts) - 1):
+        for k in range(starts[row], starts[row + 1]):
+            for m in range(starts[row], k):
+                root = np.sqrt(responsibilities[k] * responsibilities[m])
+                for a in range(size):
+                    out[pair, clusters[k] * size + a] = root * features[k, a]
+                    out[pair, clusters[m] * size + a] = -root * features[m, a]
+                pair += 1
 
-    Where I - V is not positive definite its eigenvalues are raised to a small number. The rows
-    that move along those directions then get large terms, which marks them for a refit.
+
+@kernel
+def _mirror(matrix: Floats, diagonal_shift: float) -> None:
+    """Copy the lower triangle to the upper, and add to the diagonal."""
+    for a in range(len(matrix)):
+        matrix[a, a] += diagonal_shift
+        for b in range(a):
+            matrix[b, a] = matrix[a, b]
+
+
+def _invert(observed: Floats) -> Floats:
+    """The inverse of I - V, in the lower triangle.
+
+    Single precision is ample for a correction. Where I - V is not positive definite its
+    eigenvalues are raised to a small number. The rows that move along those directions then get
+    large terms, which marks them for a refit.
     """
-    observed = np.eye(len(missing)) - missing
-    cholesky, failed = lapack.dpotrf(observed.T)
+    cholesky, failed = lapack.spotrf(observed.astype(np.float32).T, overwrite_a=True, clean=False)
     if not failed:
-        return lapack.dtrtri(cholesky, overwrite_c=True)[0]
+        return lapack.spotri(cholesky, overwrite_c=True)[0].T.astype(np.float64, order="C")
     values, vectors = np.linalg.eigh(observed)
-    return vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))
+    return (vectors / np.maximum(values, _LEAST_INFORMATION)) @ vectors.T
 
 
-def _dense_excess(
-    values: Floats,
-    components: Components,
-    members: Memberships,
-    tangent: Tangent | None,
-    size: int,
-    stride: int,
-    n_jobs: int | None,
-) -> Floats:
-    """I_obs⁻¹ - I_com⁻¹ as (G, G, q, q) blocks."""
-    n, n_clusters = len(members.slots), len(components.sizes)
-    order, shape = n_clusters * size, (n_clusters, n_clusters, size * size)
-
-    def missing_part(first: int) -> Floats:
-        part = np.zeros(shape)
-        _add_missing_information(values, components, members, first, min(first + stride, n), part)
-        return part
-
-    blocks = reduce(np.add, map_threads(missing_part, range(0, n, stride), n_jobs))
-    lower = blocks.reshape(n_clusters, n_clusters, size, size).swapaxes(1, 2).reshape(order, order)
-    missing = np.where(np.tri(order, dtype=bool), lower, lower.T)
-    root = _inverse_root(tangent.project(tangent.project(missing).T) if tangent else missing)
-    excess = root @ root.T
-    excess[np.diag_indices_from(excess)] -= 1
+def _dense_excess(minus_missing: Floats, tangent: Tangent | None) -> Floats:
+    """I_obs⁻¹ - I_com⁻¹ from the lower triangle of -V."""
+    observed = minus_missing
     if tangent:
-        excess = tangent.lift(tangent.lift(excess).T)
-    return np.ascontiguousarray(excess.reshape(n_clusters, size, n_clusters, size).swapaxes(1, 2))
+        _mirror(minus_missing, 0.0)
+        observed = tangent.project(tangent.project(minus_missing).T)
+    observed[np.diag_indices_from(observed)] += 1
+    excess = _invert(observed)
+    _mirror(excess, -1.0)
+    return tangent.lift(tangent.lift(excess).T) if tangent else excess
 
 
-def _factored_excess(
-    values: Floats,
-    components: Components,
-    members: Memberships,
-    tangent: Tangent | None,
-    size: int,
-    n_pairs: int,
-) -> Floats:
-    """Y as (G, q, columns), with Y Y' = I_obs⁻¹ - I_com⁻¹, from the most ambiguous rows."""
-    n_clusters = len(components.sizes)
-    pairs, weights = np.empty((n_pairs, 3), np.int64), np.empty(n_pairs)
-    _shared_pairs(members, pairs, weights)
-    most = min(MAX_ORDER, int(_MAX_ENTRIES / (n_clusters * size)))
-    pairs = pairs[np.argsort(-weights, kind="stable")[:most]]
-    by_cluster = np.zeros((n_clusters, size, len(pairs)))
-    _fill_factor(values, components, members, pairs, by_cluster)
-    factor = by_cluster.reshape(n_clusters * size, -1)
+def _factored_excess(factor: Floats, tangent: Tangent | None) -> Floats:
+    """Y with Y Y' = I_obs⁻¹ - I_com⁻¹, by Woodbury: (I - U U')⁻¹ - I = U (I - U'U)⁻¹ U'."""
     if tangent:
         factor = tangent.project(factor)
-    # Woodbury: (I - U U')⁻¹ - I = U (I - U'U)⁻¹ U'
-    factor = factor @ _inverse_root(factor.T @ factor)
-    return np.ascontiguousarray(tangent.lift(factor) if tangent else factor).reshape(by_cluster.shape)
+    shares, vectors = np.linalg.eigh(factor.T @ factor)
+    factor = factor @ (vectors / np.sqrt(np.maximum(1 - shares, _LEAST_INFORMATION)))
+    return tangent.lift(factor) if tangent else factor
 
 
 def overlap_terms(
@@ -247,8 +194,8 @@ def overlap_terms(
     """The term for every kept row, or None where the model is too large to work it out."""
     n, (n_clusters, p) = len(members.slots), components.means.shape
     counts = np.diff(members.starts)
-    n_pairs = int(counts @ (counts - 1)) // 2
-    if n_pairs == 0:
+    ambiguous = np.flatnonzero(counts > 1)
+    if len(ambiguous) == 0:
         return np.zeros(n)
     size = n_features(model, p)
     order = n_clusters * size
@@ -257,17 +204,47 @@ def overlap_terms(
         return None
     tangent = None if unconstrained else tangent_basis(model, components, moments)
 
-    dense = order <= min(n_pairs, MAX_ORDER)
-    row_work = size * (size * (1 + 2 * n_pairs / n) if dense else min(n_pairs, MAX_ORDER))
-    stride = max(1, min(2**15, int(CALL_WORK / row_work)))
-    if dense:
-        matrix = _dense_excess(values, components, members, tangent, size, stride, n_jobs)
+    def scores_of(rows: Ints) -> _Scores:
+        n_entries = counts[rows].sum()
+        scores = _Scores(
+            np.empty(len(rows) + 1, np.int64),
+            np.empty(n_entries, np.int64),
+            np.empty(n_entries),
+            np.empty((n_entries, size)),
+        )
+        _fill_scores(values, components, members, rows, scores)
+        return scores
+
+    def chunks(rows: Ints, row_work: float) -> list[Ints]:
+        stride = int(min(_CHUNK_ENTRIES / size, CALL_WORK / row_work)) + 1
+        return [rows[first : first + stride] for first in range(0, len(rows), stride)]
+
+    def minus_missing(rows: Ints) -> Floats:
+        part = np.zeros((order, order))
+        _subtract_missing_information(scores_of(rows), part)
+        return part
+
+    pairs = counts[ambiguous] * (counts[ambiguous] - 1) // 2
+    # The factored form costs an eigendecomposition, and each row then meets every column.
+    if order <= min(2 * pairs.sum(), MAX_ORDER):
+        forms, row_work = _dense_forms, size**2 * (1 + 2 * pairs.mean())
+        parts = map_threads(minus_missing, chunks(ambiguous, row_work), n_jobs)
+        matrix = _dense_excess(reduce(np.add, parts), tangent)
     else:
-        matrix = _factored_excess(values, components, members, tangent, size, n_pairs)
-    forms, out = _dense_forms if dense else _factored_forms, np.empty(n)
+        # Where there are too many pairs, the most ambiguous rows stand for them all.
+        surest = np.maximum.reduceat(members.responsibilities, members.starts[:-1])
+        by_ambiguity = np.argsort(surest[ambiguous], kind="stable")
+        totals = pairs[by_ambiguity].cumsum()
+        n_used = max(1, int(np.sum(totals <= min(MAX_ORDER, _MAX_ENTRIES / order))))
+        factor = np.zeros((totals[n_used - 1], order))
+        _fill_factor(scores_of(ambiguous[by_ambiguity[:n_used]]), factor)
+        forms, row_work = _factored_forms, size * len(factor)
+        matrix = _factored_excess(factor.T, tangent)
 
-    def fill(first: int) -> None:
-        forms(values, components, members, matrix, first, min(first + stride, n), out)
+    def forms_of(rows: Ints) -> Floats:
+        out = np.empty(len(rows))
+        forms(scores_of(rows), matrix, out)
+        return out
 
-    list(map_threads(fill, range(0, n, stride), n_jobs))
-    return np.maximum(out, 0)
+    terms = np.concatenate(list(map_threads(forms_of, chunks(np.arange(n), row_work), n_jobs)))
+    return np.maximum(terms, 0)

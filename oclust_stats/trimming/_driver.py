@@ -38,7 +38,6 @@ from oclust_stats.mixture._starts import (
 from oclust_stats.mixture._subsets import METHODS, resolve_method
 from oclust_stats.trimming._options import (
     LONGEST_UNBATCHED,
-    MOST_ROWS_FOR_TREES,
     RULES,
     Settings,
     read_batch,
@@ -184,7 +183,7 @@ def oclust(
         alpha=check_probability("alpha", alpha),
         subsets=check_choice("subsets", subsets, METHODS),
         batch=read_batch(batch),
-        ward_at_each_step=False,
+        init=init if isinstance(init, str) else "labels",
         seed=as_seed(rng),
         n_jobs=check_n_jobs(n_jobs),
     )
@@ -215,7 +214,7 @@ def oclust(
                 model, start, candidates = choose_model(
                     others, counts, models, n_distinct=usable, **how
                 )
-            elif gross is None or _is_auto(init):
+            elif gross is None or settings.init == "auto":
                 start = robust_start(others, counts[0], model, **how)
             size = counts[0] if start is None else len(start.sizes)
             bound = resolve_bound(max_outliers, n, model.min_rows(size, p), n_gross)
@@ -233,10 +232,6 @@ def oclust(
     result = OclustResult(run, rule)
     result._warn(stacklevel=3)
     return result
-
-
-def _is_auto(init: Init) -> bool:
-    return isinstance(init, str) and init == "auto"
 
 
 def _begin_path(
@@ -258,7 +253,7 @@ def _begin_path(
     else:
         removed = np.argsort(rows.origins)[gross]
 
-    if start is None or not _is_auto(init):
+    if start is None or settings.init != "auto":
         labels = np.full(n, -1)
         others = np.setdiff1d(np.arange(n), rows.origins[removed])
         if isinstance(init, str):
@@ -289,7 +284,6 @@ def _begin_path(
         settings = replace(settings, reference="exact")
     settings = replace(
         settings,
-        ward_at_each_step=isinstance(init, str) and init == "ward" and n <= MOST_ROWS_FOR_TREES,
         subsets=resolve_method(settings.subsets, rows, start),
         batch=settings.batch or (1 if settings.max_outliers <= LONGEST_UNBATCHED else None),
     )

@@ -13,8 +13,6 @@ from oclust_stats.mixture._models import MODEL_NAMES, Model, model_named
 RULES = ("kl", "kuiper", "sequential")
 # With batch="auto", a path of up to this many removals takes them one at a time.
 LONGEST_UNBATCHED = 1000
-# With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
-MOST_ROWS_FOR_TREES = 1000
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Settings:
     alpha: float
     subsets: str
     batch: int | None  # None lets batches grow along the path
-    ward_at_each_step: bool
+    init: str  # a method's name, or "labels"
     seed: int
     n_jobs: int | None
 

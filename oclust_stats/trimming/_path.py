@@ -23,6 +23,8 @@ from oclust_stats.trimming._reference import Reference, reference_for
 from oclust_stats.trimming._screen import screen
 from oclust_stats.trimming._steps import Step, by_divergence, first_passing, last_significant
 
+# With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
+_MOST_ROWS_FOR_TREES = 1000
 _STORED_BYTES = 2e8  # for the parameters of all steps together
 _KL_CONTENDERS = 4
 _TIE = 1e-9
@@ -85,20 +87,22 @@ class Path:
             raise Collapsed(int(sizes.argmin()))
         return State(rows, fit, members, sizes)
 
-    def _refit(self, rows: Rows, start: Components) -> State:
-        fit = run_em(rows, self.settings.model, start, n_jobs=self.settings.n_jobs)
+    def _refit(self, rows: Rows, start: Components, *, faithful: bool = False) -> State:
+        settings = self.settings
+        fit = run_em(rows, settings.model, start, faithful=faithful, n_jobs=settings.n_jobs)
         return self._state(rows, fit)
 
     def _next_state(self, rows: Rows) -> State:
-        if self.settings.ward_at_each_step:
+        if self.settings.init == "ward" and len(rows.values) <= _MOST_ROWS_FOR_TREES:
             slots = np.flatnonzero(rows.kept)
             slots = slots[np.argsort(rows.origins[slots])]
             n_clusters, labels = len(self.start.sizes), np.full(len(rows.values), -1)
             labels[slots] = named_partition(rows.values[slots], n_clusters, "ward", seed=0)
             with suppress(Collapsed):
                 start = components_from_labels(rows, self.settings.model, labels, n_clusters)
-                return self._refit(rows, start)
-        return self._refit(rows, self.start)
+                return self._refit(rows, start, faithful=True)
+        given_start = self.settings.init != "auto" and not self.steps
+        return self._refit(rows, self.start, faithful=given_start)
 
     def state_at(self, n_removed: int) -> State:
         """The fit of a measured step, or a refit from the nearest stored step before it."""
@@ -134,6 +138,8 @@ class Path:
         exact = self.reference(state, "exact")
         reference = exact if settings.reference == "exact" else self.reference(state, "beta")
         divergence, statistic = kl_divergence(y, reference), kuiper_statistic(y, reference)
+        # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
+        n_below = int(np.sum(np.ceil(y) <= reference.support()[0]))
         null = KuiperNull(len(self.rows.values), seed=settings.seed, n_jobs=settings.n_jobs)
         worst = slots[_largest(y, self.rows.origins[slots], n_next)]
         stride = int(state.fit.components.axes.nbytes * self._n_steps() / _STORED_BYTES) + 1
@@ -141,7 +147,7 @@ class Path:
             n_removed,
             state.fit.loglik,
             float(divergence),
-            divergence.n_unsupported,
+            max(divergence.n_unsupported - n_below, 0),
             statistic,
             null.pvalue(statistic, len(y)),
             min(1.0, len(y) * float(exact.sf(y.max()))),

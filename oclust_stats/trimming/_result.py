@@ -150,7 +150,7 @@ class OclustResult:
     def path(self) -> pd.DataFrame:
         """One row a step, indexed by the number of rows removed.
 
-        ``kl_unsupported`` counts the y where the reference has no mass: such a step's true
+        ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
         divergence is infinite. ``candidate`` is the position of the row with the largest y.
         """
         steps = self._run.path.steps

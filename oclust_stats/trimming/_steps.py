@@ -15,7 +15,7 @@ class Step:
     n_removed: int
     loglik: float
     kl: float
-    n_unsupported: int  # y values where the reference has no mass; the true KL is then infinite
+    n_unsupported: int  # y values too large to have mass; the true KL is then infinite
     kuiper_statistic: float
     kuiper_pvalue: float
     tail_pvalue: float
