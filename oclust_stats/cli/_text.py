@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from .._inputs._limits import MAX_FILE_CELLS
 from .._inputs._wording import brief
 from ._grid import FileError, Grid, Notify, check_cells
 from ._numbers import is_number
@@ -26,10 +27,12 @@ _NO_DELIMITER = "\x1f"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SAMPLE_LINES = 300
+_CHUNK_BYTES = 2**23
 
 
 def read_text(data: bytes, encoding: str | None, delimiter: str | None, notify: Notify) -> Grid:
     """Split the bytes of a CSV or TSV file into cells, finding the options that are None."""
+    _check_size(data)
     encoding, text = _decode(data, encoding, notify)
     if _BINARY.search(text, 0, 10_000) or "\0" in text:
         raise FileError(
@@ -44,17 +47,27 @@ def read_text(data: bytes, encoding: str | None, delimiter: str | None, notify: 
     head = list(islice(lines(), _SAMPLE_LINES))
     declared = _SEP_LINE.fullmatch(head[0]) if head else None
     delimiter = delimiter or (declared[1] if declared else _find_delimiter(head, notify))
-    # Runs of spaces are one delimiter, so the count of those would say little.
-    separators = len(text) // 8 if delimiter == " " else text.count(delimiter)
-    check_cells(separators + (text.count("\n") or text.count("\r")))
     del text
 
-    rows, starts = [], []
+    rows, starts, n_cells = [], [], 0
     for start, row in _split(lines(), delimiter):
         if not (declared and start == 1):
             rows.append(row)
             starts.append(start)
+            n_cells += len(row)
+        if n_cells > MAX_FILE_CELLS:
+            check_cells(n_cells)
     return Grid(rows, starts, "line", delimiter)
+
+
+def _check_size(data: bytes) -> None:
+    """Estimate the cells from the bytes, so that a file far past the limit is refused at once."""
+    head = data[:100_000]
+    marks = max(_DELIMITERS.encode(), key=head.count), max(b"\n\r", key=head.count)
+    n_cells = 0
+    for start in range(0, len(data), _CHUNK_BYTES):
+        n_cells += sum(data.count(mark, start, start + _CHUNK_BYTES) for mark in marks)
+        check_cells(n_cells)
 
 
 def _decode(data: bytes, encoding: str | None, notify: Notify) -> tuple[str, str]:

@@ -2,7 +2,6 @@ import os
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -96,7 +95,6 @@ def test_ctrl_c(source, capsys, monkeypatch, has_steps):
     assert list(source.parent.iterdir()) == [source]
 
 
-@pytest.mark.skipif(not find_spec("oclust_stats.plot"), reason="needs the plots")
 @pytest.mark.parametrize(("name", "start"), [("f.PNG", b"\x89PNG"), ("f.pdf", b"%PDF")])
 def test_figure(source, name, start):
     assert main(["run", str(source), *OPTIONS, "--figure", str(source.with_name(name))]) == 0
