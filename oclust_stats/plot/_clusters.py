@@ -122,7 +122,11 @@ def clusters(
     notes += [f"{n_off:,} off the scale, at the edge"] * (n_off > 0)
     notes += [f"{len(rows):,} of {n_complete:,} rows drawn"] * (len(rows) < n_complete)
     title = f"{counted(len(centres), 'cluster')} and {counted(len(outliers), 'outlier')}"
-    caption(ax, title + " (×)" * (len(outliers) > 0), names[0], names[1], "; ".join(notes))
+    caption(ax, title + " (×)" * (len(outliers) > 0), names[0], names[1], room=1)
+    ax.annotate(
+        "; ".join(notes), (0.5, 1), (0, 7), xycoords="axes fraction", textcoords="offset points",
+        ha="center", va="bottom", fontsize="small", alpha=0.75, gid="note", **LITERAL,
+    )  # fmt: skip
     return ax
 
 
@@ -158,12 +162,13 @@ def _shades(centres: Floats) -> Ints:
 
 
 def _draw_rows(ax: "Axes", points: Floats, labels: Ints, shades: Ints) -> None:
-    size = float(np.clip(6000 / len(points), 2, 18))
+    size = float(np.clip(12_000 / len(points), 2.5, 20))
     by_row = np.where(labels == OUTLIER, -1, shades[labels])
     for shade in np.unique(shades):
         x, y = points[by_row == shade].T
+        marker = _MARKERS[shade] if size > 8 else "o"  # tiny shapes differ only in weight
         ax.scatter(
-            x, y, s=size, color=PALETTE[shade], marker=_MARKERS[shade],
+            x, y, s=size, color=PALETTE[shade], marker=marker,
             alpha=0.7, lw=0, rasterized=len(points) > 5000, gid="kept",
         )  # fmt: skip
     if len(crosses := points[labels == OUTLIER]):

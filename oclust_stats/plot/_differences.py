@@ -66,7 +66,7 @@ def density(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot((grid[1:] + grid[:-1]) / 2, curve, color=ink(), lw=1.3, label=_name(result), gid="pdf")
     ax.set_ylim(0, 1.08 * max(heights.max(), min(curve.max(), 2 * heights.max())))
     caption(ax, "Distribution of y", _Y, "Density")
-    legend(ax, "upper right")
+    legend(ax, loc="upper right")
     return ax
 
 
@@ -110,7 +110,7 @@ def qq(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
             transform=ax.get_xaxis_transform(), label=f"Off the scale, up to {y[-1]:.3g}",
         )  # fmt: skip
     caption(ax, "Q-Q plot of y", f"Quantile of the {_name(result).lower()}", "Sorted y")
-    legend(ax, "upper left")
+    legend(ax, loc="upper left")
     return ax
 
 

@@ -12,7 +12,7 @@ from oclust_stats.trimming import OclustResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INCHES = (15.0, 7.5)
+_INCHES = (16.0, 8.0)
 
 
 def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" = None) -> "Figure":
@@ -24,7 +24,7 @@ def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" 
     columns : str, int or a pair of them, optional
         The columns in which to draw the clusters; see :func:`clusters`.
     fig : matplotlib.figure.Figure, optional
-        An empty figure to draw in, best at 15 by 7.5 inches. The default is a new pyplot figure.
+        An empty figure to draw in, best at 16 by 8 inches. The default is a new pyplot figure.
 
     Returns
     -------
@@ -49,7 +49,7 @@ def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" 
         raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
     if fig.get_layout_engine() is None:
         fig.set_layout_engine("constrained")
-    halves = fig.add_gridspec(1, 2, width_ratios=[3, 4])
+    halves = fig.add_gridspec(1, 2, width_ratios=[2, 3])
     clusters(result, columns=columns, ax=fig.add_subplot(halves[0]))
     cells = halves[1].subgridspec(2, 2)
     for place, draw in enumerate([kl_path, pvalue_path, density, qq]):

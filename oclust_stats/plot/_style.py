@@ -6,6 +6,7 @@ from oclust_stats.trimming import OclustResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
 # Okabe and Ito's colour-blind safe set, without the yellow, which is faint on white.
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION = (
@@ -40,20 +41,19 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def caption(ax: "Axes", title: str, xlabel: str, ylabel: str, note: str = "") -> None:
-    """Name the plot and its axes. The note goes in small type under the title."""
+def caption(ax: "Axes", title: str, xlabel: str, ylabel: str, *, room: float | None = None) -> None:
+    """Name the plot and its axes, leaving ``room`` lines of small type under the title."""
+    from matplotlib import rcParams
+
     ax.set_xlabel(xlabel, **LITERAL)
     ax.set_ylabel(ylabel, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
-    if note:
-        ax.annotate(
-            note, (0.5, 1), (0, 12), xycoords="axes fraction", textcoords="offset points",
-            ha="center", va="bottom", fontsize="small", alpha=0.75, **LITERAL,
-        )  # fmt: skip
-    ax.set_title(title, pad=26 if note else None, **LITERAL)
+    pad = None if room is None else rcParams["font.size"] * (1 + 1.4 * room)
+    ax.set_title(title, pad=pad, **LITERAL)
 
 
-def legend(ax: "Axes", loc: Any = "best") -> None:
-    box = ax.legend(loc=loc, fontsize="small", framealpha=0.85, edgecolor="none")
+def legend(ax: "Axes", **options: Any) -> "Legend":
+    box = ax.legend(fontsize="small", framealpha=0.85, edgecolor="none", **options)
     for text in box.get_texts():
         text.set(**LITERAL)
+    return box

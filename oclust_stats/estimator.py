@@ -1,0 +1,240 @@
+"""``OCLUST``: the driver as a scikit-learn clusterer."""
+
+import warnings
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from oclust_stats._inputs import Table, check_columns, check_integer, read_new_rows, read_table
+from oclust_stats._inputs._columns import _dependent_groups
+from oclust_stats._inputs._wording import listing
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import (
+    CollapseError,
+    InputError,
+    OclustWarning,
+    SmallClusterWarning,
+    TooFewRowsError,
+)
+from oclust_stats.mixture._models import MODEL_NAMES, model_named
+from oclust_stats.trimming import OclustResult, oclust
+from oclust_stats.trimming._options import read_cluster_counts
+
+__all__ = ["OCLUST"]
+
+
+class OCLUST(ClusterMixin, BaseEstimator):
+    """Gaussian clusters and their outliers, as a scikit-learn clusterer.
+
+    It runs :func:`oclust`, which describes the options. Outliers are labelled -1, as DBSCAN's are.
+    As in the rest of scikit-learn, ``X`` has two dimensions, and new rows have the fitted columns
+    in the fitted order.
+
+    Parameters
+    ----------
+    n_clusters : int or sequence of int, default 2
+    max_outliers : int, optional
+    covariance : str or sequence of str, optional
+        The default is "VVV", with two fallbacks that each give a warning. If the rows are too few
+        for it, or a cluster collapses, the model with the most parameters that has a fit is used.
+        A column that is a linear combination of earlier ones is left out, also for new rows.
+        With any other value such tables are refused, as :func:`oclust` refuses them.
+    gross : "auto", None or sequence of int, default "auto"
+    rule : {"kl", "kuiper", "sequential"}, default "kl"
+    reference : {"beta", "exact"}, default "beta"
+    alpha : float, default 0.05
+    subsets : {"auto", "refit", "fast"}, default "auto"
+    batch : int or "auto", default "auto"
+    init : {"auto", "ward", "kmeans"} or array_like, default "auto"
+    standardize : bool, default True
+    missing : {"raise", "drop"}, default "raise"
+        With "drop", a row with a missing value gets the label -2 and the score NaN.
+    random_state : int, RandomState, Generator or None, default 0
+        The ``rng`` of :func:`oclust`. None draws a seed from numpy's global state.
+    n_jobs : int, optional
+    progress : bool or "auto", default "auto"
+
+    Attributes
+    ----------
+    result_ : OclustResult
+        The whole run, for summaries, plots and the other rules' counts.
+    labels_ : ndarray of shape (n,)
+        Each row's cluster from 0, or -1 for an outlier.
+    n_outliers_ : int
+    offset_ : float
+        The value of ``score_samples`` below which a row is an outlier.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if the columns had names.
+
+    Examples
+    --------
+    >>> import oclust_stats as ocs
+    >>> crabs = ocs.datasets.blue_crabs(carapace_length=-5).data
+    >>> model = ocs.OCLUST(n_clusters=2, rule="sequential").fit(crabs)
+    >>> model.predict(crabs.iloc[[24]]).tolist()
+    [-1]
+    """
+
+    def __init__(
+        self,
+        n_clusters: Any = 2,
+        *,
+        max_outliers: int | None = None,
+        covariance: Any = None,
+        gross: Any = "auto",
+        rule: str = "kl",
+        reference: str = "beta",
+        alpha: float = 0.05,
+        subsets: str = "auto",
+        batch: int | str = "auto",
+        init: Any = "auto",
+        standardize: bool = True,
+        missing: str = "raise",
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.max_outliers = max_outliers
+        self.covariance = covariance
+        self.gross = gross
+        self.rule = rule
+        self.reference = reference
+        self.alpha = alpha
+        self.subsets = subsets
+        self.batch = batch
+        self.init = init
+        self.standardize = standardize
+        self.missing = missing
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the clusters and the outliers of ``X``. ``y`` is ignored."""
+        options = self.get_params(deep=False)
+        options["rng"] = _as_rng(options.pop("random_state"))
+        self._check_features(X, reset=True)
+        self._all_columns: tuple[str, ...] | None = None
+        if options.pop("covariance") is None:
+            X = self._independent_columns(X)
+            self.result_ = _fit_richest(X, options)
+        else:
+            self.result_ = oclust(X, covariance=self.covariance, **options)
+        self.labels_ = self.result_.labels.copy()
+        self.n_outliers_ = self.result_.n_outliers
+        return self
+
+    @property
+    def offset_(self) -> float:
+        """The value of ``score_samples`` below which a row is an outlier."""
+        check_is_fitted(self, "result_")
+        return -self.result_.threshold
+
+    def predict(self, X: Any) -> Ints:
+        """The cluster of each new row, or -1 for an outlier.
+
+        On the fitted rows a mild outlier can get a cluster; see :meth:`OclustResult.predict`.
+        ``fit_predict`` returns ``labels_``.
+        """
+        return self._score_rows(X)["cluster"].to_numpy(copy=True)
+
+    def score_samples(self, X: Any) -> Floats:
+        """Minus the y that each row would have, which is near its log-density in standard units.
+
+        The lower it is, the more the row stands out.
+        """
+        return -self._score_rows(X)["score"].to_numpy()
+
+    def decision_function(self, X: Any) -> Floats:
+        """``score_samples(X) - offset_``, which is negative where ``predict`` gives -1."""
+        return self.score_samples(X) - self.offset_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "drop"
+        return tags
+
+    def _check_features(self, X: Any, *, reset: bool) -> None:
+        """Apply scikit-learn's rules on shape and names. The cells are left to ``read_table``."""
+        flat_list = isinstance(X, list | tuple | range) and len(X) > 0 and np.isscalar(X[0])
+        if flat_list or len(getattr(X, "shape", ())) == 1:
+            raise InputError(
+                "X has one dimension, and a scikit-learn estimator takes two. Reshape your data "
+                "to (-1, 1) if it is one column, or to (1, -1) if it is one row."
+            )
+        validate_data(self, X, reset=reset, skip_check_array=True)
+
+    def _independent_columns(self, X: Any) -> Any:
+        """``X`` without the columns that earlier ones determine, which add nothing to a fit."""
+        table = read_table(X, missing=self.missing)
+        try:
+            check_columns(table)
+        except InputError:
+            dependent = [table.columns[group[-1]] for group in _dependent_groups(table.values)]
+            if not dependent:
+                raise
+        else:
+            return X
+        warnings.warn(
+            f"The fit and its predictions leave out {listing(dependent)}: each is a linear "
+            'combination of earlier columns. Set covariance="VVV" to refuse such a table.',
+            OclustWarning,
+            stacklevel=3,
+        )
+        self._all_columns = table.columns
+        return _as_frame(table).drop(columns=dependent)
+
+    def _score_rows(self, X: Any) -> pd.DataFrame:
+        check_is_fitted(self, "result_")
+        self._check_features(X, reset=False)
+        if self._all_columns is not None:  # the result then finds its columns by name
+            X = _as_frame(read_new_rows(X, self._all_columns, False, missing=self.missing))
+        return self.result_.score_rows(X, missing=self.missing)
+
+
+def _as_rng(random_state: Any) -> Any:
+    if isinstance(random_state, Integral):
+        return check_integer("random_state", random_state, minimum=0)
+    if isinstance(random_state, np.random.Generator | np.random.SeedSequence):
+        return random_state
+    return check_random_state(random_state)
+
+
+def _as_frame(table: Table) -> pd.DataFrame:
+    frame = pd.DataFrame(table.values, index=table.positions, columns=list(table.columns))
+    return frame.reindex(range(table.n_rows)).set_axis(table.index)
+
+
+def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
+    """The run under VVV, or else under the model with the most parameters that has a fit."""
+    try:
+        return oclust(X, covariance="VVV", **options)
+    except (TooFewRowsError, CollapseError) as error:
+        refusal = error
+    size = read_cluster_counts(options["n_clusters"])[0]
+    p = len(read_table(X, missing=options["missing"]).columns)
+    simpler = [name for name in MODEL_NAMES if name != "VVV"]
+    for name in sorted(simpler, key=lambda name: -model_named(name).n_parameters(size, p)):
+        try:
+            result = oclust(X, covariance=name, **options)
+        except (TooFewRowsError, CollapseError):
+            continue
+        cause = (
+            "a cluster collapsed" if isinstance(refusal, CollapseError) else "X has too few rows"
+        )
+        warnings.warn(
+            f"There is no VVV fit, because {cause}. {name} was used, as the richest covariance "
+            "model that has one. Set covariance to choose the model yourself.",
+            SmallClusterWarning,
+            stacklevel=3,
+        )
+        return result
+    refusal.add_note("None of the 13 simpler covariance models has a fit either.")
+    raise refusal
