@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 20_000
 _MOST_OUTLIERS = 2_000
 _MOST_NUMBERED = 100
-_MARKERS = "osDPph"
+_MARKERS = "osDpdh"
 
 
 def clusters(
@@ -88,7 +88,7 @@ def clusters(
     low, high = limits(points, labels)
     outlines = _outlines(view, level)
     # An outline widens the picture only a little: a kept far row can make it vast.
-    reach = (high - low) / 4
+    reach = np.where(high > low, (high - low) / 4, np.inf)
     low = np.clip(outlines.min(axis=(0, 1)), low - reach, low)
     high = np.clip(outlines.max(axis=(0, 1)), high, high + reach)
     low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
@@ -205,6 +205,8 @@ def _name_lanes(ax: "Axes", n_clusters: int, with_outliers: bool) -> None:
     if n_clusters > 15 and with_outliers:
         lanes.remove(0)
     ax.set_yticks(lanes, ["outliers" if lane == OUTLIER else str(lane) for lane in lanes])
+    ax.grid(axis="y", alpha=0.3)
+    ax.set_axisbelow(True)
 
 
 def _halo(ax: "Axes") -> list[Any]:

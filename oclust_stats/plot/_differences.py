@@ -64,7 +64,7 @@ def density(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
     grid = np.linspace(low - 0.02 * (high - low), high, 401)
     curve = np.diff(reference.cdf(grid)) / np.diff(grid)
     ax.plot((grid[1:] + grid[:-1]) / 2, curve, color=ink(), lw=1.3, label=_name(result), gid="pdf")
-    ax.set_ylim(0, 1.08 * max(heights.max(), min(curve.max(), 2 * heights.max())))
+    ax.set_ylim(0, 1.2 * max(heights.max(), min(curve.max(), 2 * heights.max())))
     caption(ax, "Distribution of y", _Y, "Density")
     legend(ax, loc="upper right")
     return ax
