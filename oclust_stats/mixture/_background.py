@@ -15,7 +15,7 @@ from oclust_stats.mixture._em import Collapsed, Solution, components_from_labels
 from oclust_stats.mixture._estep import memberships
 from oclust_stats.mixture._models import Model
 from oclust_stats.mixture._rows import Rows, arrange, robust_spread
-from oclust_stats.mixture._scaling import wild_cells
+from oclust_stats.mixture._scaling import WILD, wild_cells
 
 _SAMPLE_ROWS = 10_000
 
@@ -70,14 +70,16 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     tame = wild_cells(rows.values).sum(axis=1) == 0
     if tame.sum() <= len(tame) / 2:
         tame[:] = True
-    widths = np.ptp(rows.values[tame], axis=0)
-    log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
 
     distinct = np.unique(scaled, axis=0)
     k = int(np.clip(len(distinct) // (4 * n_clusters), 1, 12))
     # An evenly spread part of the rows is enough to rank them, and a tree is slow in many columns.
     stride = max(1, int(len(distinct) ** 2 * p / 5e8)) if p > 8 else 1
     isolation = cKDTree(distinct[::stride]).query(scaled, [k + 1])[0][:, 0]
+
+    # The background spans every cluster however far off, but does not stretch to a lone sentinel.
+    widths = np.ptp(rows.values[tame | (isolation < WILD)], axis=0)
+    log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
     return Sample(rows, float(log_background), scaled, tame, isolation)
 
 

@@ -37,7 +37,7 @@ from oclust_stats.mixture._models import model_named, too_few_rows
 from oclust_stats.mixture._rows import Rows, arrange
 from oclust_stats.mixture._scaling import Scaling, scaling_for
 from oclust_stats.mixture._starts import collapse_error, named_partition, read_init, robust_start
-from oclust_stats.mixture._subsets import METHODS, differences, resolve_method
+from oclust_stats.mixture._subsets import METHODS, differences
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -303,6 +303,5 @@ def subset_differences(
         except Collapsed:
             raise collapse_error(model, fit.n_clusters) from None
         members = memberships(rows, tight.components)
-        method = resolve_method(method, rows, tight.components)
         y = differences(rows, tight, members, method, n_jobs=n_jobs)
     return in_table_order(rows, members, y) + shift

@@ -16,6 +16,7 @@ from oclust_stats.mixture._em import labelled_moments
 _PROPOSALS = 2  # of each kind, in a round
 # A score from hard labels is below the mixture's by up to log 2 a row where the parts overlap.
 _SLACK = np.log(2)
+_CLEAR_GAP = 5.0  # standard deviations
 
 
 class _Addition(NamedTuple):
@@ -40,14 +41,20 @@ def _entropy(share: Floats) -> Floats:
     return -share * np.log(share) - (1 - share) * np.log1p(-share)
 
 
+def _projections(points: Floats, covariance: Floats) -> Floats:
+    """The centred points along their direction of skew, their principal axes and their columns."""
+    centred, spread = points - points.mean(axis=0), np.sqrt(np.diag(covariance))
+    variances, axes = np.linalg.eigh(covariance / spread / spread[:, None])
+    whitened = centred / spread @ (axes / np.sqrt(np.maximum(variances, 1e-14)))
+    # A small group to one side shows in the third moment even where it masks itself.
+    skew = np.einsum("ij,ij->i", whitened, whitened) @ whitened
+    return np.column_stack([whitened @ skew, whitened, centred])
+
+
 def _best_cut(points: Floats, covariance: Floats, least: int) -> tuple[float, Ints]:
-    """The cut across a principal axis that most raises the classification likelihood."""
+    """The cut across one of the projections that most raises the classification likelihood."""
     n = len(points)
-    spread = np.sqrt(np.diag(covariance))
-    axes = np.linalg.eigh(covariance / spread / spread[:, None])[1] / spread[:, None]
-    # The columns too: the principal axes of two standardised columns are always the diagonals.
-    projected = np.hstack([points @ axes, points])
-    projected -= projected.mean(axis=0)
+    projected = _projections(points, covariance)
     ordered = np.sort(projected, axis=0)
     counts = np.arange(least, n - least + 1)
     sums = ordered.cumsum(axis=0)[counts - 1]
@@ -132,3 +139,32 @@ def improve(sample: Sample, candidate: Candidate) -> Candidate:
             break
         candidate = moved
     return candidate
+
+
+def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
+    """The slots of small groups that lie far from the rest of the cluster that holds them."""
+    n_clusters, p = candidate.fit.components.means.shape
+    moments = labelled_moments(sample.scaled, candidate.labels, n_clusters)
+    groups = [np.empty(0, np.int64)]
+    for g, covariance in enumerate(_covariances(moments.sizes, moments.scatters)):
+        slots = np.flatnonzero(candidate.labels == g)
+        if len(slots) < 3 * (p + 2):
+            continue
+        points = sample.scaled[slots]
+        line = _projections(points, covariance)[:, 0]
+        for _ in range(2):
+            far = np.zeros(len(slots), dtype=bool)
+            far[np.argsort(line)[-_far_part(np.sort(line)) :]] = True
+            # Fisher's direction between the two parts sharpens the cut.
+            line = points @ np.linalg.solve(covariance, points[far].mean(0) - points[~far].mean(0))
+        if line[far].min() - line[~far].mean() > _CLEAR_GAP * line[~far].std():
+            groups.append(slots[far])
+    return np.concatenate(groups)
+
+
+def _far_part(ordered: Floats) -> int:
+    """How many of the largest values, up to a quarter, differ most from the others."""
+    n = len(ordered)
+    counts = np.arange(1, n // 4 + 1)
+    sums = (ordered[::-1] - ordered.mean()).cumsum()[counts - 1]
+    return int(counts[np.argmax(sums**2 / (counts * (n - counts)))])

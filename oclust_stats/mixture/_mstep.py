@@ -13,6 +13,8 @@ from oclust_stats.mixture._components import Components, Moments, assign, sandwi
 from oclust_stats.mixture._models import EQUAL, IDENTITY, VARIABLE, Model
 
 MAX_SWEEPS = 300
+# Nearly equal eigenvalues make the plane rotations creep; overshooting each then saves sweeps.
+_OVERRELAXATION = 1.45
 # A column that the others explain to within this share of its variance is collinear with them.
 SINGULAR = 1e-12
 
@@ -146,6 +148,7 @@ def fit_common_axes(
     """One orientation for all: turn each plane by the angle that is best for the spectra."""
     n_clusters, p = spectra.shape
     fit_spectra(model, sizes, rotated, spectra, tolerance)
+    slow, previous = False, np.inf
     for _ in range(MAX_SWEEPS):
         gain = 0.0
         for a in range(p):
@@ -162,6 +165,9 @@ def fit_common_axes(
                     continue
                 gain += step
                 if along > 0:
+                    if slow and abs(across) < 0.5 * along:
+                        across *= _OVERRELAXATION
+                        length = np.sqrt(along * along + across * across)
                     cos = np.sqrt((1 + along / length) / 2)
                     sin = across / (2 * length * cos)
                 else:
@@ -173,6 +179,7 @@ def fit_common_axes(
         fit_spectra(model, sizes, rotated, spectra, tolerance)
         if not gain > tolerance:
             break
+        slow, previous = slow or gain > 0.3 * previous, gain
 
 
 @kernel

@@ -8,7 +8,7 @@ from oclust_stats._typing import Bools, Floats
 from oclust_stats.mixture._rows import robust_spread
 
 # In interquartile ranges from the median; 67 standard deviations of a normal column.
-_WILD = 50.0
+WILD = 50.0
 
 
 class Scaling(NamedTuple):
@@ -28,7 +28,7 @@ class Scaling(NamedTuple):
 
 def wild_cells(values: Floats) -> Bools:
     """Cells such as a sentinel code, far enough out to swamp their column's variance."""
-    return np.abs(values - np.median(values, axis=0)) > _WILD * robust_spread(values)
+    return np.abs(values - np.median(values, axis=0)) > WILD * robust_spread(values)
 
 
 def scaling_for(values: Floats, *, standardize: bool) -> Scaling:

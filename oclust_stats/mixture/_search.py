@@ -3,7 +3,8 @@
 1. Partition the less isolated rows by k-means, in several views of the data.
 2. Fit each partition with a uniform background, under the model asked for and cheaper ones.
 3. Improve the best of each model by moves, and start the model asked for from the best BIC.
-4. Take a component back from a small group of rows if the other rows have a use for it.
+4. Take a component back from a small group of rows if the other rows have a use for it, and turn
+   out a far group that hides in a cluster by stretching it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,7 @@ from oclust_stats.mixture._background import (
 from oclust_stats.mixture._em import labelled_moments
 from oclust_stats.mixture._kmeans import kmeans
 from oclust_stats.mixture._models import Model, model_named
-from oclust_stats.mixture._moves import improve
+from oclust_stats.mixture._moves import improve, masked_groups
 
 _CHEAPER = (model_named("EEE"), model_named("VVI"))
 _MAX_EVICTIONS = 6
@@ -209,6 +210,12 @@ def search(
             if not (rescreened and fewer and _has_use(rescreened[0], fewer, len(group))):
                 break
         sample, screened = rest, rescreened
+    masked = masked_groups(sample, screened[0]) if screened else np.empty(0, np.int64)
+    if 0 < len(masked) <= spare_rows * n:
+        rest = sample.without(masked)
+        refits = [fit_partition(rest, one.fit.model, screened[0].labels, n_clusters) for one in screened]
+        if any(refits):
+            sample, screened = rest, sorted(filter(None, refits), key=lambda one: one.rank)
     return map_tasks(partial(_adopt, sample, screened), models, n_jobs)
 
 

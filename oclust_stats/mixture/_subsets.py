@@ -6,7 +6,6 @@ import numpy as np
 
 from oclust_stats._parallel import map_tasks
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import Collapsed, Solution, iteration_work, run_em
 from oclust_stats.mixture._estep import Memberships
 from oclust_stats.mixture._held import held_differences
@@ -22,13 +21,6 @@ _CHEAP = 2e6
 _DOUBT_BUDGET = 2e6
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
-
-
-def resolve_method(method: str, rows: Rows, components: Components) -> str:
-    if method != "auto":
-        return method
-    cheap = rows.kept.sum() * iteration_work(rows, components) <= _CHEAP
-    return "refit" if cheap else "fast"
 
 
 def _refit_each(rows: Rows, fit: Solution, slots: Ints) -> Floats:
@@ -73,7 +65,9 @@ def differences(
     n_jobs: int | None = None,
 ) -> Floats:
     """y for ``members.slots``. With ``settle_largest``, refits decide a close race for the top."""
-    if method == "refit":
+    cheap = len(rows.values) * iteration_work(rows, fit.components) <= _CHEAP
+    separated = len(members.clusters) == len(members.slots)  # then the fast values are exact
+    if method == "refit" or (method == "auto" and cheap and not separated):
         y = refitted_differences(rows, fit, members.slots, n_jobs)
         # A refit can run off to a singular solution although a proper one lies beside the fit.
         if np.isinf(y).any():

@@ -35,7 +35,7 @@ from oclust_stats.mixture._starts import (
     read_init,
     robust_start,
 )
-from oclust_stats.mixture._subsets import METHODS, resolve_method
+from oclust_stats.mixture._subsets import METHODS
 from oclust_stats.trimming._options import (
     LONGEST_UNBATCHED,
     RULES,
@@ -284,7 +284,6 @@ def _begin_path(
         settings = replace(settings, reference="exact")
     settings = replace(
         settings,
-        subsets=resolve_method(settings.subsets, rows, start),
         batch=settings.batch or (1 if settings.max_outliers <= LONGEST_UNBATCHED else None),
     )
     return Path(rows, settings, start.without_noise(), removed.tolist(), len(removed))
