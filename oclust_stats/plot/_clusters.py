@@ -84,15 +84,16 @@ def clusters(
 
     rng = np.random.default_rng(0)
     rows = _thin(result.labels, outliers[:n_labels], rng)
-    points, labels = view.points[rows], result.labels[rows]
-    low, high = limits(points, labels)
+    low, high = limits(view.points[rows], result.labels[rows])
     outlines = _outlines(view, level)
     # An outline widens the picture only a little: a kept far row can make it vast.
     reach = np.where(high > low, (high - low) / 4, np.inf)
     low = np.clip(outlines.min(axis=(0, 1)), low - reach, low)
     high = np.clip(outlines.max(axis=(0, 1)), high, high + reach)
     low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
-    n_off = int(((view.points < low) | (view.points > high)).any(axis=1).sum())
+    beyond = np.flatnonzero(((view.points < low) | (view.points > high)).any(axis=1))
+    rows, n_off = np.union1d(rows, beyond[:_MOST_OUTLIERS]), len(beyond)
+    points, labels = view.points[rows], result.labels[rows]
     centres, names = view.means, view.names
     if len(names) == 1:
         points = np.c_[points, labels + rng.uniform(-0.3, 0.3, len(labels))]
@@ -183,6 +184,7 @@ def _draw_outlines(ax: "Axes", outlines: Floats, shades: Ints) -> None:
     colours = [PALETTE[shade] for shade in shades]
     width = 1.4 if len(shades) <= 12 else 0.9
     lines = LineCollection(list(outlines), colors=colours, linewidths=width, gid="outlines")
+    lines.set_path_effects(_halo(ax, width + 1))  # or a dense cluster would hide its own outline
     ax.add_collection(lines, autolim=False)
 
 
@@ -209,10 +211,10 @@ def _name_lanes(ax: "Axes", n_clusters: int, with_outliers: bool) -> None:
     ax.set_axisbelow(True)
 
 
-def _halo(ax: "Axes") -> list[Any]:
+def _halo(ax: "Axes", width: float = 2.2) -> list[Any]:
     from matplotlib.patheffects import withStroke
 
-    return [withStroke(linewidth=2.2, foreground=ax.get_facecolor())]
+    return [withStroke(linewidth=width, foreground=ax.get_facecolor())]
 
 
 def _number(ax: "Axes", centres: Floats) -> None:
