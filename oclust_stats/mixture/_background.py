@@ -43,7 +43,7 @@ class Candidate(NamedTuple):
     fit: Solution
     labels: Ints
     bic: float
-    entropy: float  # -Σ log of each row's largest responsibility
+    entropy: float  # -Σ log of each row's largest responsibility among the clusters
 
     @property
     def sizes(self) -> Ints:
@@ -89,7 +89,7 @@ def judge(sample: Sample, fit: Solution) -> Candidate:
     labels[members.slots] = members.labels
     n_parameters = fit.model.n_parameters(*fit.components.means.shape) + 1
     bic = n_parameters * np.log(len(members.slots)) - 2 * fit.loglik
-    return Candidate(fit, labels, float(bic), members.classification_gap())
+    return Candidate(fit, labels, float(bic), members.ambiguity())
 
 
 def refine(

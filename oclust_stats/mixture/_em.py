@@ -154,13 +154,14 @@ def _advance(
 ) -> int:
     """Given the E-step's sums in ``state.found``, stop or move ``components`` on."""
     given, found, frames, images, residuals, products, scalars = state
+    inner = tolerance * 1e-4  # for the M-steps that iterate
     centre_sums(components.means, found)
     scalars[_ITERATIONS] += 1
     stored = int(scalars[_STORED])
     if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
         assign(given.flat, images[(stored - 1) % _MEMORY])
         scalars[_STORED] = scalars[_EXTRAPOLATED] = 0
-        collapsed = maximise(model, given, variance_floor, components)
+        collapsed = maximise(model, given, variance_floor, components, inner)
         return collapsed if collapsed >= 0 else _RUNNING
     scalars[_LOGLIK] = loglik
     scalars[_EXTRAPOLATED] = 0
@@ -190,7 +191,7 @@ def _advance(
     if stored > 1 and scalars[_ITERATIONS] > scalars[_PLAIN]:
         _extrapolate(state, newest, min(stored, _MEMORY))
         trial = copy_components(components)
-        if maximise(model, given, variance_floor, trial) < 0:
+        if maximise(model, given, variance_floor, trial, inner) < 0:
             assign(components.sizes, trial.sizes)
             assign(components.means, trial.means)
             assign(components.axes, trial.axes)
@@ -200,7 +201,7 @@ def _advance(
             return _RUNNING
         assign(given.flat, found.flat)
         scalars[_STORED] = 0
-    collapsed = maximise(model, given, variance_floor, components)
+    collapsed = maximise(model, given, variance_floor, components, inner)
     return collapsed if collapsed >= 0 else _RUNNING
 
 
@@ -279,7 +280,11 @@ def run_em(
     if status == _RUNNING:
         if state.scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
             state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
-            if (collapsed := maximise(model, state.given, rows.variance_floor, components)) >= 0:
+            if (
+                collapsed := maximise(
+                    model, state.given, rows.variance_floor, components, tolerance
+                )
+            ) >= 0:
                 raise Collapsed(collapsed)
         loglik = _sum_chunks(rows, components, state.found, n_jobs)
         centre_sums(components.means, state.found)
@@ -321,7 +326,7 @@ def components_for(model: Model, moments: Moments, variance_floor: Floats) -> Co
         np.ones((n_clusters, p)),
         np.zeros(2),
     )
-    if (collapsed := maximise(model, moments, variance_floor, components)) >= 0:
+    if (collapsed := maximise(model, moments, variance_floor, components, 1e-6)) >= 0:
         raise Collapsed(collapsed)
     return components
 

@@ -26,10 +26,14 @@ class Memberships(NamedTuple):
     responsibilities: Floats
 
     def classification_gap(self) -> float:
-        """The log-likelihood minus the complete-data one, over the rows that are in a cluster."""
-        padded = np.append(self.responsibilities, 0.0)
-        largest = np.maximum.reduceat(padded, self.starts[:-1])
-        return float(-np.log(largest[self.labels >= 0]).sum())
+        """The log-likelihood minus the complete-data one, for a fit with no uniform component."""
+        return float(-np.log(np.maximum.reduceat(self.responsibilities, self.starts[:-1])).sum())
+
+    def ambiguity(self) -> float:
+        """The same among the clusters alone, over the rows that are in a cluster."""
+        padded, inside = np.append(self.responsibilities, 0.0), self.labels >= 0
+        largest = np.maximum.reduceat(padded, self.starts[:-1])[inside]
+        return float(np.log(np.add.reduceat(padded, self.starts[:-1])[inside] / largest).sum())
 
 
 class _Block(NamedTuple):

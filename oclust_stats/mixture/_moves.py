@@ -16,6 +16,7 @@ from oclust_stats.mixture._em import labelled_moments
 _PROPOSALS = 2  # of each kind, in a round
 # A score from hard labels is below the mixture's by up to log 2 a row where the parts overlap.
 _SLACK = np.log(2)
+_DIRECTIONS = 64
 _CLEAR_GAP = 5.0  # standard deviations
 
 
@@ -46,9 +47,11 @@ def _projections(points: Floats, covariance: Floats) -> Floats:
     centred, spread = points - points.mean(axis=0), np.sqrt(np.diag(covariance))
     variances, axes = np.linalg.eigh(covariance / spread / spread[:, None])
     whitened = centred / spread @ (axes / np.sqrt(np.maximum(variances, 1e-14)))
-    # A small group to one side shows in the third moment even where it masks itself.
-    skew = np.einsum("ij,ij->i", whitened, whitened) @ whitened
-    return np.column_stack([whitened @ skew, whitened, centred])
+    # A group to one side, even one that masks itself, skews the direction through its own rows.
+    through = whitened[:: len(points) // _DIRECTIONS + 1]
+    lines = whitened @ (through.T / (np.linalg.norm(through, axis=1) + 1e-12))
+    most_skewed = np.argmax(np.einsum("ij,ij,ij->j", lines, lines, lines))
+    return np.column_stack([lines[:, most_skewed], whitened, centred])
 
 
 def _best_cut(points: Floats, covariance: Floats, least: int) -> tuple[float, Ints]:
@@ -152,7 +155,7 @@ def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
             continue
         points = sample.scaled[slots]
         line = _projections(points, covariance)[:, 0]
-        for _ in range(2):
+        for _ in range(3):
             far = np.zeros(len(slots), dtype=bool)
             far[np.argsort(line)[-_far_part(np.sort(line)) :]] = True
             # Fisher's direction between the two parts sharpens the cut.

@@ -209,7 +209,13 @@ def _collapsed(components: Components, variance_floor: Floats) -> int:
 
 
 @kernel
-def maximise(model: Model, moments: Moments, variance_floor: Floats, components: Components) -> int:
+def maximise(
+    model: Model,
+    moments: Moments,
+    variance_floor: Floats,
+    components: Components,
+    tolerance: float = 1e-16,
+) -> int:
     """Update ``components`` in place. Return one that has collapsed, or -1."""
     sizes, means, axes, spectra, noise = components
     n_clusters = len(sizes)
@@ -222,12 +228,12 @@ def maximise(model: Model, moments: Moments, variance_floor: Floats, components:
         noise[0] = max(moments.flat[-1], 1e-3)
     rotated = rotate_scatters(model, moments.scatters, axes)
     if model.orientation == EQUAL:
-        fit_common_axes(model, sizes, rotated, axes[0], spectra, 1e-16)
+        fit_common_axes(model, sizes, rotated, axes[0], spectra, tolerance)
         for g in range(1, n_clusters):
             assign(axes[g], axes[0])
     else:
         if model.orientation == VARIABLE:
             for g in range(n_clusters):
                 diagonalise(rotated, g, axes[g], 1e-13)
-        fit_spectra(model, sizes, rotated, spectra, 1e-16)
+        fit_spectra(model, sizes, rotated, spectra, tolerance)
     return _collapsed(components, variance_floor)

@@ -109,7 +109,11 @@ def _is_clear_cut(candidate: Candidate | None) -> bool:
     if candidate is None or candidate.rank[0]:
         return False
     sizes = candidate.sizes
-    return len(sizes) > 1 and candidate.entropy < 1e-3 and sizes.min() > 0.6 * sizes.max()
+    return (
+        len(sizes) > 1
+        and candidate.entropy < 5e-4 * sizes.sum()
+        and sizes.min() > 0.6 * sizes.max()
+    )
 
 
 def _fit_and_improve(
@@ -213,7 +217,9 @@ def search(
     masked = masked_groups(sample, screened[0]) if screened else np.empty(0, np.int64)
     if 0 < len(masked) <= spare_rows * n:
         rest = sample.without(masked)
-        refits = [fit_partition(rest, one.fit.model, screened[0].labels, n_clusters) for one in screened]
+        refits = [
+            fit_partition(rest, one.fit.model, screened[0].labels, n_clusters) for one in screened
+        ]
         if any(refits):
             sample, screened = rest, sorted(filter(None, refits), key=lambda one: one.rank)
     return map_tasks(partial(_adopt, sample, screened), models, n_jobs)
