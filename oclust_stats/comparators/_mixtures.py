@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._inputs import count_distinct_rows
 from oclust_stats._parallel import map_tasks, single_threaded_blas
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Ints
 from oclust_stats.comparators._problem import Problem
 from oclust_stats.errors import ConvergenceWarning
 from oclust_stats.mixture._background import draw_sample
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import Collapsed, components_from_labels, run_em
 from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._fit import in_table_order
-from oclust_stats.mixture._models import Model, too_few_rows
+from oclust_stats.mixture._fit import in_table_order, models_that_fit
+from oclust_stats.mixture._models import Model
 from oclust_stats.mixture._rows import Rows, arrange
 from oclust_stats.mixture._search import search
 from oclust_stats.mixture._starts import collapse_error, ordered_components
@@ -43,17 +42,6 @@ class Fit(NamedTuple):
 
 
 Fitter = Callable[[Rows, Model, Components], Fit]
-
-
-def models_that_fit(values: Floats, n_clusters: int, models: Sequence[Model]) -> list[Model]:
-    """Those of ``models`` for which there are enough distinct rows; a refusal if there is none."""
-    n, p = values.shape
-    n_distinct = count_distinct_rows(values, n_clusters * (p + 3))
-    fitting = [model for model in models if model.min_rows(n_clusters, p) <= n_distinct]
-    if not fitting:
-        lightest = min(models, key=lambda model: model.min_rows(n_clusters, p))
-        raise too_few_rows(lightest, n_clusters, p, n, n_distinct)
-    return fitting
 
 
 def searched_starts(problem: Problem, models: Sequence[Model]) -> list[Components | None]:

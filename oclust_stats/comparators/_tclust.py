@@ -12,7 +12,7 @@ from oclust_stats._inputs import check_columns, check_integer, check_positive, c
 from oclust_stats._inputs._labels import OUTLIER
 from oclust_stats._parallel import map_tasks, single_threaded_blas
 from oclust_stats._typing import Floats, Ints, Seed
-from oclust_stats.comparators._mixtures import models_that_fit, searched_starts
+from oclust_stats.comparators._mixtures import searched_starts
 from oclust_stats.comparators._problem import Problem, read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import (
@@ -25,6 +25,7 @@ from oclust_stats.errors import (
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import labelled_moments
 from oclust_stats.mixture._estep import memberships
+from oclust_stats.mixture._fit import models_that_fit
 from oclust_stats.mixture._kmeans import kmeans
 from oclust_stats.mixture._models import model_named
 from oclust_stats.mixture._rows import Rows, arrange

@@ -1,6 +1,7 @@
 """The public face of the fitter: ``fit_mixture``, its result, and ``subset_differences``."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,7 +34,7 @@ from oclust_stats.mixture._em import (
     run_em,
 )
 from oclust_stats.mixture._estep import Memberships, memberships
-from oclust_stats.mixture._models import model_named, too_few_rows
+from oclust_stats.mixture._models import Model, model_named, too_few_rows
 from oclust_stats.mixture._rows import Rows, arrange
 from oclust_stats.mixture._scaling import Scaling, scaling_for
 from oclust_stats.mixture._starts import collapse_error, named_partition, read_init, robust_start
@@ -131,6 +132,17 @@ def in_table_order(rows: Rows, members: Memberships, by_member: np.ndarray) -> n
     return by_member[np.argsort(rows.origins[members.slots])]
 
 
+def models_that_fit(values: Floats, n_clusters: int, models: Sequence[Model]) -> list[Model]:
+    """Those of ``models`` for which there are enough distinct rows; a refusal if there is none."""
+    n, p = values.shape
+    n_distinct = count_distinct_rows(values, n_clusters * (p + 3))
+    fitting = [model for model in models if model.min_rows(n_clusters, p) <= n_distinct]
+    if not fitting:
+        lightest = min(models, key=lambda model: model.min_rows(n_clusters, p))
+        raise too_few_rows(lightest, n_clusters, p, n, n_distinct)
+    return fitting
+
+
 def describe_fit(table: Table, scaling: Scaling, rows: Rows, fit: Solution) -> MixtureFit:
     components = fit.components
     members = memberships(rows, components)
@@ -219,10 +231,7 @@ def fit_mixture(
     table = read_table(X)
     init = read_init(init, table, n_clusters)
     check_columns(table)
-    n, p = table.values.shape
-    n_distinct = count_distinct_rows(table.values, n_clusters * (p + 3))
-    if n_distinct < model.min_rows(n_clusters, p):
-        raise too_few_rows(model, n_clusters, p, n, n_distinct)
+    models_that_fit(table.values, n_clusters, [model])
 
     scaling = scaling_for(table.values, standardize=False)
     values = scaling.apply(table.values)
