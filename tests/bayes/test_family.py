@@ -1,0 +1,100 @@
+"""What needs no PyMC: the wider family, its likelihood, its predictions and the missing extra."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+import oclust_stats as ocs
+from oclust_stats.assumptions._window import Window
+from oclust_stats.bayes._family import Cells, Parameters
+from oclust_stats.bayes._likelihood import Likelihood
+from oclust_stats.bayes._predictive import predictive_table, replicate_differences
+
+
+def window_for(p, n_outliers):
+    sample = ocs.simulate.gaussian_clusters([150, 250], p, rng=0)
+    result = ocs.oclust(sample.data, 2, max_outliers=n_outliers + 1, rule="sequential")
+    return Window.of(result.select(n_outliers))
+
+
+def repeated(values, n_draws):
+    return Parameters(*(np.full((n_draws, 1), value) for value in values))
+
+
+@pytest.mark.parametrize(("p", "n_outliers"), [(1, 0), (4, 20), (40, 0), (40, 5)])
+@pytest.mark.parametrize("linked", [(0, -9, -6), (-0.6, -1, -3), (0.2, -3, -1)])
+def test_the_quadrature_and_its_gradient(p, n_outliers, linked):
+    cells, linked = Cells.of(window_for(p, n_outliers)), np.array(linked, dtype=float)
+
+    def closed_form(point):
+        shares = cells.probabilities(repeated([np.exp(point[0]), *expit(point[1:])], 1))[0]
+        assert shares.sum() == pytest.approx(1)
+        return cells.counts[cells.counts > 0] @ np.log(shares[cells.counts > 0])
+
+    value, gradient = Likelihood(cells)(linked)
+    slopes = [(closed_form(linked + h) - closed_form(linked - h)) / 2e-4 for h in 1e-4 * np.eye(3)]
+    assert value == pytest.approx(closed_form(linked), abs=0.01)
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-3, atol=0.01)
+
+
+def test_the_cells_match_truncated_t_rows_with_strays():
+    window, rng = window_for(3, 20), np.random.default_rng(0)
+    cells, counts = Cells.of(window), 0
+    own = (stats.multivariate_t(shape=0.7 * np.eye(3), df=5).rvs(10**5, rng) ** 2).sum(axis=1)
+    stray = (rng.normal(scale=3, size=(10**5, 3)) ** 2).sum(axis=1)
+    for size, cut, half in zip(window.sizes, window.at(window.cut), (0, 1), strict=True):
+        for pool, count in [(own[half::2], 45 * size), (stray[half::2], 5 * size)]:
+            cell = np.searchsorted(cells.edges, pool[pool < cut][:count])
+            counts += np.bincount(cell, minlength=len(cells.counts))
+    expected = counts.sum() * cells.probabilities(repeated([0.7, 0.2, 0.1], 1))[0]
+    used = expected > 5
+    assert stats.chi2.sf(((counts - expected)[used] ** 2 / expected[used]).sum(), used.sum()) > 0.01
+
+
+def test_replicates_follow_the_reference_at_its_parameters():
+    window, rng = window_for(2, 0), np.random.default_rng(0)
+    rows = np.flatnonzero(window.labels == 1)
+    y = replicate_differences(window, Cells.of(window), repeated([1, 0, 0], 40), rows, rng)
+    assert stats.kstest(y.ravel(), window.laws[1].cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("n_outliers", [0, 10])
+def test_the_largest_y_has_the_pvalue_of_its_replicates(n_outliers):
+    window, rng = window_for(2, n_outliers), np.random.default_rng(0)
+    cells, parameters = Cells.of(window), repeated([0.8, 0.02, 0.002], 2000)
+    y = replicate_differences(window, cells, parameters, np.arange(len(window.y)), rng)
+    pvalue = predictive_table(window, cells, parameters, rng).loc["largest_y", "pvalue"]
+    assert pvalue == pytest.approx((y.max(axis=1) >= window.y.max()).mean(), abs=0.04)
+    assert y.max() <= window.cut + 1e-6
+
+
+def test_importing_loads_no_pymc():
+    code = "import sys, oclust_stats; oclust_stats.bayes; print({'pymc', 'arviz'} & {*sys.modules})"
+    root = Path(ocs.__file__).parents[1]
+    done = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True)
+    assert done.stdout.strip() == "set()"
+
+
+@pytest.fixture
+def result():
+    return ocs.oclust(np.random.default_rng(0).normal(size=(40, 2)), 1, max_outliers=0)
+
+
+@pytest.mark.parametrize("name", ["pymc", "arviz"])
+def test_without_the_extra_the_error_says_how_to_install_it(result, monkeypatch, name):
+    monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[bayes\]"'):
+        ocs.bayes.posterior_check(result)
+
+
+def test_refusals(result):
+    with pytest.raises(TypeError, match="what oclust"):
+        ocs.bayes.posterior_check(result.data)
+    for options in [{"draws": 0}, {"tune": -1}, {"chains": 1}, {"rng": "a"}, {"progress": "no"}]:
+        with pytest.raises(ocs.InputError, match=next(iter(options))):
+            ocs.bayes.posterior_check(result, **options)
