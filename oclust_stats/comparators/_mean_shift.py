@@ -97,8 +97,8 @@ def mean_shift(
         raise TooFewRowsError(
             f"The mean shifts flagged {n - kept.sum():,} of {n:,} rows and left {n_distinct} "
             f"distinct one(s), too few for {n_clusters} cluster(s). That happens where all rows "
-            "move alike, as in many columns without far outliers. Use fewer clusters or columns, "
-            "or another method."
+            "move alike: with more neighbours than a cluster has rows, or in many columns without "
+            "far outliers. Lower n_neighbors, or use another method."
         )
     rest = problem.keeping(kept)
     generator, start = np.random.default_rng(problem.seed), rest.partition()
