@@ -11,7 +11,8 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_FORMULA_STARTS = tuple("=+-@\t\r＝＋－＠")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def printable(text: str, width: int) -> str:
@@ -26,6 +27,5 @@ def escape_latex(text: str) -> str:
 
 def inert_cell(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
-    if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text.strip()):
-        return "'" + text
-    return text
+    is_formula = text.startswith(_FORMULA_STARTS) and len(text) > 1 and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

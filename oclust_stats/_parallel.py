@@ -1,11 +1,10 @@
 """Independent work through joblib, with BLAS held to one thread."""
 
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
@@ -13,9 +12,6 @@ from threadpoolctl import ThreadpoolController
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_lock = threading.Lock()
-_holders = 0
-_limiter: Any = None
 _n_cores = cache(cpu_count)
 
 
@@ -27,24 +23,9 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, so that it neither oversubscribes nor reorders a sum.
-
-    The limit is process-wide, so the first thread in sets it and the last one out lifts it.
-    """
-    global _holders, _limiter
-    with _lock:
-        if _holders == 0:
-            _limiter = _controller().limit(limits=1, user_api="blas")
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _limiter.restore_original_limits()
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread, so that it neither oversubscribes nor reorders a sum."""
+    return _controller().limit(limits=1, user_api="blas")
 
 
 def _run_task(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -61,10 +42,14 @@ def map_tasks(
     and draw their seeds without regard to ``n_jobs``, so that it never changes an answer.
     """
     tasks = list(tasks)
-    if len(tasks) < 2 or effective_n_jobs(n_jobs) == 1:
-        return [_run_task(function, task) for task in tasks]
-    parallel = Parallel(n_jobs=n_jobs, prefer="threads")
-    return list(parallel(delayed(_run_task)(function, task) for task in tasks))
+    if not tasks:
+        return []
+    # The limit is process-wide in some libraries and per thread in others, so both sides set it.
+    with single_threaded_blas():
+        if len(tasks) == 1 or effective_n_jobs(n_jobs) == 1:
+            return [function(task) for task in tasks]
+        parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+        return list(parallel(delayed(_run_task)(function, task) for task in tasks))
 
 
 def map_threads(

@@ -13,7 +13,7 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
-from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import oclust_stats as ocs
 
@@ -30,6 +30,11 @@ def frame():
 
 def quick(**options):
     return ocs.OCLUST(**{"n_clusters": 3, "max_outliers": 6, "rule": "sequential", **options})
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_scikit_learns_checks():
+    check_estimator(ocs.OCLUST(), on_skip=None)
 
 
 def test_it_has_every_option_of_oclust_with_the_same_default():

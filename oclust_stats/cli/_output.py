@@ -13,12 +13,12 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from .._escaping import inert_cell
 from .._inputs._table import distinct_names
 from ._grid import FileError, Notify
 from ._numbers import is_number
 from ._reader import Document
 
-_FORMULA_STARTS = tuple("=+-@\t\r＝＋－＠")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 
 
@@ -83,10 +83,9 @@ def write_rows(file: BinaryIO, document: Document, added: pd.DataFrame, notify: 
 
 def as_text(cell: str) -> str:
     """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
-    if cell.startswith(_FORMULA_STARTS) and len(cell) > 1:
-        is_plain = is_number(cell) and cell[-1].isdecimal()
-        return cell if is_plain else f"'{cell}"
-    return cell
+    inert = inert_cell(cell)
+    # A number in another locale's spelling, such as -1,5, is no formula either.
+    return cell if inert == cell or (is_number(cell) and cell[-1].isdecimal()) else inert
 
 
 def _input_header(header: Sequence[str], added: list[str], notify: Notify) -> list[str]:

@@ -4,6 +4,8 @@ The background takes the outliers, so they neither pull a cluster nor earn a com
 candidate is scored on the same rows.
 """
 
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -96,11 +98,19 @@ def refine(
     sample: Sample, model: Model, start: Components, tolerance: float = 1e-3
 ) -> Candidate | None:
     """Run EM far enough to compare candidates. None if a component collapses."""
-    try:
-        fit = run_em(sample.rows, model, start, tolerance=tolerance, max_iterations=200)
-    except Collapsed:
-        return None
-    return judge(sample, fit)
+    run = partial(run_em, model=model, tolerance=tolerance, max_iterations=200)
+    free = None
+    with suppress(Collapsed):
+        free = run(sample.rows, start=start)
+        if free.components.noise[0] < free.components.sizes.sum():
+            return judge(sample, free)
+    # The background can swallow evenly spread rows. Then it keeps just the share it began with.
+    with suppress(Collapsed):
+        members = memberships(sample.rows, start)
+        core = sample.rows.without(members.slots[members.labels < 0])
+        held = run(core, start=start.without_noise()).components._replace(noise=start.noise)
+        return judge(sample, run_em(sample.rows, model, held, max_iterations=0))
+    return judge(sample, free) if free else None
 
 
 def fit_partition(

@@ -37,7 +37,7 @@ _CHUNK_BLOCKS = 256
 CALL_WORK = 2e8
 
 _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapsed
-_LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN = range(7)
+_LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
 
 
 class Collapsed(Exception):
@@ -73,7 +73,7 @@ class _State(NamedTuple):
 def _new_state(components: Components) -> _State:
     n_clusters, p = components.means.shape
     given = empty_moments(n_clusters, p)
-    scalars = np.zeros(7)
+    scalars = np.zeros(8)
     scalars[_LEAST_GAIN] = np.inf
     return _State(
         given,
@@ -155,7 +155,12 @@ def _advance(
     """Given the E-step's sums in ``state.found``, stop or move ``components`` on."""
     given, found, frames, images, residuals, products, scalars = state
     inner = tolerance * 1e-4  # for the M-steps that iterate
-    centre_sums(components.means, found)
+    accurate = centre_sums(components.means, found, variance_floor)
+    if not (accurate or scalars[_EXTRAPOLATED] or scalars[_RECENTRED]):
+        assign(components.means, found.means)  # as when a sentinel has just left
+        scalars[_RECENTRED] = 1
+        return _RUNNING
+    scalars[_RECENTRED] = 0
     scalars[_ITERATIONS] += 1
     stored = int(scalars[_STORED])
     if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
@@ -287,7 +292,7 @@ def run_em(
             ) >= 0:
                 raise Collapsed(collapsed)
         loglik = _sum_chunks(rows, components, state.found, n_jobs)
-        centre_sums(components.means, state.found)
+        centre_sums(components.means, state.found, rows.variance_floor)
     return Solution(model, components, state.found, loglik, done, status == _CONVERGED)
 
 

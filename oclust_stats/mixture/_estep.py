@@ -199,8 +199,12 @@ def accumulate(rows: Rows, first: int, last: int, components: Components, sums: 
 
 
 @kernel
-def centre_sums(means: Floats, sums: Moments) -> None:
-    """Turn what ``accumulate`` summed about ``means`` into means and scatter matrices."""
+def centre_sums(means: Floats, sums: Moments, variance_floor: Floats) -> bool:
+    """Turn what ``accumulate`` summed about ``means`` into means and scatter matrices.
+
+    Return False if a mean moved so far that its scatter is lost to cancellation.
+    """
+    accurate = True
     n_clusters, p = means.shape
     sizes, firsts, seconds, _ = sums
     for g in range(n_clusters):
@@ -209,8 +213,14 @@ def centre_sums(means: Floats, sums: Moments) -> None:
             for b in range(a + 1):
                 seconds[g, a, b] -= firsts[g, a] * firsts[g, b] / size
                 seconds[g, b, a] = seconds[g, a, b]
+            shift = (firsts[g, a] / size) ** 2
+            if shift > max(
+                1e6 * seconds[g, a, a] / size, variance_floor[a] + 1e-24 * means[g, a] ** 2
+            ):
+                accurate = False
         for a in range(p):
             firsts[g, a] = means[g, a] + firsts[g, a] / size
+    return accurate
 
 
 @kernel

@@ -34,7 +34,7 @@ class _Removal(NamedTuple):
 
 def _covariances(sizes: Floats, scatters: Floats) -> Floats:
     """Shrunk a little towards the pooled variances, so that none is singular."""
-    pooled = np.diag(np.diag(scatters.sum(axis=0)) / sizes.sum() + 1e-12)
+    pooled = np.diag(np.diag(scatters.sum(axis=0)) / max(sizes.sum(), 1.0) + 1e-12)
     return (scatters + pooled) / (sizes + 1)[:, None, None]
 
 

@@ -235,5 +235,12 @@ def maximise(
         if model.orientation == VARIABLE:
             for g in range(n_clusters):
                 diagonalise(rotated, g, axes[g], 1e-13)
+                # Rotating into stale axes smears a huge variance over the small ones.
+                if not rotated[g, -1, -1] > 1e-8 * rotated[g, 0, 0]:
+                    assign(rotated[g], moments.scatters[g])
+                    for a in range(axes.shape[1]):
+                        for b in range(axes.shape[1]):
+                            axes[g, a, b] = a == b
+                    diagonalise(rotated, g, axes[g], 1e-13)
         fit_spectra(model, sizes, rotated, spectra, tolerance)
     return _collapsed(components, variance_floor)

@@ -20,8 +20,9 @@ from oclust_stats.mixture._estep import Memberships
 from oclust_stats.mixture._models import Model
 from oclust_stats.mixture._tangent import Tangent, n_features, tangent_basis
 
-MAX_ORDER = 1500  # of a matrix that is inverted at every step
+_MAX_ORDER = 1500  # of a matrix that is inverted at every step
 _MAX_ENTRIES = 2e7  # of any array made here
+_COLUMN_COST = 2  # a column of U costs about as much as two of V, since every row meets it
 _CHUNK_ENTRIES = 1 << 18
 _LEAST_INFORMATION = 1e-3
 
@@ -225,8 +226,7 @@ def overlap_terms(
         return part
 
     pairs = counts[ambiguous] * (counts[ambiguous] - 1) // 2
-    # The factored form costs an eigendecomposition, and each row then meets every column.
-    if order <= min(2 * pairs.sum(), MAX_ORDER):
+    if order <= min(_COLUMN_COST * pairs.sum(), _MAX_ORDER):
         forms, row_work = _dense_forms, size**2 * (1 + 2 * pairs.mean())
         parts = map_threads(minus_missing, chunks(ambiguous, row_work), n_jobs)
         matrix = _dense_excess(reduce(np.add, parts), tangent)
@@ -235,7 +235,7 @@ def overlap_terms(
         surest = np.maximum.reduceat(members.responsibilities, members.starts[:-1])
         by_ambiguity = np.argsort(surest[ambiguous], kind="stable")
         totals = pairs[by_ambiguity].cumsum()
-        n_used = max(1, int(np.sum(totals <= min(MAX_ORDER, _MAX_ENTRIES / order))))
+        n_used = max(1, int(np.sum(totals <= min(_MAX_ORDER, _MAX_ENTRIES / order))))
         factor = np.zeros((totals[n_used - 1], order))
         _fill_factor(scores_of(ambiguous[by_ambiguity[:n_used]]), factor)
         forms, row_work = _factored_forms, size * len(factor)

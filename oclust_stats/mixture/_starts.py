@@ -55,7 +55,7 @@ def collapse_error(model: Model, n_clusters: int) -> CollapseError:
         f"One of {n_clusters} {model.name} component(s) collapsed: it kept too few rows, or rows "
         "that are identical or constant in some direction, so its covariance is singular. Try "
         "fewer clusters, a model that shares more (such as EEE or EII), another init, or dropping "
-        "columns that take only a few values."
+        "columns that take only a few values. A sentinel code left in the fit does this too."
     )
 
 

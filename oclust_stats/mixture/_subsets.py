@@ -51,8 +51,12 @@ def approximate_differences(
     overlap = overlap_terms(*arguments)
     if overlap is None:
         return held, np.where(np.diff(members.starts) > 1, 1.0, 0.1)
-    # The next term of the expansion is a share of this one, and the share grows with it.
-    return held + overlap, overlap * np.minimum(0.15 + 3 * overlap, 3.0)
+    # The next term is a share of this one, which grows with it and with the row's leverage.
+    leverage = held + members.log_densities
+    doubt = overlap * np.minimum(0.15 + 3 * overlap + leverage.clip(0, 3), 3.0)
+    # A row that makes nearly all of a variance loses its digits in the downdate.
+    doubt[leverage > 20] += 1
+    return held + overlap, doubt
 
 
 def differences(
@@ -83,6 +87,7 @@ def differences(
     doubtful = np.flatnonzero(doubt > 0.01)
     affordable = int(_DOUBT_BUDGET / iteration_work(rows, fit.components))
     refit(doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]])
+    refit(np.flatnonzero(np.isinf(y) & (doubt > 0))[:_MAX_CONTENDERS])
 
     for _ in range(_MAX_CONTENDERS if settle_largest else 0):
         contenders = np.flatnonzero(y + doubt >= np.max(y - doubt))

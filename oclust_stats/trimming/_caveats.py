@@ -18,73 +18,58 @@ Caveat = tuple[type[OclustWarning] | None, str]
 def caveats(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
     """Each caveat's text, with its warning class if it deserves a warning."""
     settings, last = path.settings, path.steps[-1].n_removed
+    bound = settings.max_outliers
     chosen = next(step for step in path.steps if step.n_removed == n_outliers)
-    if rule and 0 < n_outliers == settings.max_outliers:
-        yield (
-            BoundWarning,
-            (
-                f"The count is max_outliers ({n_outliers}), so there may be more outliers. Raise "
-                "max_outliers, or check the number of clusters and the covariance model."
-            ),
+    if rule and 0 < n_outliers == bound:
+        text = (
+            f"The count is max_outliers ({bound}), so there may be more outliers. Raise "
+            "max_outliers, or check the number of clusters and the covariance model."
         )
+        yield BoundWarning, text
     if path.finished and first_passing(path.steps, settings.alpha) is None:
+        outcome = ", so the closest step was chosen" if rule == "kuiper" else ""
         advice = 'reference="exact", ' if settings.reference == "beta" else ""
-        yield (
-            KuiperWarning if rule == "kuiper" else None,
-            (
-                f"Kuiper's test passed at no step up to {last} removals"
-                + (", so the closest step was chosen" if rule == "kuiper" else "")
-                + f". Try {advice}a larger max_outliers, or another model."
-            ),
+        text = (
+            f"Kuiper's test passed at no step up to {last} removals{outcome}. "
+            f"Try {advice}a larger max_outliers, or another model."
         )
+        yield KuiperWarning if rule == "kuiper" else None, text
     if path.n_restarts:
-        yield (
-            SmallClusterWarning,
-            (
-                "A few rows held a component that became too small to fit, so the path took a new "
-                f"start with {path.n_screened} rows removed."
-            ),
+        text = (
+            "A few rows held a component that became too small to fit, so the path took a new "
+            f"start with {path.n_screened} rows removed."
         )
+        yield SmallClusterWarning, text
     if path.cut_short:
+        text = (
+            f"The path ended after {last} of {bound} removals, because a cluster became too small "
+            "or too flat to fit. Its steps are kept. Fewer clusters or a simpler covariance model "
+            "would go further."
+        )
+        # The default bound promises only as many removals as the clusters can bear.
         matters = settings.bound_was_given or n_outliers == last
-        yield (
-            SmallClusterWarning if matters else None,
-            (
-                f"The path ended after {last} of {settings.max_outliers} removals, because a cluster "
-                "became too small or too flat to fit. Its steps are kept. Fewer clusters or a simpler "
-                "covariance model would go further."
-            ),
-        )
+        yield SmallClusterWarning if matters else None, text
     if not chosen.converged:
-        yield (
-            ConvergenceWarning,
-            (
-                "EM had not converged at the chosen step, so its y values are rough. Clusters that "
-                "overlap heavily cause this: try fewer."
-            ),
+        text = (
+            "EM had not converged at the chosen step, so its y values are rough. Clusters that "
+            "overlap heavily cause this: try fewer."
         )
+        yield ConvergenceWarning, text
     if rule == "kl" and chosen.n_unsupported:
-        yield (
-            None,
-            (
-                "At every step some y lies where the reference has no mass, so the true divergence is "
-                "infinite. The KL values leave those y out."
-            ),
+        text = (
+            "At every step some y is too large for the reference to have mass there, so the true "
+            "divergence is infinite. The KL values leave those y out."
         )
+        yield None, text
     if settings.batch != 1:
-        size = f"of {settings.batch}" if settings.batch else "of growing size"
-        yield (
-            None,
-            (
-                f"Rows were removed in batches {size}, and the path was refined to single rows around "
-                f"each rule's count ({len(path.steps)} steps in all)."
-            ),
+        text = (
+            f"Rows were removed in batches of {settings.batch or 'growing size'}, and the path was "
+            f"refined to single rows around each rule's count ({len(path.steps)} steps in all)."
         )
+        yield None, text
     if not path.finished:
-        yield (
-            None,
-            (
-                f"The path stopped after {last} of {settings.max_outliers} removals. select() takes it "
-                "further for the rules that need all of it."
-            ),
+        text = (
+            f"The path stopped after {last} of {bound} removals; the KL and sequential rules "
+            "need all of it."
         )
+        yield None, text

@@ -81,7 +81,9 @@ def outside_differences(
     """For rows not in the fit, the y that each would have as a member of each cluster."""
     law = _exact_law(model, components, sizes, added=1)
     p, n = components.means.shape[1], sizes.sum()
-    # The row would enlarge the volume's divisor, and exact_law counted it in every cluster.
+    # The row would enlarge the volume's divisor, and exact_law added it to n once a cluster.
     volume_rows = sizes if model.volume == VARIABLE else n
-    shift = -p / 2 * np.log1p(1 / volume_rows) + np.log((n + 1) / (n + len(sizes)))
+    counted = n + len(sizes)
+    shift = -p / 2 * np.log1p(1 / volume_rows) + np.log((n + 1) / counted)
+    shift += (counted - 1) * np.log1p(-1 / counted) + n * np.log1p(1 / n)
     return law.loc + shift + (law.scale + 0.5) * np.log1p(_odds(law, sizes, distances))

@@ -59,6 +59,11 @@ class OclustResult:
     def __init__(self, run: Run, choice: str | int) -> None:
         self._run, self._choice = run, choice
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A result's {name} cannot be set. Use select() for another step.")
+        super().__setattr__(name, value)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._run, self._choice)
 

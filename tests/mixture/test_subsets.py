@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from naive import MODELS, plain_em, planted, r_values, standardised
+
+import oclust_stats as ocs
+from oclust_stats.mixture import _overlap
+
+
+@pytest.mark.parametrize("model", ["EEV", "VVV"])
+def test_refits_match_r(model):
+    X = np.delete(standardised(ocs.datasets.blue_crabs(-5).data), 24, axis=0)
+    expected = r_values("crabs_oclust")["first_step_at_CL_minus_5"][model]
+    fit = ocs.fit_mixture(X, 2, covariance=model, init="ward")
+    assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-6)
+    assert np.bincount(fit.labels).tolist() == expected["cluster_sizes"]
+    for method in ("refit", "auto"):
+        y = ocs.subset_differences(X, fit, method=method)
+        np.testing.assert_allclose(y, expected["y"], atol=1e-5)
+
+
+def test_refits_match_plain_em():
+    sample = ocs.simulate.gaussian_clusters([40, 40], 2, separation=4, rng=1)
+    fit = ocs.fit_mixture(sample.data, 2, init=sample.labels)
+    loglik, tau = plain_em(sample.data, fit.predict_proba(sample.data))
+    y = ocs.subset_differences(sample.data, fit, method="refit")
+    for j in range(0, 80, 8):
+        without, _ = plain_em(np.delete(sample.data, j, axis=0), np.delete(tau, j, axis=0))
+        assert y[j] == pytest.approx(without - loglik, abs=1e-7)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("separation", "p"), [(12, 3), (3, 2), (3.5, 4)])
+def test_fast_matches_refit(model, separation, p):
+    # The clusters are unconstrained, so every other model is also tested where it fits badly.
+    sample = ocs.simulate.gaussian_clusters([300, 340, 360], p, separation=separation, rng=p)
+    fit = ocs.fit_mixture(sample.data, 3, covariance=model, init=sample.labels)
+    fast = ocs.subset_differences(sample.data, fit, method="fast")
+    slow = ocs.subset_differences(sample.data, fit, method="refit")
+    assert fast.argmax() == slow.argmax()
+    assert np.median(np.abs(fast - slow)) < (1e-6 if separation > 10 else 1e-4)
+
+
+@pytest.mark.parametrize("model", ["VVV", "EEV", "VEI"])
+def test_factored_and_dense_overlap_agree(model, monkeypatch):
+    sample = ocs.simulate.gaussian_clusters([300] * 3, 3, separation=4, rng=0)
+    fit = ocs.fit_mixture(sample.data, 3, covariance=model, init=sample.labels)
+    dense = ocs.subset_differences(sample.data, fit, method="fast")
+    monkeypatch.setattr(_overlap, "_COLUMN_COST", 0)
+    factored = ocs.subset_differences(sample.data, fit, method="fast")
+    assert 0 < np.median(np.abs(dense - factored)) < 1e-6
+
+
+def test_a_model_too_large_for_the_overlap_term_still_finds_the_candidate(monkeypatch):
+    sample = ocs.simulate.gaussian_clusters([100] * 3, 3, separation=4, rng=0)
+    fit = ocs.fit_mixture(sample.data, 3, covariance="EEV")
+    monkeypatch.setattr(_overlap, "_MAX_ENTRIES", 1)
+    fast = ocs.subset_differences(sample.data, fit, method="fast")
+    slow = ocs.subset_differences(sample.data, fit, method="refit")
+    assert fast.argmax() == slow.argmax()
+    assert (fast <= slow + 1e-4).all()
+
+
+@pytest.mark.parametrize("method", ["fast", "refit"])
+def test_a_sentinel_keeps_its_digits(method):
+    X = np.random.default_rng(0).normal(size=(60, 2))
+    X[3, 0] = -9.99e9
+    fit = ocs.fit_mixture(X, 1)
+    expected = ocs.fit_mixture(np.delete(X, 3, axis=0), 1).loglik - fit.loglik
+    assert ocs.subset_differences(X, fit, method=method)[3] == pytest.approx(expected)
+
+
+def test_other_rows_than_the_fitted_ones_are_refused():
+    X, _ = planted(0, 0)
+    fit = ocs.fit_mixture(X, 3)
+    for other in (X[1:], X + 1):
+        with pytest.raises(ValueError, match="not the table"):
+            ocs.subset_differences(other, fit)

@@ -1,0 +1,266 @@
+import signal
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from naive import planted
+
+import oclust_stats as ocs
+from oclust_stats.metrics import adjusted_rand_index
+from oclust_stats.trimming import _path
+
+
+def noisy(seed, sizes=(200,) * 3, p=2, **how):
+    sample = ocs.simulate.gaussian_clusters(sizes, p, rng=seed, **how)
+    return ocs.simulate.add_uniform_noise(sample.data, sample.labels, 0.07, rng=seed)
+
+
+def test_the_path_is_algorithm_one():
+    X, labels = noisy(0, (40, 50), separation=6)
+    result = ocs.oclust(X, 2, max_outliers=8, gross=None, standardize=False)
+    kept, start = np.arange(len(X)), result.select(0).mixture.labels
+    for step in result.path.itertuples():
+        fit = ocs.fit_mixture(X[kept], 2, init=start)
+        y = ocs.subset_differences(X[kept], fit, method="refit")
+        assert step.loglik == pytest.approx(fit.loglik, abs=1e-6)
+        assert step.candidate == kept[y.argmax()]
+        at_step = result.select(step.Index)
+        np.testing.assert_allclose(at_step.differences, y, atol=1e-6)
+        assert step.kl == pytest.approx(ocs.gof.kl_divergence(y, at_step.reference), abs=1e-6)
+        tail = len(y) * at_step.exact_reference.sf(y.max())
+        assert step.tail_pvalue == pytest.approx(min(1, tail), rel=1e-4)
+        kuiper = ocs.gof.kuiper_test(y, at_step.reference)
+        assert step.kuiper_statistic == pytest.approx(kuiper.statistic, abs=1e-5)
+        assert step.kuiper_pvalue == pytest.approx(kuiper.pvalue, abs=0.07)
+        kept, start = np.delete(kept, y.argmax()), np.delete(fit.labels, y.argmax())
+    assert len(labels) - len(kept) == 9
+
+
+def test_fast_and_refitted_paths_remove_the_same_rows():
+    X, _ = noisy(1, (120,) * 3, separation=4.5)
+    fast, slow = (ocs.oclust(X, 3, max_outliers=35, subsets=s) for s in ("fast", "refit"))
+    np.testing.assert_array_equal(fast.removal_order, slow.removal_order)
+
+
+def test_a_step_with_an_unsupported_y_is_never_the_kl_choice():
+    X, _ = planted(0, 1, size=600, p=2, distance=14)
+    result = ocs.oclust(X, 3, max_outliers=3, gross=None)
+    assert result.path["kl_unsupported"].tolist() == [1, 0, 0, 0]
+    assert np.isfinite(result.path["kl"]).all()
+    assert result.n_outliers == result.path["kl"].iloc[1:].idxmin()
+
+
+def test_kuipers_rule_stops_early_and_select_goes_on():
+    X, _ = noisy(2)
+    early = ocs.oclust(X, 3, rule="kuiper", gross=None, max_outliers=60)
+    whole = ocs.oclust(X, 3, gross=None, max_outliers=60)
+    pvalues = early.path["kuiper_pvalue"]
+    assert pvalues.iloc[-1] > 0.05 >= pvalues.iloc[:-1].max()
+    assert early.n_outliers == pvalues.index[-1] == whole.counts["kuiper"] < 60
+    assert early.counts["kl"] is None
+    assert "not reached" in str(early.summary())
+    pd.testing.assert_frame_equal(early.select("kl").path, whole.path)
+    np.testing.assert_array_equal(early.select("kl").labels, whole.labels)
+    assert len(early.path) == len(pvalues)
+
+
+def test_the_bound_and_a_failing_kuiper_test_warn():
+    X, _ = planted(0, 8, size=50, p=13)
+    with pytest.warns(ocs.BoundWarning, match="Raise max_outliers"):
+        assert ocs.oclust(X, 3, max_outliers=3, rule="sequential").n_outliers == 3
+    X = ocs.datasets.load_wine().data
+    with pytest.warns(ocs.KuiperWarning, match='reference="exact"'):
+        assert ocs.oclust(X, 3, max_outliers=20, rule="kuiper").counts["kuiper"] is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_removals_fits_and_checks():
+    X, labels = planted(0, 0)
+    result = ocs.oclust(X, 3, max_outliers=0)
+    assert result.n_outliers == len(result.removal_order) == 0
+    assert result.path.index.tolist() == [0]
+    assert adjusted_rand_index(labels, result.labels) == 1
+
+
+def test_the_default_bound_is_a_quarter_unless_the_clusters_need_more():
+    assert ocs.oclust(planted(0, 0, size=20)[0], 3).max_outliers == 15
+    X, _ = planted(0, 0, size=9, p=6, n_clusters=1)
+    assert ocs.oclust(X, 1, rule="sequential").max_outliers == 1
+
+
+def test_a_worn_down_cluster_ends_the_path_and_keeps_its_steps():
+    X, _ = planted(0, 0, size=20, p=5)
+    with pytest.warns(ocs.SmallClusterWarning, match="path ended"):
+        result = ocs.oclust(X, 3, max_outliers=39, rule="sequential")
+    assert 12 < result.path.index[-1] < 39
+    assert result.path.index.tolist() == list(range(len(result.path)))
+
+
+def test_outliers_that_hold_a_component_lead_to_a_new_start():
+    X, labels = planted(0, 0, p=2)
+    X = np.vstack([X, np.random.default_rng(0).normal(300, 20, size=(5, 2))])
+    start = np.r_[np.minimum(labels, 1), [2] * 5]
+    with pytest.warns(ocs.SmallClusterWarning, match="new start"):
+        result = ocs.oclust(X, 3, init=start, gross=None, rule="sequential", max_outliers=15)
+    assert adjusted_rand_index(np.r_[labels, [-1] * 5], result.labels) == 1
+
+
+def test_the_screen_keeps_sparse_clusters_beside_dense_ones():
+    generator = np.random.default_rng(0)
+    centres = [(0, 0), (12, 0), (100, 30), (140, -20), (170, 40)]
+    sizes, spreads = [1500, 1500, 70, 70, 70], [1, 1, 4, 4, 4]
+    parts = zip(centres, spreads, sizes, strict=True)
+    X = np.vstack([generator.normal(c, s, size=(n, 2)) for c, s, n in parts])
+    X, labels = ocs.simulate.add_uniform_noise(X, np.repeat(range(5), sizes), 0.05)
+    result = ocs.oclust(X, 5, max_outliers=220)
+    assert (labels[result.removal_order[: result.path.index[0]]] == -1).all()
+    assert result.path.index[0] > 100
+    assert ocs.metrics.centroid_index(X, labels, result.labels) == 0
+
+
+def test_the_screen_leaves_heavy_tails_to_the_rules():
+    sample = ocs.simulate.gaussian_clusters([200] * 3, 20, covariance="VII", df=8, separation=300)
+    X, labels = ocs.simulate.add_uniform_noise(sample.data, sample.labels, 20)
+    result = ocs.oclust(X, 3, covariance="VII", standardize=False, max_outliers=60)
+    assert set(result.removal_order[: result.path.index[0]]) == set(np.flatnonzero(labels < 0))
+
+
+@pytest.mark.parametrize("gross", ["auto", None])
+def test_batches_are_refined_to_the_single_row_counts(gross):
+    X, _ = noisy(3, (700,) * 3, p=3)
+    single = ocs.oclust(X, 3, max_outliers=260, gross=gross)
+    batched = ocs.oclust(X, 3, max_outliers=260, gross=gross, batch=25)
+    assert len(batched.path) < 0.5 * len(single.path)
+    for rule, count in single.counts.items():
+        assert batched.counts[rule] == pytest.approx(count, abs=8 if rule == "kl" else 2)
+    assert "batches of 25" in str(batched.summary())
+    unmeasured = next(k for k in range(250, 0, -1) if k not in batched.path.index)
+    assert np.sum(batched.select(unmeasured).labels == -1) == unmeasured
+
+
+def test_long_paths_are_batched_and_threads_change_nothing():
+    X, labels = noisy(4, (6000,) * 3, p=3, separation=6)
+    serial, threaded = (ocs.oclust(X, 3, max_outliers=2000, n_jobs=n) for n in (1, 2))
+    assert len(serial.path) < 100
+    assert adjusted_rand_index(labels, serial.labels) > 0.97
+    pd.testing.assert_frame_equal(serial.path, threaded.path, check_exact=True)
+
+
+def test_steps_whose_parameters_were_let_go_are_refitted(monkeypatch):
+    X, _ = noisy(5)
+    whole = ocs.oclust(X, 3, max_outliers=60)
+    monkeypatch.setattr(_path, "_STORED_BYTES", 1000)
+    thinned = ocs.oclust(X, 3, max_outliers=60)
+    assert sum(step.components is None for step in thinned._run.path.steps) > 10
+    for count in (58, 59):
+        assert thinned.select(count).mixture.loglik == pytest.approx(
+            whole.select(count).mixture.loglik
+        )
+
+
+@pytest.mark.parametrize("truth", [2, 4, 6])
+def test_noise_does_not_sway_the_number_of_clusters(truth):
+    X, _ = noisy(truth, (80,) * truth)
+    result = ocs.oclust(X, range(1, 9))
+    assert result.n_clusters == truth
+    assert sorted(result.candidates["n_clusters"]) == list(range(1, 9))
+    assert result.candidates["chosen"].tolist() == [True] + [False] * 7
+    assert "candidates" in str(result.summary())
+
+
+def test_a_tight_group_of_outliers_earns_no_component():
+    X, _ = planted(0, 8, tight=True)
+    result = ocs.oclust(X, range(1, 7), rule="sequential")
+    assert (result.n_clusters, result.n_outliers) == (3, 8)
+
+
+@pytest.mark.parametrize("model", ["EII", "VVI", "EEE", "VVV"])
+def test_the_covariance_model_is_chosen(model):
+    X, _ = noisy(0, (400,) * 3, p=4, covariance=model)
+    result = ocs.oclust(X, 3, covariance="auto", standardize=False, rule="kuiper")
+    assert result.covariance == model
+    assert len(result.candidates) == 14
+
+
+def test_candidates_that_cannot_fit_are_listed_as_such():
+    X, _ = planted(0, 0, size=12, p=12, covariance="EII")
+    result = ocs.oclust(X, 3, covariance=["EII", "VVV"], reference="exact", rule="sequential")
+    assert result.candidates["note"].tolist() == ["", "too few rows"]
+
+
+def test_ctrl_c_keeps_the_steps_done(monkeypatch):
+    X, _ = noisy(0)
+    whole = ocs.oclust(X, 3, gross=None, max_outliers=60)
+    measure = _path.Path._measure
+
+    def interrupted(self, n_removed, *arguments):
+        if n_removed == 45:
+            signal.raise_signal(signal.SIGINT)
+        return measure(self, n_removed, *arguments)
+
+    monkeypatch.setattr(_path.Path, "_measure", interrupted)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        ocs.oclust(X, 3, gross=None, max_outliers=60)
+    monkeypatch.undo()
+    partial = stop.value.result
+    pd.testing.assert_frame_equal(partial.path, whole.path.iloc[:45])
+    assert "stopped after 44 of 60" in str(partial.summary())
+    pd.testing.assert_frame_equal(partial.select("kl").path, whole.path)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_it_runs_outside_the_main_thread():
+    X, _ = planted(0)
+    found = []
+    thread = threading.Thread(target=lambda: found.append(ocs.oclust(X, 3, rule="sequential")))
+    thread.start()
+    thread.join()
+    assert found[0].n_outliers == 4
+
+
+def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
+    from oclust_stats.trimming._progress import _someone_is_watching
+
+    X, _ = planted(0)
+    ocs.oclust(X, 3)
+    assert capsys.readouterr() == ("", "")
+    ocs.oclust(X, 3, progress=True)
+    assert "61/61" in capsys.readouterr().err
+    assert not _someone_is_watching()
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert _someone_is_watching()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n_clusters": 0}, "n_clusters must be at least 1"),
+        ({"n_clusters": 501}, "at most 500"),
+        ({"n_clusters": []}, "n_clusters is empty"),
+        ({"n_clusters": 2.5}, "whole number"),
+        ({"n_clusters": 60}, "would fit: EII, VII"),
+        ({"covariance": "vvv"}, "Did you mean 'VVV'"),
+        ({"rule": "KL"}, "rule must be"),
+        ({"reference": "normal"}, "reference must be"),
+        ({"subsets": "slow"}, "subsets must be"),
+        ({"missing": "omit"}, "missing must be"),
+        ({"progress": "yes"}, "progress must be"),
+        ({"standardize": "no"}, "True or False"),
+        ({"alpha": 5}, "alpha must be"),
+        ({"batch": 0}, "batch must be"),
+        ({"max_outliers": -1}, "at least 0"),
+        ({"max_outliers": 0.1}, "whole number"),
+        ({"max_outliers": 240}, "Use at most 229"),
+        ({"gross": [244]}, "rows of X are 0 to 243"),
+        ({"gross": [-1]}, "counted from 0"),
+        ({"gross": [3, 3]}, "twice"),
+        ({"gross": [True, False]}, "flatnonzero"),
+        ({"gross": [1, 2], "max_outliers": 1}, "Raise max_outliers"),
+        ({"n_clusters": [2, 3], "init": [0] * 244}, "one value"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ocs.InputError, match=message):
+        ocs.oclust(planted(0)[0], **{"n_clusters": 3, **options})
