@@ -16,7 +16,7 @@ from ._simulation import MAX_RESAMPLES, monte_carlo_pvalue, simulate_null
 # Up to this many values, one call of the cdf on all of them is quicker than several on a few.
 _EVALUATE_ALL = 128
 # Each round cuts the stretches that are still in doubt into this many.
-_BRANCHES = 2
+_BRANCHES = 4
 # From this size on, the scaled statistic's null distribution no longer changes measurably.
 _LARGEST_SIMULATED = 1000
 _VALUES_IN_BATCH = 1 << 17

@@ -9,8 +9,8 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.mixture._components import LOG_2PI, Components, Moments, whiteners
 from oclust_stats.mixture._rows import LANES, Rows
 
-# A term below exp(-REACH) times a row's largest does not change their sum in float64.
-REACH = 36.0
+# A term below exp(-REACH) times a row's largest is as small as the rounding in that one.
+REACH = 30.0
 # Memberships lists responsibilities above this; the rest enter y only at second order.
 LISTED = 1e-5
 
@@ -41,6 +41,7 @@ class _Block(NamedTuple):
 
     whiteners: Floats
     peaks: Floats  # log π_g φ_g(μ_g); the last is that of the uniform component
+    across: Floats  # the whiteners, means and peaks with the component last, to vectorise over
     bounds: Floats
     active: Ints
     terms: Floats  # (G, LANES) for the active components
@@ -63,10 +64,18 @@ def _new_block(components: Components) -> _Block:
         for a in range(p):
             peaks[g] -= np.log(components.spectra[g, a]) / 2
     peaks[n_clusters] = np.log(components.noise[0] / total) + components.noise[1]
+    frames, across = whiteners(components), np.empty((p + 1, p + 1, n_clusters))
+    for g in range(n_clusters):
+        across[p, p, g] = peaks[g]
+        for b in range(p):
+            across[p, b, g] = components.means[g, b]
+            for a in range(p):
+                across[a, b, g] = frames[g, a, b]
     return _Block(
-        whiteners(components),
+        frames,
         peaks,
-        np.empty(n_clusters),
+        across,
+        np.empty((4, n_clusters)),
         np.empty(n_clusters, np.int64),
         np.empty((n_clusters, LANES)),
         np.empty(LANES),
@@ -79,48 +88,56 @@ def _new_block(components: Components) -> _Block:
 
 @kernel
 def _exp_within_reach(x: float) -> float:
-    """exp(x) for x ≤ 0 to 1e-14, as a polynomial to the 64th power, which vectorises."""
+    """exp(x) for x ≤ 0 to within 1e-14, as a polynomial to the 64th power, which vectorises."""
     t = max(x, -REACH) * (1 / 64)
-    value = 1 / 479001600 + t * (1 / 6227020800)
-    value = 1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800 + t * value))
-    value = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * value)))
-    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * value))))
+    square = t * t
+    high = 1 / 720 + t * (1 / 5040) + square * (1 / 40320 + t * (1 / 362880))
+    middle = 1 / 2 + t * (1 / 6) + square * (1 / 24 + t * (1 / 120) + square * high)
+    value = 1 + t + square * middle
     for _ in range(6):
         value *= value
     return value if x > -REACH else 0.0
 
 
 @kernel
+def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds: Floats) -> int:
+    """Bound each term over a box, in ``bounds[0]``; return the one largest at the box's centre."""
+    p, n_clusters = len(centre), across.shape[2]
+    for g in range(n_clusters):
+        bounds[0, g] = bounds[1, g] = across[p, p, g]
+    for a in range(p):
+        for g in range(n_clusters):
+            bounds[2, g] = bounds[3, g] = 0.0
+        for b in range(p):
+            middle, half = centre[b], half_width[b]
+            for g in range(n_clusters):
+                bounds[2, g] += across[a, b, g] * (middle - across[p, b, g])
+                bounds[3, g] += abs(across[a, b, g]) * half
+        for g in range(n_clusters):
+            bounds[0, g] -= max(abs(bounds[2, g]) - bounds[3, g], 0.0) ** 2 / 2
+            bounds[1, g] -= bounds[2, g] ** 2 / 2
+    nearest = 0
+    for g in range(n_clusters):
+        if bounds[1, g] > bounds[1, nearest]:
+            nearest = g
+    return nearest
+
+
+@kernel
 def _evaluate_block(rows: Rows, index: int, means: Floats, block: _Block) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
     n_clusters, p = means.shape
-    points, centres, half_widths = rows.blocks, rows.centres, rows.half_widths
-    frames, peaks, bounds, active, terms, largest, totals, noise, centred, lane = block
+    points = rows.blocks
+    frames, peaks, across, bounds, active, terms, largest, totals, noise, centred, lane = block
 
-    nearest, nearest_value = 0, -np.inf
-    for g in range(n_clusters):
-        to_box = to_centre = 0.0
-        for a in range(p):
-            offset = slack = 0.0
-            for b in range(p):
-                offset += frames[g, a, b] * (centres[index, b] - means[g, b])
-                slack += abs(frames[g, a, b]) * half_widths[index, b]
-            to_box += max(abs(offset) - slack, 0.0) ** 2
-            to_centre += offset * offset
-        bounds[g] = peaks[g] - to_box / 2
-        if peaks[g] - to_centre / 2 > nearest_value:
-            nearest, nearest_value = g, peaks[g] - to_centre / 2
-
+    nearest = _bound_components(rows.centres[index], rows.half_widths[index], across, bounds)
     uniform = peaks[n_clusters]
     for i in range(LANES):
         largest[i] = uniform
-    n_active = 0
+    n_active, least = 0, uniform
     for turn in range(n_clusters):
         g = nearest if turn == 0 else turn - (turn <= nearest)
-        bound, reached = bounds[g] + REACH, 0
-        for i in range(LANES):
-            reached += bound >= largest[i]
-        if reached == 0:
+        if bounds[0, g] + REACH < least:
             continue
         for b in range(p):
             mean = means[g, b]
@@ -139,10 +156,15 @@ def _evaluate_block(rows: Rows, index: int, means: Floats, block: _Block) -> int
                         lane[i] += entry * centred[b, i]
             for i in range(LANES):
                 terms[n_active, i] -= 0.5 * lane[i] * lane[i]
-        reached = 0
+        reached = raised = 0
         for i in range(LANES):
             reached += terms[n_active, i] + REACH >= largest[i]
+            raised += terms[n_active, i] > largest[i]
             largest[i] = max(largest[i], terms[n_active, i])
+        if raised > 0:
+            least = largest[0]
+            for i in range(LANES):
+                least = min(least, largest[i])
         if reached > 0:
             active[n_active] = g
             n_active += 1
@@ -162,7 +184,7 @@ def accumulate(rows: Rows, first: int, last: int, components: Components, sums: 
     means, points = components.means, rows.blocks
     p = means.shape[1]
     block = _new_block(components)
-    _, _, _, active, terms, largest, totals, noise, centred, lane = block
+    _, _, _, _, active, terms, largest, totals, noise, centred, lane = block
     sizes, firsts, seconds, flat = sums
     kept = rows.kept.reshape((-1, LANES))
     loglik = 0.0
@@ -228,7 +250,7 @@ def _list_memberships(rows: Rows, components: Components, out: Memberships) -> i
     """Fill ``out`` as far as it has room; return the number of entries that it needs."""
     slots, labels, log_densities, starts, clusters, responsibilities = out
     block = _new_block(components)
-    _, _, _, active, terms, largest, totals, noise, _, _ = block
+    _, _, _, _, active, terms, largest, totals, noise, _, _ = block
     kept = rows.kept
     row = entry = starts[0] = 0
     for index in range(len(rows.blocks)):

@@ -144,6 +144,19 @@ def improve(sample: Sample, candidate: Candidate) -> Candidate:
     return candidate
 
 
+def may_hold_two_clusters(sample: Sample, candidate: Candidate) -> bool:
+    """Whether some component cuts in two clearly better than a normal one would."""
+    n_clusters, p = candidate.fit.components.means.shape
+    moments = labelled_moments(sample.scaled, candidate.labels, n_clusters)
+    for g, covariance in enumerate(_covariances(moments.sizes, moments.scatters)):
+        points = sample.scaled[candidate.labels == g]
+        if len(points) >= 2 * (p + 2) and _best_cut(points, covariance, p + 2)[0] > 0.1 * len(
+            points
+        ):
+            return True
+    return False
+
+
 def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
     """The slots of small groups that lie far from the rest of the cluster that holds them."""
     n_clusters, p = candidate.fit.components.means.shape

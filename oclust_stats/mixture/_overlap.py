@@ -156,7 +156,9 @@ def _invert(observed: Floats) -> Floats:
     eigenvalues are raised to a small number. The rows that move along those directions then get
     large terms, which marks them for a refit.
     """
-    cholesky, failed = lapack.spotrf(observed.astype(np.float32).T, overwrite_a=True, clean=False)
+    # Without the tiny constant, the fill-in between far clusters decays to slow subnormal numbers.
+    single = observed.astype(np.float32) + np.float32(1e-11)
+    cholesky, failed = lapack.spotrf(single.T, overwrite_a=True, clean=False)
     if not failed:
         return lapack.spotri(cholesky, overwrite_c=True)[0].T.astype(np.float64, order="C")
     values, vectors = np.linalg.eigh(observed)

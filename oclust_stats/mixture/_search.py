@@ -24,7 +24,7 @@ from oclust_stats.mixture._background import (
 from oclust_stats.mixture._em import labelled_moments
 from oclust_stats.mixture._kmeans import kmeans
 from oclust_stats.mixture._models import Model, model_named
-from oclust_stats.mixture._moves import improve, masked_groups
+from oclust_stats.mixture._moves import improve, masked_groups, may_hold_two_clusters
 
 _CHEAPER = (model_named("EEE"), model_named("VVI"))
 _MAX_EVICTIONS = 6
@@ -176,6 +176,27 @@ def _without_component(sample: Sample, candidate: Candidate, g: int) -> Candidat
     return fit_partition(sample, candidate.fit.model, labels, len(candidate.sizes) - 1)
 
 
+def _has_use(more: Candidate, fewer: Candidate, n_evicted: int, is_tiny: bool) -> bool:
+    """Whether the rest of the rows hold one more cluster, clearly larger than the evicted group."""
+    if is_tiny:
+        return more.bic < fewer.bic and more.sizes.min() > n_evicted
+    # A larger group yields only to distinct clusters (ICL), not to a better fit of one's shape.
+    distinct = more.bic + 2 * more.entropy < fewer.bic + 2 * fewer.entropy
+    return distinct and more.sizes.min() > 2 * n_evicted
+
+
+def _without_masked_groups(
+    sample: Sample, screened: list[Candidate], most: float
+) -> tuple[Sample, list[Candidate]]:
+    masked = masked_groups(sample, screened[0])
+    if 0 < len(masked) <= most:
+        rest, best = sample.without(masked), screened[0]
+        refits = [fit_partition(rest, c.fit.model, best.labels, len(best.sizes)) for c in screened]
+        if any(refits):
+            return rest, sorted(filter(None, refits), key=lambda candidate: candidate.rank)
+    return sample, screened
+
+
 def search(
     sample: Sample,
     n_clusters: int,
@@ -208,30 +229,15 @@ def search(
         small = len(group) < n / (2 * n_clusters) and n - n_left <= spare_rows * n
         if n_left < max(neediest.min_rows(n_clusters, p), n / 2) or not (forced or small):
             break
+        is_tiny = len(group) < least_cluster_size(n, n_clusters, p)
+        if not (forced or is_tiny or may_hold_two_clusters(sample, screened[0])):
+            break
         rescreened, partition = _screen(rest, n_clusters, screening, seed, n_jobs)
         if not forced:
             fewer = _without_component(rest, screened[0], smallest)
-            if not (rescreened and fewer and _has_use(rescreened[0], fewer, len(group))):
+            if not (rescreened and fewer and _has_use(rescreened[0], fewer, len(group), is_tiny)):
                 break
         sample, screened = rest, rescreened
-    masked = masked_groups(sample, screened[0]) if screened else np.empty(0, np.int64)
-    if 0 < len(masked) <= spare_rows * n:
-        rest = sample.without(masked)
-        refits = [
-            fit_partition(rest, one.fit.model, screened[0].labels, n_clusters) for one in screened
-        ]
-        if any(refits):
-            sample, screened = rest, sorted(filter(None, refits), key=lambda one: one.rank)
+    if screened:
+        sample, screened = _without_masked_groups(sample, screened, spare_rows * n)
     return map_tasks(partial(_adopt, sample, screened), models, n_jobs)
-
-
-def _has_use(more: Candidate, fewer: Candidate, n_evicted: int) -> bool:
-    """Whether the rest of the rows hold one more cluster, clearly larger than the evicted group."""
-    n_clusters, p = more.fit.components.means.shape
-    if more.sizes.min() <= n_evicted:
-        return False
-    if n_evicted < least_cluster_size(len(more.labels), n_clusters, p):
-        return more.bic < fewer.bic
-    # A larger group yields only to distinct clusters (ICL), not to a better fit of one's shape.
-    distinct = more.bic + 2 * more.entropy < fewer.bic + 2 * fewer.entropy
-    return distinct and more.sizes.min() > 2 * n_evicted

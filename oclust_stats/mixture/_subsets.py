@@ -14,7 +14,7 @@ from oclust_stats.mixture._rows import Rows
 
 METHODS = ("auto", "refit", "fast")
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
-_REFIT_TOLERANCE = 1e-10
+_REFIT_TOLERANCE = 1e-9
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
 # The same for the rows that "fast" refits only because their value is in doubt.

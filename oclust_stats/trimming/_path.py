@@ -13,7 +13,7 @@ from oclust_stats.errors import CollapseError
 from oclust_stats.gof import kl_divergence
 from oclust_stats.gof._kuiper import KuiperNull, kuiper_statistic
 from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, Solution, components_from_labels, run_em
+from oclust_stats.mixture._em import TOLERANCE, Collapsed, Solution, components_from_labels, run_em
 from oclust_stats.mixture._estep import Memberships, memberships
 from oclust_stats.mixture._rows import Rows
 from oclust_stats.mixture._starts import named_partition, robust_start
@@ -89,7 +89,16 @@ class Path:
 
     def _refit(self, rows: Rows, start: Components, *, faithful: bool = False) -> State:
         settings = self.settings
-        fit = run_em(rows, settings.model, start, faithful=faithful, n_jobs=settings.n_jobs)
+        # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
+        tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
+        fit = run_em(
+            rows,
+            settings.model,
+            start,
+            tolerance=tolerance,
+            faithful=faithful,
+            n_jobs=settings.n_jobs,
+        )
         return self._state(rows, fit)
 
     def _next_state(self, rows: Rows) -> State:

@@ -23,15 +23,18 @@ from oclust_stats.metrics import adjusted_rand_index
 SKLEARN_MODELS = {"VVV": "full", "EEE": "tied", "VII": "spherical"}
 N_REFITS = 3
 
-# As in the paper, a random quarter of the rows starts as noise.
+# As in the paper, a random quarter of the rows starts as noise. A fit that fails is not counted.
 MCLUST = """
 suppressMessages(library(mclust))
 arguments <- commandArgs(TRUE)
 X <- as.matrix(read.table(arguments[1]))
-set.seed(1)
-noise <- runif(nrow(X)) < 0.25
-seconds <- system.time(fit <- Mclust(X, G = as.integer(arguments[2]), modelNames = arguments[3],
-                                     initialization = list(noise = noise), verbose = FALSE))[[3]]
+for (seed in 1:10) {
+  set.seed(seed)
+  noise <- runif(nrow(X)) < 0.25
+  seconds <- system.time(fit <- Mclust(X, G = as.integer(arguments[2]), modelNames = arguments[3],
+                                       initialization = list(noise = noise), verbose = FALSE))[[3]]
+  if (!is.null(fit)) break
+}
 labels <- if (is.null(fit)) "" else paste(fit$classification - 1, collapse = ",")
 cat("[", seconds, ", [", labels, "]]")
 """

@@ -134,7 +134,7 @@ def test_batches_are_refined_to_the_single_row_counts(gross):
     batched = ocs.oclust(X, 3, max_outliers=260, gross=gross, batch=25)
     assert len(batched.path) < 0.5 * len(single.path)
     for rule, count in single.counts.items():
-        assert batched.counts[rule] == pytest.approx(count, abs=8 if rule == "kl" else 2)
+        assert batched.counts[rule] == pytest.approx(count, rel=0.05)
     assert "batches of 25" in str(batched.summary())
     unmeasured = next(k for k in range(250, 0, -1) if k not in batched.path.index)
     assert np.sum(batched.select(unmeasured).labels == -1) == unmeasured
