@@ -19,6 +19,11 @@ class Components(NamedTuple):
     spectra: Floats  # (G, p)
     noise: Floats  # the size and the log-density of a uniform component; size 0 means none
 
+    @classmethod
+    def from_state(cls, state: dict[str, Floats]) -> "Components":
+        """Copies, since a loaded array may be read-only and the kernels' types are writable."""
+        return cls(**{name: np.array(part) for name, part in state.items()})
+
     @property
     def covariances(self) -> Floats:
         product = (self.axes.transpose(0, 2, 1) * self.spectra[:, None, :]) @ self.axes

@@ -22,6 +22,7 @@ from oclust_stats._inputs import (
     read_table,
 )
 from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._storage import FORMAT, check_format
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.errors import ConvergenceWarning, InputError
 from oclust_stats.mixture._components import LOG_2PI, Components
@@ -118,6 +119,18 @@ class MixtureFit:
         distances = self._components.squared_distances(self._working_rows(X))
         constant = self._components.log_determinants + len(self.columns) * LOG_2PI
         return np.log(self.weights) - (constant + distances) / 2 - self._scaling.log_volume
+
+    def __getstate__(self) -> dict[str, Any]:
+        plain = {"_components": self._components._asdict(), "_scaling": self._scaling._asdict()}
+        return {**vars(self), **plain, "format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        vars(self).update(
+            {name: value for name, value in state.items() if name != "format"},
+            _components=Components.from_state(state["_components"]),
+            _scaling=Scaling(**state["_scaling"]),
+        )
 
     def __repr__(self) -> str:
         return (

@@ -63,11 +63,12 @@ def _in_blocks(values: Floats, order: Ints, origins: Ints, variance_floor: Float
     )
 
 
-def arrange(values: Floats) -> Rows:
-    """Order the rows along a k-d tree."""
+def arrange(values: Floats, order: Ints | None = None) -> Rows:
+    """Put the rows in the given order, or else along a k-d tree."""
     spread = robust_spread(values)
-    order = np.arange(len(values), dtype=np.int64)
-    if len(values) > 4 * LANES:
+    if order is None and len(values) <= 4 * LANES:
+        order = np.arange(len(values), dtype=np.int64)
+    elif order is None:
         tree = cKDTree(values / spread, leafsize=LANES // 2, compact_nodes=False)
         order = tree.indices.astype(np.int64)
     return _in_blocks(values, order, order, (1e-10 * spread) ** 2)

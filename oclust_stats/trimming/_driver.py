@@ -48,7 +48,8 @@ from oclust_stats.trimming._options import (
 )
 from oclust_stats.trimming._path import Path
 from oclust_stats.trimming._progress import progress_bar, safe_interrupts
-from oclust_stats.trimming._result import OclustResult, Run
+from oclust_stats.trimming._result import OclustResult
+from oclust_stats.trimming._run import Run
 from oclust_stats.trimming._screen import screen
 
 

@@ -1,7 +1,7 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,11 +15,11 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
 from oclust_stats.mixture._em import Collapsed
 from oclust_stats.mixture._fit import MixtureFit, describe_fit, in_table_order
-from oclust_stats.mixture._scaling import Scaling
 from oclust_stats.trimming._caveats import caveats
 from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._reference import Reference
+from oclust_stats.trimming._run import Run
 from oclust_stats.trimming._scores import Scores, outlier_threshold, score_rows, telling_variables
 from oclust_stats.trimming._steps import choose, first_passing
 
@@ -27,20 +27,6 @@ if TYPE_CHECKING:
     from oclust_stats.trimming._summary import Summary
 
 Array = TypeVar("Array", bound=np.ndarray)
-
-
-@dataclass(frozen=True)
-class Run:
-    """What every result of one call shares."""
-
-    table: Table
-    scaling: Scaling
-    path: Path
-    candidates: pd.DataFrame | None
-
-    def positions(self, slots: Any) -> Ints:
-        """The places in the caller's table of the rows in ``slots``."""
-        return self.table.positions[self.path.rows.origins[np.asarray(slots, dtype=np.int64)]]
 
 
 def _read_only(array: Array) -> Array:
@@ -64,8 +50,11 @@ class OclustResult:
             raise AttributeError(f"A result's {name} cannot be set. Use select() for another step.")
         super().__setattr__(name, value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._run, self._choice)
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self._run.to_state(), "choice": self._choice}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._run, self._choice = Run.from_state(state), state["choice"]
 
     @property
     def rule(self) -> str | None:
