@@ -165,8 +165,8 @@ def oclust(
     Examples
     --------
     >>> import oclust_stats as ocs
-    >>> crabs = ocs.datasets.blue_crabs(carapace_length=10)
-    >>> result = ocs.oclust(crabs.data, 2, covariance="EEV", max_outliers=10, gross=[24])
+    >>> X = ocs.datasets.blue_crabs(carapace_length=10).data
+    >>> result = ocs.oclust(X, 2, covariance="EEV", max_outliers=10, gross=[24], init="ward")
     >>> result.outliers.tolist()
     [24, 97, 43, 99]
     """
