@@ -28,6 +28,7 @@ _LOG_BETA = Link(
     moments=_special.depth_moments,
 )
 _COMPONENTS_IN_REPR = 4
+_LOWER_BOUNDS = np.array([[0], [0], [-np.inf], [0]])  # of a, b, loc and scale
 
 
 class _Component(Distribution):
@@ -256,10 +257,11 @@ def _read_law(count: int, *parameters: ArrayLike) -> Law:
             wanted = "a number" if count == 1 else f"a number or {count} of them, one a weight"
             raise InputError(f"{name} must be {wanted}, but its shape is {values.shape}.")
         row[:] = values
-        valid = np.isfinite(row) if name == "loc" else np.isfinite(row) & (row > 0)
-        if not valid.all():
-            wanted = "finite" if name == "loc" else "positive and finite"
-            raise InputError(f"{name} must be {wanted}, not {row[~valid][0]:g}.")
+    valid = (table > _LOWER_BOUNDS) & (table < np.inf)
+    if not valid.all():
+        name = Law._fields[valid.all(axis=1).argmin()]
+        wanted = "finite" if name == "loc" else "positive and finite"
+        raise InputError(f"{name} must be {wanted}, not {table[~valid][0]:g}.")
     table.flags.writeable = False
     return Law(*table)
 

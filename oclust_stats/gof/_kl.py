@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._typing import Floats
 from ._checks import HasCdf, evaluate_cdf, read_sample
 from ._results import Divergence
 
@@ -38,11 +39,16 @@ def kl_divergence(y: ArrayLike, dist: HasCdf) -> Divergence:
     >>> round(divergence, 4), divergence.n_unsupported
     (0.6931, 1)
     """
-    sample = read_sample(y)
-    lowest = min(_LEAST_SPAN[0], np.floor(sample.min()))
-    highest = max(_LEAST_SPAN[1], np.ceil(sample.max()))
+    return divergence_of_sorted(np.sort(read_sample(y)), dist)
+
+
+def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
+    lowest = min(_LEAST_SPAN[0], np.floor(sample[0]))
+    highest = max(_LEAST_SPAN[1], np.ceil(sample[-1]))
     # Only occupied bins add to the sum; the empty ones matter through the total mass alone.
-    right, counts = np.unique(np.maximum(np.ceil(sample), lowest + 1), return_counts=True)
+    bins = np.maximum(np.ceil(sample), lowest + 1)
+    ends = np.concatenate([[-1], np.flatnonzero(bins[1:] != bins[:-1]), [len(bins) - 1]])
+    right, counts = bins[ends[1:]], ends[1:] - ends[:-1]
     edges = np.unique(np.concatenate([[lowest, highest], right - 1, right]))
     cdf = evaluate_cdf(dist, edges)
     mass = cdf[edges.searchsorted(right)] - cdf[edges.searchsorted(right - 1)]

@@ -16,7 +16,7 @@ from ._simulation import MAX_RESAMPLES, monte_carlo_pvalue, simulate_null
 # Up to this many values, one call of the cdf on all of them is quicker than several on a few.
 _EVALUATE_ALL = 128
 # Each round cuts the stretches that are still in doubt into this many.
-_BRANCHES = 4
+_BRANCHES = 8
 # From this size on, the scaled statistic's null distribution no longer changes measurably.
 _LARGEST_SIMULATED = 1000
 _VALUES_IN_BATCH = 1 << 17
@@ -87,12 +87,15 @@ def kuiper_test(
 
 
 def kuiper_statistic(y: ArrayLike, dist: HasCdf) -> float:
+    return statistic_of_sorted(np.sort(read_sample(y)), dist)
+
+
+def statistic_of_sorted(ordered: Floats, dist: HasCdf) -> float:
     """Kuiper's V, exactly, from the cdf at a small share of the sample.
 
     The cdf is monotone, so its values at two order statistics bound both distances everywhere
     between them. Only the stretches that could hold a maximum are looked into.
     """
-    ordered = np.sort(read_sample(y))
     n = len(ordered)
     stride = 1 if n <= _EVALUATE_ALL else isqrt(n)
     cdf = np.empty(n)

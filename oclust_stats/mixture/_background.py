@@ -35,6 +35,11 @@ class Sample(NamedTuple):
     def kept(self) -> Bools:
         return self.rows.kept[: len(self.scaled)] > 0
 
+    @property
+    def rough_tolerance(self) -> float:
+        """Enough to tell partitions apart, whose log-likelihoods differ in proportion to n."""
+        return max(1e-2, 1e-4 * len(self.scaled))
+
     def without(self, slots: Ints) -> "Sample":
         return self._replace(rows=self.rows.without(slots))
 

@@ -127,7 +127,7 @@ def _move_once(sample: Sample, current: Candidate) -> Candidate | None:
             continue
         proposal = np.where(labels == removal.component, removal.heir, labels)
         proposal[addition.slots] = removal.component
-        trial = fit_partition(sample, model, proposal, n_clusters, 1e-2)
+        trial = fit_partition(sample, model, proposal, n_clusters, sample.rough_tolerance)
         if trial and trial.rank < (current.rank[0], current.bic - 2):
             return trial
     return None

@@ -119,7 +119,8 @@ def _is_clear_cut(candidate: Candidate | None) -> bool:
 def _fit_and_improve(
     sample: Sample, n_clusters: int, partitions: list[Ints], model: Model
 ) -> Candidate | None:
-    best = best_of([fit_partition(sample, model, z, n_clusters, 1e-2) for z in partitions])
+    tolerance = sample.rough_tolerance
+    best = best_of([fit_partition(sample, model, z, n_clusters, tolerance) for z in partitions])
     if best is None or best.rank[0]:
         best = best_of(
             [best, fit_partition(sample, model, _slices(sample, n_clusters), n_clusters)]
@@ -134,7 +135,8 @@ def _screen(
     least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
     source = _partitions(sample, n_clusters, least, seed)
     partitions = [next(source)]
-    if not _is_clear_cut(fit_partition(sample, models[0], partitions[0], n_clusters, 1e-2)):
+    first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
+    if not _is_clear_cut(first):
         partitions += source
     found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models, n_jobs)
     return sorted(filter(None, found), key=lambda candidate: candidate.rank), partitions[0]

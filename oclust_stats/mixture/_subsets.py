@@ -80,6 +80,8 @@ def differences(
     y, doubt = approximate_differences(rows, fit, members, n_jobs)
 
     def refit(which: Ints) -> None:
+        if len(which) == 0:
+            return
         refitted = refitted_differences(rows, fit, members.slots[which], n_jobs)
         y[which] = np.where(np.isinf(refitted), y[which], refitted)
         doubt[which] = 0

@@ -10,8 +10,8 @@ import numpy as np
 
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import CollapseError
-from oclust_stats.gof import kl_divergence
-from oclust_stats.gof._kuiper import KuiperNull, kuiper_statistic
+from oclust_stats.gof._kl import divergence_of_sorted
+from oclust_stats.gof._kuiper import KuiperNull, statistic_of_sorted
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import TOLERANCE, Collapsed, Solution, components_from_labels, run_em
 from oclust_stats.mixture._estep import Memberships, memberships
@@ -142,13 +142,15 @@ class Path:
         """Record the step, and return the slots of its ``n_next`` largest y."""
         settings, slots = self.settings, state.members.slots
         y = self.differences(state)
-        if np.isinf(y.max()):
+        ordered = np.sort(y)
+        if not np.isfinite(ordered[-1]):
             raise Collapsed(int(state.members.labels[y.argmax()]))
         exact = self.reference(state, "exact")
         reference = exact if settings.reference == "exact" else self.reference(state, "beta")
-        divergence, statistic = kl_divergence(y, reference), kuiper_statistic(y, reference)
+        divergence = divergence_of_sorted(ordered, reference)
+        statistic = statistic_of_sorted(ordered, reference)
         # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
-        n_below = int(np.sum(np.ceil(y) <= reference.support()[0]))
+        n_below = int(ordered.searchsorted(np.floor(reference.support()[0]), "right"))
         null = KuiperNull(len(self.rows.values), seed=settings.seed, n_jobs=settings.n_jobs)
         worst = slots[_largest(y, self.rows.origins[slots], n_next)]
         stride = int(state.fit.components.axes.nbytes * self._n_steps() / _STORED_BYTES) + 1
@@ -159,7 +161,7 @@ class Path:
             max(divergence.n_unsupported - n_below, 0),
             statistic,
             null.pvalue(statistic, len(y)),
-            min(1.0, len(y) * float(exact.sf(y.max()))),
+            min(1.0, len(y) * float(exact.sf(ordered[-1]))),
             int(worst[0]),
             state.fit.converged,
             state.fit.n_iterations,
