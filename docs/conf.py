@@ -1,5 +1,6 @@
 """The manual. Building it runs the vignettes, and neither building nor reading needs a network."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -23,6 +24,8 @@ default_role = "py:obj"
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 
+# The kernels inherit this, and any other backend would leave the figures out.
+os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
