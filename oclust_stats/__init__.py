@@ -25,7 +25,7 @@ from oclust_stats.mixture import MixtureFit, fit_mixture, subset_differences
 from oclust_stats.trimming import Interrupted, OclustResult, oclust
 
 if TYPE_CHECKING:
-    from oclust_stats import bayes, comparators, plot
+    from oclust_stats import assumptions, bayes, comparators, plot
     from oclust_stats.assumptions import check_assumptions
     from oclust_stats.estimator import OCLUST
 
@@ -49,6 +49,7 @@ __all__ = [
     "ShiftedScaledLogBeta",
     "SmallClusterWarning",
     "TooFewRowsError",
+    "assumptions",
     "bayes",
     "check_assumptions",
     "comparators",
@@ -64,7 +65,7 @@ __all__ = [
 ]
 
 # These load at first use, since what they import is slow to load and most runs need none of it.
-_LAZY_MODULES = ("bayes", "comparators", "plot")
+_LAZY_MODULES = ("assumptions", "bayes", "comparators", "plot")
 _LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
 
 

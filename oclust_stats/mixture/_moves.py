@@ -81,7 +81,7 @@ def _additions(sample: Sample, labels: Ints, covariances: Floats, least: int) ->
 
     unclaimed = np.flatnonzero((labels < 0) & sample.kept)
     size = least + 6
-    if len(unclaimed) >= size:  # a sparse cluster may have been left to the background
+    if len(unclaimed) > least:  # a small or sparse cluster may have been left to the background
         seed = unclaimed[np.argmin(sample.isolation[unclaimed])]
         distances = ((sample.scaled[unclaimed] - sample.scaled[seed]) ** 2).sum(axis=1)
         additions.insert(1, _Addition(np.inf, -1, unclaimed[np.argsort(distances)[:size]]))

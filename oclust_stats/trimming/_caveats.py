@@ -10,7 +10,7 @@ from oclust_stats.errors import (
     SmallClusterWarning,
 )
 from oclust_stats.trimming._path import Path
-from oclust_stats.trimming._steps import first_passing
+from oclust_stats.trimming._steps import choose, first_passing
 
 Caveat = tuple[type[OclustWarning] | None, str]
 
@@ -36,8 +36,8 @@ def caveats(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
         yield KuiperWarning if rule == "kuiper" else None, text
     if path.n_restarts:
         text = (
-            "A few rows held a component that became too small to fit, so the path took a new "
-            f"start with {path.n_screened} rows removed."
+            "A few rows held a component that became too small to fit, so the path began "
+            f"again from a new start, with {path.n_screened} rows removed."
         )
         yield SmallClusterWarning, text
     if path.cut_short:
@@ -49,6 +49,15 @@ def caveats(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
         # The default bound promises only as many removals as the clusters can bear.
         matters = settings.bound_was_given or n_outliers == last
         yield SmallClusterWarning if matters else None, text
+    counted = choose("sequential", path.steps, settings.alpha)
+    if any(
+        s.n_removed >= counted and s.worn and s.tail_pvalue < settings.alpha for s in path.steps
+    ):
+        text = (
+            "The sequential rule ignores a small tail p-value that came after trimming had worn "
+            'a cluster down; see path["worn"].'
+        )
+        yield None, text
     if not chosen.converged:
         text = (
             "EM had not converged at the chosen step, so its y values are rough. Clusters that "

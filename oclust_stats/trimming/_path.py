@@ -28,6 +28,8 @@ _MOST_ROWS_FOR_TREES = 1000
 _STORED_BYTES = 2e8  # for the parameters of all steps together
 _KL_CONTENDERS = 4
 _TIE = 1e-9
+_DIFFUSE = 4  # times the other clusters' variances, above which a few rows are no cluster
+_FEW_SPARE_ROWS = 10
 
 
 class State(NamedTuple):
@@ -60,9 +62,9 @@ class Path:
     settings: Settings
     start: Components  # from which the next step's fit starts
     removed: list[int]  # slots, in order
-    n_screened: int  # removals up to here were decided without a step
+    n_screened: int  # the removals before the first step
     steps: list[Step] = field(default_factory=list)
-    first_sizes: Ints | None = None
+    smallest_at_first: int = 0  # the smallest cluster's rows at the first step
     n_restarts: int = 0
     cut_short: bool = False  # a cluster became too small before max_outliers
     finished: bool = False
@@ -102,7 +104,8 @@ class Path:
         return self._state(rows, fit)
 
     def _next_state(self, rows: Rows) -> State:
-        if self.settings.init == "ward" and len(rows.values) <= _MOST_ROWS_FOR_TREES:
+        init = "auto" if self.n_restarts else self.settings.init
+        if init == "ward" and len(rows.values) <= _MOST_ROWS_FOR_TREES:
             slots = np.flatnonzero(rows.kept)
             slots = slots[np.argsort(rows.origins[slots])]
             n_clusters, labels = len(self.start.sizes), np.full(len(rows.values), -1)
@@ -110,8 +113,7 @@ class Path:
             with suppress(Collapsed):
                 start = components_from_labels(rows, self.settings.model, labels, n_clusters)
                 return self._refit(rows, start, faithful=True)
-        given_start = self.settings.init != "auto" and not self.steps
-        return self._refit(rows, self.start, faithful=given_start)
+        return self._refit(rows, self.start, faithful=init != "auto" and not self.steps)
 
     def state_at(self, n_removed: int) -> State:
         """The fit of a measured step, or a refit from the nearest stored step before it."""
@@ -138,6 +140,11 @@ class Path:
     def reference(self, state: State, kind: str) -> Reference:
         return reference_for(kind, self.settings.model, state.fit.components, state.sizes)
 
+    def _is_worn(self, size: int) -> bool:
+        """Whether trimming has brought a cluster of this size close to a singular fit."""
+        needed = self.settings.model.min_cluster_rows(self.rows.values.shape[1]) - 2
+        return size - needed < min(_FEW_SPARE_ROWS, (self.smallest_at_first - needed) * 2 / 3)
+
     def _measure(self, n_removed: int, state: State, n_next: int) -> Ints:
         """Record the step, and return the slots of its ``n_next`` largest y."""
         settings, slots = self.settings, state.members.slots
@@ -154,6 +161,8 @@ class Path:
         null = KuiperNull(len(self.rows.values), seed=settings.seed, n_jobs=settings.n_jobs)
         worst = slots[_largest(y, self.rows.origins[slots], n_next)]
         stride = int(state.fit.components.axes.nbytes * self._n_steps() / _STORED_BYTES) + 1
+        if not self.steps:
+            self.smallest_at_first = int(state.sizes.min())
         step = Step(
             n_removed,
             state.fit.loglik,
@@ -162,6 +171,7 @@ class Path:
             statistic,
             null.pvalue(statistic, len(y)),
             min(1.0, len(y) * float(exact.sf(ordered[-1]))),
+            self._is_worn(int(state.sizes[state.members.labels[y.argmax()]])),
             int(worst[0]),
             state.fit.converged,
             state.fit.n_iterations,
@@ -182,40 +192,53 @@ class Path:
         growing = np.clip((done - self.n_screened) // 4, bound // 200, bound // 20)
         return max(1, min(self.settings.batch or int(growing), bound - done))
 
-    def _restart(self, component: int) -> bool:
-        """Look for a start in which a few outliers no longer hold a component."""
-        n_clusters, p = self.start.means.shape
-        sizes = self.first_sizes
-        # A cluster that trimming wore down was a real one, and no other start would be better.
-        was_real = sizes is not None and sizes[component] > min(2 * (p + 2), sizes.mean() / 4)
-        if was_real or self.n_restarts >= 3:
+    def _rows_to_restart_without(self) -> Ints | None:
+        """The slots that a new start should leave out, or None if no new start would be better."""
+        if not self.steps:
+            return np.empty(0, np.int64)
+        first, p = self.state_at(self.steps[0].n_removed), self.rows.values.shape[1]
+        g = int(first.sizes.argmin())
+        if first.sizes[g] > min(2 * (p + 2), first.sizes.mean() / 4):
+            return None
+        scatters, sizes = first.fit.moments.scatters, first.fit.moments.sizes
+        others = np.delete(scatters, g, axis=0).sum(axis=0) / (sizes.sum() - sizes[g])
+        if np.trace(np.linalg.pinv(others) @ scatters[g]) / (sizes[g] - 1) > _DIFFUSE * p:
+            return first.members.slots[first.members.labels == g]
+        # A compact group is a cluster if the search has seen it and left it its component.
+        searched = self.settings.init == "auto" or self.n_restarts > 0
+        return None if searched else np.empty(0, np.int64)
+
+    def _restart(self) -> bool:
+        """Begin again from a start in which a few outliers no longer hold a component.
+
+        The rows that the steps removed go back, since they were judged against the wrong fit.
+        """
+        if self.n_restarts >= 3 or (left_out := self._rows_to_restart_without()) is None:
             return False
-        settings, rows = self.settings, self._rows_after(len(self.removed))
-        room = settings.max_outliers - len(self.removed)
-        values = rows.values[rows.kept[: len(rows.values)] > 0]
+        settings, removed = self.settings, self.removed[: self.n_screened]
+        rows, room = self._rows_after(len(removed)), settings.max_outliers - len(removed)
+        values = rows.values[rows.without(left_out).kept[: len(rows.values)] > 0]
         try:
             start = robust_start(
                 values,
-                n_clusters,
+                len(self.start.sizes),
                 settings.model,
                 spare_rows=room / len(values),
                 seed=settings.seed + self.n_restarts + 1,
                 n_jobs=settings.n_jobs,
             )
-            gross, start = screen(rows, settings.model, start, settings.alpha, settings.n_jobs)
-            gross = gross[:room]
-            # With gross rows that the caller kept, first see whether the start can bear them.
-            for dropped in (gross[:0], gross)[self.n_restarts > 0 :]:
-                try:
-                    self._refit(rows.without(dropped), start)
-                except Collapsed:
-                    continue
-                self.removed += dropped.tolist()
-                self.start, self.n_screened, self.first_sizes = start, len(self.removed), None
-                self.n_restarts += 1
-                return True
         except CollapseError:
-            pass
+            return False
+        gross, start = screen(rows, settings.model, start, settings.alpha, settings.n_jobs)
+        # With gross rows that the caller kept, first see whether the start can bear them.
+        for dropped in (gross[:0], gross[:room])[self.n_restarts > 0 :]:
+            again = removed + dropped.tolist()
+            trial = Path(self.rows, settings, start, again, len(again))
+            trial.n_restarts = self.n_restarts + 1
+            with suppress(Collapsed):
+                trial.copy()._measure(len(again), trial._next_state(rows.without(dropped)), 1)
+                vars(self).update(vars(trial))
+                return True
         return False
 
     def extend(self, *, stop_when_passing: bool, report: Callable[[int], None]) -> None:
@@ -227,13 +250,11 @@ class Path:
             try:
                 state = self._next_state(rows)
                 worst = self._measure(n_removed, state, self._batch_size())
-            except Collapsed as collapse:
-                if not self._restart(collapse.component):
+            except Collapsed:
+                if not self._restart():
                     self.finished = self.cut_short = True
                 rows = self._rows_after(len(self.removed))
                 continue
-            if self.first_sizes is None:
-                self.first_sizes = state.sizes
             self.finished = n_removed >= settings.max_outliers
             self.start, rows = state.fit.components, rows.without(worst)
             self.removed += worst.tolist()

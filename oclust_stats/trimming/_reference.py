@@ -75,6 +75,16 @@ def outside_tails(
     return betainc(law.b, law.a, 1 / (1 + _odds(law, sizes[clusters], distances)))
 
 
+def member_tails(
+    model: Model, components: Components, sizes: Ints, distances: Floats, clusters: Ints
+) -> Floats:
+    """For rows in the fit, the chance that a member of their cluster lies as far out."""
+    law = _exact_law(model, components, sizes)
+    divisors = 2 * _exact_law(model, components, sizes, added=1).scale * (sizes - 1) / sizes
+    w = np.minimum(distances / divisors[clusters], 1)
+    return betainc(law.b[clusters], law.a[clusters], 1 - w)
+
+
 def outside_differences(
     model: Model, components: Components, sizes: Ints, distances: Floats
 ) -> Floats:
@@ -86,4 +96,6 @@ def outside_differences(
     counted = n + len(sizes)
     shift = -p / 2 * np.log1p(1 / volume_rows) + np.log((n + 1) / counted)
     shift += (counted - 1) * np.log1p(-1 / counted) + n * np.log1p(1 / n)
-    return law.loc + shift + (law.scale + 0.5) * np.log1p(_odds(law, sizes, distances))
+    # It would also enlarge ½ log|Σ|, by scale / volume_rows for each unit of -log(1 - W).
+    depth = np.log1p(_odds(law, sizes, distances))
+    return law.loc + shift + law.scale * (1 + 1 / volume_rows) * depth

@@ -20,7 +20,13 @@ from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._reference import Reference
 from oclust_stats.trimming._run import Run
-from oclust_stats.trimming._scores import Scores, outlier_threshold, score_rows, telling_variables
+from oclust_stats.trimming._scores import (
+    Scores,
+    outlier_threshold,
+    score_rows,
+    telling_variables,
+    with_member_tails,
+)
 from oclust_stats.trimming._steps import choose, first_passing
 
 if TYPE_CHECKING:
@@ -91,8 +97,7 @@ class OclustResult:
         return None if self._run.candidates is None else self._run.candidates.copy()
 
     def _count(self, rule: str) -> int:
-        path = self._run.path
-        return choose(rule, path.steps, self.alpha, path.n_screened)
+        return choose(rule, self._run.path.steps, self.alpha)
 
     @cached_property
     def n_outliers(self) -> int:
@@ -146,6 +151,7 @@ class OclustResult:
 
         ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
         divergence is infinite. ``candidate`` is the position of the row with the largest y.
+        ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
         """
         steps = self._run.path.steps
         return pd.DataFrame(
@@ -157,6 +163,7 @@ class OclustResult:
                 "candidate": self._run.positions([step.candidate for step in steps]),
                 "kl_unsupported": [step.n_unsupported for step in steps],
                 "kuiper_statistic": [step.kuiper_statistic for step in steps],
+                "worn": [step.worn for step in steps],
             },
             index=pd.Index([step.n_removed for step in steps], name="n_removed"),
         )
@@ -279,10 +286,15 @@ class OclustResult:
         The measurements come first. Then come ``cluster`` (``labels``), ``outlier``,
         ``removed_at`` (the row's place in ``removal_order``, from 1), and the columns of
         ``score_rows``. A measurement with one of these names gets the suffix ``_data``.
+
+        A kept row's ``tail_probability`` allows for its own pull on the fit, so in clean data
+        these are uniform. Its ``score`` is that of a new row in the same place; its own y is in
+        ``differences``.
         """
         table = self._run.table
         positions = self._run.positions(np.arange(len(table.values)))
-        frame = _score_frame(table, positions, self.labels[positions], self._training_scores)
+        scores = with_member_tails(self._state, self._training_scores)
+        frame = _score_frame(table, positions, self.labels[positions], scores)
         removed_at = np.zeros(table.n_rows, np.int64)
         removed_at[self.removal_order] = np.arange(1, len(self.removal_order) + 1)
         frame.insert(1, "outlier", self.labels == OUTLIER)

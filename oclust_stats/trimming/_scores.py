@@ -8,7 +8,7 @@ from scipy.special import chdtri, logsumexp
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.mixture._components import whiteners
 from oclust_stats.trimming._path import State
-from oclust_stats.trimming._reference import outside_differences, outside_tails
+from oclust_stats.trimming._reference import member_tails, outside_differences, outside_tails
 
 _CHUNK_CELLS = 1 << 20
 
@@ -35,6 +35,15 @@ def score_rows(state: State, values: Floats) -> Scores:
         scores.difference[part] = -logsumexp(-by_cluster, axis=1)
         scores.tail[part] = outside_tails(model, components, state.sizes, own, nearest)
     return scores
+
+
+def with_member_tails(state: State, scores: Scores) -> Scores:
+    """The scores of every slot, with the tails of the kept rows taken from the law of members."""
+    kept, tail = state.members.slots, scores.tail.copy()
+    distances, clusters = scores.distance[kept] ** 2, scores.nearest[kept]
+    fit = state.fit
+    tail[kept] = member_tails(fit.model, fit.components, state.sizes, distances, clusters)
+    return scores._replace(tail=tail)
 
 
 def outlier_threshold(kept: Floats, removed: Floats, by_level: float) -> float:

@@ -19,6 +19,7 @@ class Step:
     kuiper_statistic: float
     kuiper_pvalue: float
     tail_pvalue: float
+    worn: bool  # trimming has brought the candidate's cluster close to a singular fit
     candidate: int  # the slot with the largest y
     converged: bool
     n_iterations: int
@@ -36,12 +37,19 @@ def first_passing(steps: Sequence[Step], alpha: float) -> int | None:
 
 
 def last_significant(steps: Sequence[Step], alpha: float) -> int | None:
-    """The place of the last step whose largest y is too large for clean data."""
-    return next((i for i in reversed(range(len(steps))) if steps[i].tail_pvalue < alpha), None)
+    """The place of the last step whose largest y is too large for clean data.
+
+    Trimming makes a worn cluster flat, and its y large. Such a step can only continue a run.
+    """
+    last = None
+    for place, step in enumerate(steps):
+        if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
+            last = place
+    return last
 
 
-def choose(rule: str, steps: Sequence[Step], alpha: float, n_screened: int) -> int:
-    """The number of outliers by ``rule``. The first ``n_screened`` removals were not tested."""
+def choose(rule: str, steps: Sequence[Step], alpha: float) -> int:
+    """The number of outliers by ``rule``."""
     if rule == "kl":
         return steps[by_divergence(steps)[0]].n_removed
     if rule == "kuiper":
@@ -50,4 +58,4 @@ def choose(rule: str, steps: Sequence[Step], alpha: float, n_screened: int) -> i
             place = int(np.argmin([step.kuiper_statistic for step in steps]))
         return steps[place].n_removed
     place = last_significant(steps, alpha)
-    return max(steps[0 if place is None else min(place + 1, len(steps) - 1)].n_removed, n_screened)
+    return steps[0 if place is None else min(place + 1, len(steps) - 1)].n_removed

@@ -264,3 +264,31 @@ def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ocs.InputError, match=message):
         ocs.oclust(planted(0)[0], **{"n_clusters": 3, **options})
+
+
+def blobs(seed, sizes, p):
+    generator = np.random.default_rng(seed)
+    return np.vstack([generator.normal(size=(m, p)) + 12 * g for g, m in enumerate(sizes)])
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.SmallClusterWarning")
+@pytest.mark.parametrize(
+    ("sizes", "p"), [([200, 200, 12], 4), ([300, 8], 2), ([100, 100, 20], 8), ([100, 15], 1)]
+)
+def test_a_small_real_cluster_is_kept_although_the_path_wears_it_down(sizes, p):
+    n_right = 0
+    for seed in range(20):
+        result = ocs.oclust(blobs(seed, sizes, p), len(sizes), rule="sequential", subsets="fast")
+        found = sorted(np.bincount(result.labels[result.labels >= 0]))
+        n_right += found == sorted(sizes)
+    assert n_right >= 17
+
+
+def test_a_new_start_gives_back_the_rows_that_were_trimmed_against_the_wrong_fit():
+    far = np.array([[60, -50], [-40, 70], [-55, -45], [75, 60], [0, 90], [95, 5], [-70, 10]])
+    X = np.vstack([blobs(0, [150, 150], 2), far])
+    labels = np.repeat([0, 1], [300, 7])
+    with pytest.warns(ocs.SmallClusterWarning, match="began again"):
+        result = ocs.oclust(X, 2, init=labels, gross=None, rule="sequential", max_outliers=30)
+    assert sorted(result.outliers) == list(range(300, 307))
+    assert np.bincount(result.labels[:300]).tolist() == [150, 150]

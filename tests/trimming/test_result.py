@@ -126,3 +126,22 @@ def test_a_result_survives_pickling(table, result):
     again = pickle.loads(pickle.dumps(result))
     pd.testing.assert_frame_equal(again.to_frame(), result.to_frame())
     assert again.select("kl").n_outliers == result.counts["kl"]
+
+
+@pytest.mark.parametrize("model", ["VVV", "EEE", "VII", "EII"])
+def test_a_kept_rows_tail_probability_is_that_of_its_own_y(model):
+    X = ocs.simulate.gaussian_clusters([30, 45], 8, separation=40, rng=0).data
+    result = ocs.oclust(X, 2, covariance=model, max_outliers=0)
+    parts = result.exact_reference.components
+    expected = [parts[g].sf(y) for g, y in zip(result.labels, result.differences, strict=True)]
+    np.testing.assert_allclose(result.to_frame()["tail_probability"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["VVV", "EEE", "VII", "EII"])
+def test_a_new_rows_score_is_the_y_that_it_has_once_added(model):
+    sample = ocs.simulate.gaussian_clusters([20, 30], 6, separation=60, rng=0)
+    new = sample.means[:1] + 2.5
+    options = {"covariance": model, "max_outliers": 0, "standardize": False, "gross": None}
+    score = ocs.oclust(sample.data, 2, **options).score_rows(new)["score"].iloc[0]
+    added = ocs.oclust(np.vstack([sample.data, new]), 2, **options)
+    assert score == pytest.approx(added.differences[-1], rel=1e-6)
