@@ -23,6 +23,11 @@ default_role = "py:obj"
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
+# Without textmacros, an escaped underscore in \texttt shows its backslash.
+mathjax3_config = {
+    "loader": {"load": ["[tex]/textmacros"]},
+    "tex": {"packages": {"[+]": ["textmacros"]}},
+}
 
 # The kernels inherit this, and any other backend would leave the figures out.
 os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
@@ -35,10 +40,9 @@ nb_merge_streams = True
 nb_output_stderr = "remove"  # progress bars, and the sampler's log
 
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+strip_signature_backslash = True  # or names such as labels_ lose their underscore
 
 html_theme = "furo"
 html_title = f"{project} {release}"
