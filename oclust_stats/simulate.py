@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._inputs import (
     MAX_CLUSTERS,
+    MODEL_NAMES,
     Table,
     as_seed,
     check_choice,
@@ -26,10 +27,6 @@ from .errors import InputError, TooFewRowsError
 
 __all__ = ["Sample", "add_far_outliers", "add_uniform_noise", "gaussian_clusters"]
 
-_MODELS = (
-    *("EII", "VII", "EEI", "VEI", "EVI", "VVI"),
-    *("EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV"),
-)
 _VOLUME_RATIO = 3.0
 _EIGENVALUE_RATIOS = (3.0, 9.0)
 
@@ -100,7 +97,7 @@ def gaussian_clusters(
     n_clusters = check_integer("The number of sizes", len(counts), minimum=1, maximum=MAX_CLUSTERS)
     p = check_integer("n_features", n_features, minimum=1)
     check_shape(sum(counts), p, "The sample")
-    model = check_choice("covariance", covariance, _MODELS)
+    model = check_choice("covariance", covariance, MODEL_NAMES)
     separation = check_positive("separation", separation)
     df = None if df is None else check_positive("df", df)
     generator = _generator(rng, stream=0)

@@ -3,6 +3,7 @@
 from ._columns import check_columns, count_distinct_rows
 from ._limits import MAX_CELLS, MAX_CLUSTERS, MAX_COLUMNS, MAX_ROWS, check_pairwise
 from ._options import (
+    MODEL_NAMES,
     as_seed,
     check_choice,
     check_flag,
@@ -10,6 +11,7 @@ from ._options import (
     check_n_jobs,
     check_positive,
     check_probability,
+    one_or_several,
 )
 from ._table import Table, read_new_rows, read_table
 
@@ -18,6 +20,7 @@ __all__ = [
     "MAX_CLUSTERS",
     "MAX_COLUMNS",
     "MAX_ROWS",
+    "MODEL_NAMES",
     "Table",
     "as_seed",
     "check_choice",
@@ -29,6 +32,7 @@ __all__ = [
     "check_positive",
     "check_probability",
     "count_distinct_rows",
+    "one_or_several",
     "read_new_rows",
     "read_table",
 ]

@@ -138,14 +138,26 @@ def _without_far_rows(values: Floats) -> Floats:
     return values[~far] if far.any() else values
 
 
+def _grid_step(gaps: Floats, finest: float) -> float:
+    """Return the step of the grid that the gaps between a column's values lie on, or 0."""
+    rises = np.diff(np.sort(gaps), prepend=0)
+    step = float(rises[rises > finest].min(initial=gaps.max()))
+    multiples = gaps[gaps < 1000 * step] / step
+    on_grid = len(multiples) > 10 and np.abs(multiples - np.rint(multiples)).max() < 0.01
+    return step if on_grid else 0.0
+
+
 def _rounding(column: Floats) -> float:
     """Return the size of a residual that rounding alone could leave in a column."""
     distinct = np.unique(column)
     # Unlike the standard deviation, this spread does not grow with the distance between clusters.
-    spread = float(np.quantile(np.diff(distinct), 0.5, method="lower")) * len(distinct)
+    gaps = np.diff(distinct)
+    spread = float(np.quantile(gaps, 0.5, method="lower")) * len(distinct)
     with np.errstate(over="ignore"):
         single = bool((distinct.astype(np.float32) == distinct).all())
     stored = (_EPS32 if single else 16 * _EPS64) * float(np.sqrt(np.mean(column**2)))
+    # Rounding to a few decimals leaves an error whose SD is 0.29 of the last digit.
+    stored = max(stored, 0.4 * _grid_step(gaps, finest=1e-6 * spread))
     # The lower bound allows for float32 values that were rescaled or printed since.
     tolerance = float(np.clip(stored, 1e-6 * spread, 1e-3 * spread))
     return max(tolerance, _EPS64 * float(distinct[-1] - distinct[0]))

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,12 @@ Choice = TypeVar("Choice")
 
 class OptionTypeError(InputError, TypeError):
     """An option is the wrong kind of thing; callers may catch it as either base."""
+
+
+MODEL_NAMES = (
+    "EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE",
+    "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV",
+)  # fmt: skip
 
 
 def check_choice(name: str, value: object, choices: Iterable[Choice]) -> Choice:
@@ -105,3 +111,12 @@ def _as_real(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise OptionTypeError(f"{name} must be a number, not {brief(value)}.")
     return float(value)
+
+
+def one_or_several(name: str, value: Any) -> list[Any]:
+    """Return the values of an option that takes one, or several to choose among."""
+    many = np.iterable(value) and not isinstance(value, str)
+    values = list(value) if many else [value]
+    if not values:
+        raise InputError(f"{name} is empty. Give one value, or several to choose among.")
+    return values

@@ -69,7 +69,12 @@ def has_row_names(sheet: Sheet) -> bool:
     """Say whether the first column is the unnamed one that R and pandas write."""
     if not _ROW_NAMES.fullmatch(sheet.header[0]):
         return False
-    return _are_whole(_sample(sheet.columns[0]))
+    cells = _sample(sheet.columns[0])
+    # R names the repeats of row 9 in a resampled table 9.1, 9.2 and so on.
+    names = set(sheet.columns[0])
+    if len(names) == len(sheet.columns[0]):
+        cells = [cell for cell in cells if cell.rpartition(".")[0] not in names]
+    return _are_whole(cells)
 
 
 def _matches(sheet: Sheet, name: str) -> list[int]:

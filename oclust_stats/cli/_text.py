@@ -128,8 +128,9 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
 def _find_delimiter(head: list[str], notify: Notify) -> str:
     """Return the delimiter that splits most lines, and gives the most numbers."""
     lines = [line.strip() for line in head if line.strip()]
-    if len(lines) > 1 and "," not in lines[0] and all(map(is_number, lines[1:])):
-        if example := next((line for line in lines if "," in line), None):
+    # A comma with a space after it, above rows that have no such space, is part of a name.
+    if len(lines) > 1 and "," not in lines[0].replace(", ", "") and all(map(is_number, lines[1:])):
+        if example := next((line for line in lines[1:] if "," in line), None):
             notify(
                 f"Read as one column, with {brief(example)} as one number. "
                 "If it is two, give --delimiter ,"

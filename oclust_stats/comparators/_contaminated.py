@@ -13,9 +13,8 @@ from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._models import Model
+from oclust_stats.mixture._models import Model, read_models
 from oclust_stats.mixture._rows import Rows
-from oclust_stats.trimming._options import read_models
 
 
 def _first_contamination(rows: Rows, start: Components, min_good_share: float) -> Contaminated:

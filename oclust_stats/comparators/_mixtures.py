@@ -15,8 +15,8 @@ from oclust_stats.mixture._background import draw_sample
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import Collapsed, components_from_labels, run_em
 from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._fit import in_table_order, models_that_fit
-from oclust_stats.mixture._models import Model
+from oclust_stats.mixture._fit import in_table_order
+from oclust_stats.mixture._models import Model, models_that_fit
 from oclust_stats.mixture._rows import Rows, arrange
 from oclust_stats.mixture._search import search
 from oclust_stats.mixture._starts import collapse_error, ordered_components

@@ -12,9 +12,8 @@ from oclust_stats.comparators._mixtures import Fit, best_fit, fit_by_em, mixture
 from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._models import Model
+from oclust_stats.mixture._models import Model, read_models
 from oclust_stats.mixture._rows import Rows
-from oclust_stats.trimming._options import read_models
 
 
 def _log_hypervolume(values: Floats) -> float:

@@ -25,9 +25,8 @@ from oclust_stats.errors import (
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import labelled_moments
 from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._fit import models_that_fit
 from oclust_stats.mixture._kmeans import kmeans
-from oclust_stats.mixture._models import model_named
+from oclust_stats.mixture._models import model_named, models_that_fit
 from oclust_stats.mixture._rows import Rows, arrange
 
 _START_MODELS = tuple(map(model_named, ("EII", "EEE", "VVV")))

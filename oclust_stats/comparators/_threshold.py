@@ -18,10 +18,8 @@ from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import TooFewRowsError
 from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._fit import models_that_fit
-from oclust_stats.mixture._models import Model
+from oclust_stats.mixture._models import Model, models_that_fit, read_models
 from oclust_stats.mixture._rows import Rows
-from oclust_stats.trimming._options import read_models
 
 
 def _squared_distances(values: Floats) -> Floats:

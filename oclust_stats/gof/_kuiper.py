@@ -133,9 +133,15 @@ class KuiperNull:
         size = min(int(n), _LARGEST_SIMULATED)
         self._scaled = _scaled_null(size, n_resamples, int(seed), n_jobs)
 
-    def pvalue(self, statistic: float, n: int) -> float:
-        """The Monte Carlo p-value of Kuiper's V in a sample of size ``n``."""
-        return monte_carlo_pvalue(statistic * _stephens_factor(n), self._scaled)
+    def pvalue(self, statistic: float, n: int, alpha: float = 1.0) -> float:
+        """The Monte Carlo p-value of Kuiper's V in a sample of size ``n``.
+
+        It is the asymptotic one if the simulation could never reject at the level ``alpha``.
+        """
+        scaled = statistic * _stephens_factor(n)
+        if alpha < 1 / (len(self._scaled) + 1):
+            return _limiting_tail(scaled)
+        return monte_carlo_pvalue(scaled, self._scaled)
 
 
 def _stephens_factor(n: int) -> float:

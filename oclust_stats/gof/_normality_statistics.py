@@ -29,13 +29,8 @@ def energy_statistic(X: Floats) -> float:
     return float(2 * (to_normal.sum() - n * half_step - between / n))
 
 
-def henze_zirkler_statistic(X: Floats) -> float:
-    """The weighted squared distance of the whitened rows' characteristic function from normal."""
-    return 1 + henze_zirkler_excess(X)
-
-
 def henze_zirkler_excess(X: Floats) -> float:
-    """The statistic less the 1 that pairs of a row with itself add.
+    """Henze and Zirkler's statistic less the 1 that pairs of a row with itself add.
 
     From about 50 columns on, the rest is lost in rounding beside that 1, so compare this instead.
     """

@@ -30,6 +30,7 @@ class Sample(NamedTuple):
     scaled: Floats  # in interquartile ranges from the median
     tame: Bools  # holds no wild cell
     isolation: Floats  # the distance to the k-th nearest distinct row
+    first_copy: Ints  # the first slot that holds the same row
 
     @property
     def kept(self) -> Bools:
@@ -78,7 +79,7 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     if tame.sum() <= len(tame) / 2:
         tame[:] = True
 
-    distinct = np.unique(scaled, axis=0)
+    distinct, firsts, which = np.unique(scaled, axis=0, return_index=True, return_inverse=True)
     k = int(np.clip(len(distinct) // (4 * n_clusters), 1, 12))
     # An evenly spread part of the rows is enough to rank them, and a tree is slow in many columns.
     stride = max(1, int(len(distinct) ** 2 * p / 5e8)) if p > 8 else 1
@@ -87,7 +88,7 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     # The background spans every cluster however far off, but does not stretch to a lone sentinel.
     widths = np.ptp(rows.values[tame | (isolation < WILD)], axis=0)
     log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
-    return Sample(rows, float(log_background), scaled, tame, isolation)
+    return Sample(rows, float(log_background), scaled, tame, isolation, firsts[which.ravel()])
 
 
 def judge(sample: Sample, fit: Solution) -> Candidate:

@@ -1,7 +1,6 @@
 """The public face of the fitter: ``fit_mixture``, its result, and ``subset_differences``."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +16,6 @@ from oclust_stats._inputs import (
     check_integer,
     check_n_jobs,
     check_positive,
-    count_distinct_rows,
     read_new_rows,
     read_table,
 )
@@ -35,7 +33,7 @@ from oclust_stats.mixture._em import (
     run_em,
 )
 from oclust_stats.mixture._estep import Memberships, memberships
-from oclust_stats.mixture._models import Model, model_named, too_few_rows
+from oclust_stats.mixture._models import model_named, models_that_fit
 from oclust_stats.mixture._rows import Rows, arrange
 from oclust_stats.mixture._scaling import Scaling, scaling_for
 from oclust_stats.mixture._starts import collapse_error, named_partition, read_init, robust_start
@@ -143,17 +141,6 @@ class MixtureFit:
 def in_table_order(rows: Rows, members: Memberships, by_member: np.ndarray) -> np.ndarray:
     """Put one value for each kept row back in the order of the array that was arranged."""
     return by_member[np.argsort(rows.origins[members.slots])]
-
-
-def models_that_fit(values: Floats, n_clusters: int, models: Sequence[Model]) -> list[Model]:
-    """Those of ``models`` for which there are enough distinct rows; a refusal if there is none."""
-    n, p = values.shape
-    n_distinct = count_distinct_rows(values, n_clusters * (p + 3))
-    fitting = [model for model in models if model.min_rows(n_clusters, p) <= n_distinct]
-    if not fitting:
-        lightest = min(models, key=lambda model: model.min_rows(n_clusters, p))
-        raise too_few_rows(lightest, n_clusters, p, n, n_distinct)
-    return fitting
 
 
 def describe_fit(table: Table, scaling: Scaling, rows: Rows, fit: Solution) -> MixtureFit:

@@ -1,17 +1,19 @@
 """The 14 covariance models: Σ_g = volume_g × orientation_g × shape_g × orientation_g'."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from oclust_stats._inputs import check_choice
+from oclust_stats._inputs import (
+    MODEL_NAMES,
+    check_choice,
+    count_distinct_rows,
+    one_or_several,
+)
+from oclust_stats._typing import Floats
 from oclust_stats.errors import TooFewRowsError
 
 IDENTITY, EQUAL, VARIABLE = 0, 1, 2
 _LETTERS = "IEV"
-
-MODEL_NAMES = (
-    "EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE",
-    "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV",
-)  # fmt: skip
 
 
 class Model(NamedTuple):
@@ -52,18 +54,33 @@ def model_named(name: object) -> Model:
     return Model(*(_LETTERS.index(letter) for letter in letters))
 
 
-def too_few_rows(
-    model: Model, n_clusters: int, p: int, n_rows: int, n_distinct: int
-) -> TooFewRowsError:
-    """The refusal for a table that cannot hold ``n_clusters`` clusters under ``model``."""
-    fitting = [m for m in MODEL_NAMES if model_named(m).min_rows(n_clusters, p) <= n_distinct]
-    held = f"{n_rows} rows" if n_distinct >= n_rows else f"only {n_distinct} distinct rows"
+def read_models(covariance: object) -> list[Model]:
+    names = {
+        check_choice("covariance", name, (*MODEL_NAMES, "auto"))
+        for name in one_or_several("covariance", covariance)
+    }
+    return [model_named(name) for name in MODEL_NAMES if name in names or "auto" in names]
+
+
+def models_that_fit(
+    values: Floats, n_clusters: int, models: Sequence[Model], n_dropped: int = 0
+) -> list[Model]:
+    """Those of ``models`` for which there are enough distinct rows; a refusal if there is none."""
+    n, p = values.shape
+    n_distinct = count_distinct_rows(values, n_clusters * (p + 3))
+    if fitting := [model for model in models if model.min_rows(n_clusters, p) <= n_distinct]:
+        return fitting
+    lightest = min(models, key=lambda model: model.min_rows(n_clusters, p))
+    others = [m for m in MODEL_NAMES if model_named(m).min_rows(n_clusters, p) <= n_distinct]
+    held = f"{n} rows" if n_distinct >= n else f"only {n_distinct} distinct rows"
+    if n_dropped:
+        held += f" once the {n_dropped} with missing values are dropped"
     way_out = (
-        f"Use fewer clusters or columns, or a model that would fit: {', '.join(fitting)}."
-        if fitting
+        f"Use fewer clusters or columns, or a model that would fit: {', '.join(others)}."
+        if others
         else "No covariance model would fit: use fewer clusters, or more rows."
     )
-    return TooFewRowsError(
-        f"X has {held}, but {n_clusters} {model.name} cluster(s) in {p} column(s) need at least "
-        f"{model.min_rows(n_clusters, p)}. {way_out}"
+    raise TooFewRowsError(
+        f"X has {held}, but {n_clusters} {lightest.name} cluster(s) in {p} column(s) need at least "
+        f"{lightest.min_rows(n_clusters, p)}. {way_out}"
     )

@@ -160,10 +160,12 @@ def may_hold_two_clusters(sample: Sample, candidate: Candidate) -> bool:
 def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
     """The slots of small groups that lie far from the rest of the cluster that holds them."""
     n_clusters, p = candidate.fit.components.means.shape
-    moments = labelled_moments(sample.scaled, candidate.labels, n_clusters)
+    # Identical rows count once, so that a heap of them is a small group however high it is.
+    labels = np.where(sample.first_copy == np.arange(len(sample.scaled)), candidate.labels, -1)
+    moments = labelled_moments(sample.scaled, labels, n_clusters)
     groups = [np.empty(0, np.int64)]
     for g, covariance in enumerate(_covariances(moments.sizes, moments.scatters)):
-        slots = np.flatnonzero(candidate.labels == g)
+        slots = np.flatnonzero(labels == g)
         if len(slots) < 3 * (p + 2):
             continue
         points = sample.scaled[slots]
@@ -175,7 +177,7 @@ def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
             line = points @ np.linalg.solve(covariance, points[far].mean(0) - points[~far].mean(0))
         if line[far].min() - line[~far].mean() > _CLEAR_GAP * line[~far].std():
             groups.append(slots[far])
-    return np.concatenate(groups)
+    return np.flatnonzero(np.isin(sample.first_copy, np.concatenate(groups)) & sample.kept)
 
 
 def _far_part(ordered: Floats) -> int:

@@ -32,11 +32,6 @@ _MAX_EVICTIONS = 6
 _PARTITION_BUDGET = 4e6
 
 
-def least_cluster_size(n: int, n_clusters: int, p: int) -> float:
-    """Fewer rows than this are taken for a group of outliers, not for a cluster."""
-    return min(n / (3 * n_clusters), max(p + 12, n / (10 * n_clusters)))
-
-
 def _views(points: Floats, tame: Ints) -> list[Floats]:
     """The rows standardised, whitened, and along single principal components."""
     spread = points[tame].std(axis=0)
@@ -231,7 +226,7 @@ def search(
         small = len(group) < n / (2 * n_clusters) and n - n_left <= spare_rows * n
         if n_left < max(neediest.min_rows(n_clusters, p), n / 2) or not (forced or small):
             break
-        is_tiny = len(group) < least_cluster_size(n, n_clusters, p)
+        is_tiny = len(group) < min(n / (3 * n_clusters), max(p + 12, n / (10 * n_clusters)))
         if not (forced or is_tiny or may_hold_two_clusters(sample, screened[0])):
             break
         rescreened, partition = _screen(rest, n_clusters, screening, seed, n_jobs)

@@ -8,15 +8,20 @@ import pandas as pd
 
 from oclust_stats._parallel import map_tasks
 from oclust_stats._typing import Floats
-from oclust_stats.mixture._background import Candidate, Sample, draw_sample, judge
+from oclust_stats.mixture._background import Candidate, Sample, best_of, draw_sample, judge
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import run_em
 from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._search import least_cluster_size, search
+from oclust_stats.mixture._search import search
 from oclust_stats.mixture._starts import collapse_error, ordered_components
 
 # From best to worst. A candidate with a note is chosen only if no other has a better note.
 _NOTES = ("", "small cluster", "cluster too small to fit", "collapsed", "too few rows")
+
+
+def _least_cluster_size(n: int, n_clusters: int, p: int) -> float:
+    """Fewer rows than this are taken for a group of outliers, not for one more cluster."""
+    return min(n / (3 * n_clusters), max(p + 12, n / max(100, 10 * n_clusters)))
 
 
 def _candidates_of_size(
@@ -56,6 +61,10 @@ def choose_model(
         for model, candidate in zip(tried, candidates, strict=True)
     }
 
+    # A group that is too small must not come to pass because some other cluster was split.
+    by_bic = best_of(list(fitted.values()))
+    most = len(by_bic.sizes) if by_bic else 1
+
     def describe(g: int, model: Model) -> dict[str, object]:
         candidate = fitted.get((g, model))
         if candidate is None:
@@ -63,7 +72,7 @@ def choose_model(
         elif candidate.rank[0]:
             note = _NOTES[2]
         else:
-            note = _NOTES[int(candidate.sizes.min() < least_cluster_size(n, g, p))]
+            note = _NOTES[int(candidate.sizes.min() < _least_cluster_size(n, min(g, most), p))]
         return {
             "n_clusters": g,
             "covariance": model.name,

@@ -51,10 +51,11 @@ def named_partition(values: Floats, n_clusters: int, name: str, seed: int) -> In
 
 
 def collapse_error(model: Model, n_clusters: int) -> CollapseError:
+    simpler = "" if model.name == "EII" else "a model that shares more (EII shares most), "
     return CollapseError(
         f"One of {n_clusters} {model.name} component(s) collapsed: it kept too few rows, or rows "
         "that are identical or constant in some direction, so its covariance is singular. Try "
-        "fewer clusters, a model that shares more (such as EEE or EII), another init, or dropping "
+        f"fewer clusters, {simpler}another init, or dropping "
         "columns that take only a few values. A sentinel code left in the fit does this too."
     )
 

@@ -24,7 +24,7 @@ from oclust_stats.errors import InputError, SmallClusterWarning
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import Collapsed, components_from_labels
 from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._models import too_few_rows
+from oclust_stats.mixture._models import models_that_fit, read_models
 from oclust_stats.mixture._rows import arrange
 from oclust_stats.mixture._scaling import scaling_for
 from oclust_stats.mixture._selection import choose_model
@@ -43,7 +43,6 @@ from oclust_stats.trimming._options import (
     read_batch,
     read_cluster_counts,
     read_gross,
-    read_models,
     resolve_bound,
 )
 from oclust_stats.trimming._path import Path
@@ -119,7 +118,8 @@ def oclust(
         The distribution that the KL and Kuiper rules compare y with: the paper's theorem, or the
         law that also holds for small clusters.
     alpha : float, default 0.05
-        The level of the Kuiper and sequential rules.
+        The level of the Kuiper and sequential rules. Below 0.001, which 999 simulations cannot
+        reach, Kuiper's p-values are asymptotic.
     subsets : {"auto", "refit", "fast"}, default "auto"
         How y is computed; see :func:`subset_differences`.
     batch : int or "auto", default "auto"
@@ -194,12 +194,10 @@ def oclust(
     init, gross = read_init(init, table, counts[0]), read_gross(gross, table)
     check_columns(table)
     n, p = table.values.shape
-    n_distinct = count_distinct_rows(table.values, counts[-1] * (p + 3))
-    lightest = min(models, key=lambda model: model.min_rows(counts[0], p))
-    if n_distinct < lightest.min_rows(counts[0], p):
-        raise too_few_rows(lightest, counts[0], p, n, n_distinct)
+    fitting = models_that_fit(table.values, counts[0], models, n_dropped=table.n_rows - n)
+    needed = min(model.min_rows(counts[0], p) for model in fitting)
     n_gross = 0 if gross is None else len(gross)
-    bound = resolve_bound(max_outliers, n, lightest.min_rows(counts[0], p), n_gross)
+    bound = resolve_bound(max_outliers, n, needed, n_gross)
 
     run = None
     try:
@@ -211,6 +209,7 @@ def oclust(
             candidates: pd.DataFrame | None = None
             model, start = models[0], None
             if len(counts) * len(models) > 1:
+                n_distinct = count_distinct_rows(table.values, counts[-1] * (p + 3))
                 usable = min(n_distinct, n - (max_outliers or n_gross))
                 model, start, candidates = choose_model(
                     others, counts, models, n_distinct=usable, **how

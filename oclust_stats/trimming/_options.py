@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._inputs import MAX_CLUSTERS, Table, check_choice, check_integer
+from oclust_stats._inputs import MAX_CLUSTERS, Table, check_choice, check_integer, one_or_several
 from oclust_stats._typing import Ints
 from oclust_stats.errors import InputError
-from oclust_stats.mixture._models import MODEL_NAMES, Model, model_named
+from oclust_stats.mixture._models import Model
 
 RULES = ("kl", "kuiper", "sequential")
 # With batch="auto", a path of up to this many removals takes them one at a time.
@@ -31,29 +31,13 @@ class Settings:
     n_jobs: int | None
 
 
-def _several(name: str, value: Any) -> list[Any]:
-    many = np.iterable(value) and not isinstance(value, str)
-    values = list(value) if many else [value]
-    if not values:
-        raise InputError(f"{name} is empty. Give one value, or several to choose among.")
-    return values
-
-
 def read_cluster_counts(n_clusters: Any) -> list[int]:
     return sorted(
         {
             check_integer("n_clusters", count, minimum=1, maximum=MAX_CLUSTERS)
-            for count in _several("n_clusters", n_clusters)
+            for count in one_or_several("n_clusters", n_clusters)
         }
     )
-
-
-def read_models(covariance: Any) -> list[Model]:
-    names = {
-        check_choice("covariance", name, (*MODEL_NAMES, "auto"))
-        for name in _several("covariance", covariance)
-    }
-    return [model_named(name) for name in MODEL_NAMES if name in names or "auto" in names]
 
 
 def read_batch(batch: Any) -> int | None:

@@ -26,7 +26,7 @@ from oclust_stats.trimming._steps import Step, by_divergence, first_passing, las
 # With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
 _MOST_ROWS_FOR_TREES = 1000
 _STORED_BYTES = 2e8  # for the parameters of all steps together
-_KL_CONTENDERS = 4
+_CONTENDERS = 4  # steps around which a batched path is refined, for each rule
 _TIE = 1e-9
 _DIFFUSE = 4  # times the other clusters' variances, above which a few rows are no cluster
 _FEW_SPARE_ROWS = 10
@@ -169,7 +169,7 @@ class Path:
             float(divergence),
             max(divergence.n_unsupported - n_below, 0),
             statistic,
-            null.pvalue(statistic, len(y)),
+            null.pvalue(statistic, len(y), settings.alpha),
             min(1.0, len(y) * float(exact.sf(ordered[-1]))),
             self._is_worn(int(state.sizes[state.members.labels[y.argmax()]])),
             int(worst[0]),
@@ -273,10 +273,13 @@ class Path:
         """The midpoints of the batches in which some rule's count may lie."""
         steps, alpha = self.steps, self.settings.alpha
         gaps = {last_significant(steps, alpha)}  # gap i lies between steps i and i + 1
+        # A masked group may show only at its last rows, after steps that are nearly significant.
+        near = [i for i, step in enumerate(steps) if step.tail_pvalue < min(10 * alpha, 0.9)]
+        gaps.update(near[-_CONTENDERS:])
         if (passing := first_passing(steps, alpha)) is not None:
             gaps.add(passing - 1)
         if self.finished:
-            for place in by_divergence(steps)[:_KL_CONTENDERS]:
+            for place in by_divergence(steps)[:_CONTENDERS]:
                 gaps |= {place - 1, place}
         ends = [
             (steps[i].n_removed, steps[i + 1].n_removed)

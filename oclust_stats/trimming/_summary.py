@@ -24,6 +24,17 @@ _RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
 Block = tuple[str, list[str] | None, list[list[str]]]  # title, headers and cells
 
 
+class _Table(SimpleTable):
+    """A table that is safe to show alone, although its headers may be the user's names."""
+
+    def as_html(self, **options: object) -> str:
+        rows = [[html.escape(str(cell.data)) for cell in row] for row in self]
+        return str(SimpleTable(rows, title=self.title).as_html(**options))
+
+    def _repr_latex_(self, **options: object) -> None:
+        """A notebook shows the HTML."""
+
+
 class Summary(StatsmodelsSummary):
     """Tables and notes. Each format escapes the names that came from the user's table."""
 
@@ -31,7 +42,7 @@ class Summary(StatsmodelsSummary):
         super().__init__()
         self._blocks, self._notes = blocks, notes
         self.tables = [
-            SimpleTable(
+            _Table(
                 cells,
                 headers=headers,
                 title=title,
@@ -39,6 +50,10 @@ class Summary(StatsmodelsSummary):
             )
             for title, headers, cells in blocks
         ]
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        """Add notes below the tables."""
+        self._notes = [*self._notes, *etext]
 
     def as_text(self) -> str:
         notes = [textwrap.fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self._notes]

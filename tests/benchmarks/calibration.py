@@ -12,7 +12,7 @@ from common import print_header, print_row
 from joblib import Parallel, delayed
 
 import oclust_stats as ocs
-from oclust_stats.mixture._models import MODEL_NAMES
+from oclust_stats._inputs import MODEL_NAMES
 
 CELLS = [(45, 2), (45, 13), (150, 6), (500, 2), (500, 13)]
 N_PLANTED = 6

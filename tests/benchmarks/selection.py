@@ -8,7 +8,7 @@ from common import print_header, print_row
 from joblib import Parallel, delayed
 
 import oclust_stats as ocs
-from oclust_stats.mixture._models import MODEL_NAMES
+from oclust_stats._inputs import MODEL_NAMES
 
 SHAPES = [(45, 2), (100, 2), (200, 4), (500, 2), (100, 6), (45, 13), (150, 13)]  # (n_g, p)
 
@@ -22,10 +22,8 @@ def chosen_count(n_clusters, seed):
     X, _ = ocs.simulate.add_uniform_noise(sample.data, sample.labels, 0.07, rng=generator)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ocs.OclustWarning)
-        # The choice is made before the path, so one step is enough to read it.
-        result = ocs.oclust(
-            X, range(1, 9), covariance=model, standardize=False, rule="kuiper", alpha=1e-6
-        )
+        # The choice is made before the path, so the path may stop early.
+        result = ocs.oclust(X, range(1, 9), covariance=model, standardize=False, rule="kuiper")
     return result.n_clusters
 
 

@@ -294,3 +294,17 @@ def test_limits(read, monkeypatch, module, limit, xlsx):
     monkeypatch.setattr(module, limit, 5)
     with pytest.raises(LimitError, match="limit"):
         read(workbook(Data=[["a", "b"], *VALUES]) if xlsx else "a,b\n" + ROWS)
+
+
+def test_the_row_names_of_a_table_that_r_resampled(read):
+    names = ["9", "4", "9.1", "9.2"]
+    lines = [f'"{name}",{row}' for name, row in zip(names, ROWS.split(), strict=True)]
+    data, notes = read("\n".join(['"","a","b"', *lines]))
+    assert data.to_numpy().tolist() == VALUES
+    assert "row names" in notes
+
+
+def test_one_column_with_a_comma_in_its_name_and_in_its_numbers(read):
+    data, notes = read("Länge, mm\n1,5\n2,25\n3,5\n4,75\n")
+    assert data["Länge, mm"].tolist() == [1.5, 2.25, 3.5, 4.75]
+    assert "--delimiter" in notes

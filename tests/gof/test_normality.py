@@ -10,10 +10,16 @@ from scipy.spatial.distance import cdist
 from oclust_stats.datasets import load_wine
 from oclust_stats.errors import LimitError
 from oclust_stats.gof import _simulation, energy_test, henze_zirkler_test
-from oclust_stats.gof._normality_statistics import energy_statistic, henze_zirkler_statistic
+from oclust_stats.gof._normality_statistics import energy_statistic, henze_zirkler_excess
 
 ENERGY = json.loads((Path(__file__).parents[1] / "reference" / "energy.json").read_text())
 both_tests = pytest.mark.parametrize("test", [energy_test, henze_zirkler_test])
+
+
+def henze_zirkler_statistic(X):
+    return 1 + henze_zirkler_excess(X)
+
+
 both_statistics = pytest.mark.parametrize("statistic", [energy_statistic, henze_zirkler_statistic])
 
 

@@ -113,3 +113,12 @@ def test_count_distinct_rows(n, p, enough):
     rng = np.random.default_rng(n)
     X = rng.integers(0, 3, (n, p)) * rng.choice([-1.0, 1.0], (n, p))
     assert count_distinct_rows(X, enough) == min(len(set(map(tuple, X))), enough)
+
+
+@pytest.mark.parametrize("decimals", [2, 3, 4])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_total_is_found_when_each_column_was_rounded_apart(seed, decimals):
+    X = np.random.default_rng(seed).normal(50, 5, size=(300, 3))
+    check(X.round(decimals))
+    with pytest.raises(InputError, match="'x3' is a linear combination of 'x0', 'x1' and 'x2'"):
+        check(np.c_[X, X.sum(axis=1)].round(decimals))

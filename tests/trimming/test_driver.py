@@ -292,3 +292,41 @@ def test_a_new_start_gives_back_the_rows_that_were_trimmed_against_the_wrong_fit
         result = ocs.oclust(X, 2, init=labels, gross=None, rule="sequential", max_outliers=30)
     assert sorted(result.outliers) == list(range(300, 307))
     assert np.bincount(result.labels[:300]).tolist() == [150, 150]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "p"), [([1000, 1000, 60], 2), ([400, 400, 20], 3), ([960, 40], 2)]
+)
+def test_the_choice_keeps_a_minor_cluster(sizes, p):
+    result = ocs.oclust(blobs(0, sizes, p), range(1, 7), max_outliers=0)
+    assert sorted(np.bincount(result.labels)) == sorted(sizes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_splitting_a_cluster_does_not_let_a_small_group_pass_as_one(seed):
+    result = ocs.oclust(blobs(seed, [45, 45, 10], 2), range(1, 7), rule="sequential")
+    assert result.n_clusters == 2
+    assert set(range(90, 100)) <= set(result.outliers)
+
+
+def test_kuipers_rule_can_reject_at_a_level_that_the_simulation_cannot_reach():
+    X = np.random.default_rng(0).standard_t(2, size=(2000, 2))
+    result = ocs.oclust(X, 1, gross=None, max_outliers=0, alpha=1e-4)
+    expected = ocs.gof.kuiper_test(result.differences, result.reference, method="asymptotic")
+    assert result.path["kuiper_pvalue"].iloc[0] == pytest.approx(expected.pvalue, rel=1e-6, abs=0)
+    assert result.counts["kuiper"] is None
+
+
+def test_batches_find_a_masked_group_that_shows_only_at_its_last_rows():
+    group = np.random.default_rng(2).normal(size=(12, 3)) * 0.2 + [-5.2, 0, 0]
+    X = np.vstack([blobs(2, [1400] * 3, 3), group])
+    one_by_one = ocs.oclust(X, 3, max_outliers=40).counts["sequential"]
+    assert ocs.oclust(X, 3).counts["sequential"] == one_by_one >= 8
+
+
+@pytest.mark.parametrize("copies", [20, 40, 60])
+def test_a_heap_of_identical_far_rows_does_not_join_a_cluster(copies):
+    X = np.vstack([blobs(7, [130, 90, 70], 3), np.tile([40, 40, -20], (copies, 1))])
+    result = ocs.oclust(X, 3, rule="sequential")
+    assert (result.labels[290:] == -1).all()
+    assert result.n_outliers <= copies + 1

@@ -145,3 +145,11 @@ def test_a_new_rows_score_is_the_y_that_it_has_once_added(model):
     score = ocs.oclust(sample.data, 2, **options).score_rows(new)["score"].iloc[0]
     added = ocs.oclust(np.vstack([sample.data, new]), 2, **options)
     assert score == pytest.approx(added.differences[-1], rel=1e-6)
+
+
+def test_a_summarys_own_tables_and_added_notes_stay_text():
+    X = ocs.datasets.blue_crabs().data.set_axis(["<b>a", "b"], axis=1)
+    summary = ocs.oclust(X, 2, max_outliers=0).summary()
+    summary.add_extra_txt(["<i>Mine"])
+    assert "&lt;b&gt;a" in summary.tables[2]._repr_html_()
+    assert "&lt;i&gt;Mine" in summary.as_html()
