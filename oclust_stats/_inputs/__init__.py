@@ -1,6 +1,6 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
-from ._columns import check_columns, count_distinct_rows
+from ._columns import check_columns, count_distinct_rows, describe_point_mass
 from ._limits import MAX_CELLS, MAX_CLUSTERS, MAX_COLUMNS, MAX_ROWS, check_pairwise
 from ._options import (
     MODEL_NAMES,
@@ -32,6 +32,7 @@ __all__ = [
     "check_positive",
     "check_probability",
     "count_distinct_rows",
+    "describe_point_mass",
     "one_or_several",
     "read_new_rows",
     "read_table",

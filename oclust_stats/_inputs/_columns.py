@@ -50,6 +50,21 @@ def check_columns(table: Table) -> None:
             )
 
 
+def describe_point_mass(table: Table) -> str | None:
+    """Say so if a continuous column has one value in a large share of the rows, as zeros can be."""
+    sample = table.values[:: len(table.values) // _SAMPLE_ROWS + 1]
+    for name, column in zip(table.columns, sample.T, strict=True):
+        values, counts = np.unique(column, return_counts=True)
+        share = counts.max() / len(column)
+        if len(values) >= 20 and share >= 0.25 and counts.max() > 5 * np.sort(counts)[-2]:
+            return (
+                f"Column {brief(name)} is {values[counts.argmax()]:.6g} in {share:.0%} of the "
+                "rows. No Gaussian cluster can be constant in a column, so the clusters may be "
+                "wrong. Drop the column, or analyse those rows apart."
+            )
+    return None
+
+
 def count_distinct_rows(values: Floats, enough: int) -> int:
     """Return the number of distinct rows, or `enough` if there are at least that many."""
     seen: set[bytes] = set()

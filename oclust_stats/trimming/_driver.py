@@ -16,11 +16,12 @@ from oclust_stats._inputs import (
     check_n_jobs,
     check_probability,
     count_distinct_rows,
+    describe_point_mass,
     read_table,
 )
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints, Seed
-from oclust_stats.errors import InputError, SmallClusterWarning
+from oclust_stats.errors import InputError, OclustWarning, SmallClusterWarning
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import Collapsed, components_from_labels
 from oclust_stats.mixture._estep import memberships
@@ -161,6 +162,8 @@ def oclust(
         If the rule is "kuiper" and no step passes; the closest step is then chosen.
     SmallClusterWarning
         If a cluster is or becomes too small.
+    OclustWarning
+        If a continuous column has one value in a quarter of the rows.
 
     Examples
     --------
@@ -198,6 +201,9 @@ def oclust(
     needed = min(model.min_rows(counts[0], p) for model in fitting)
     n_gross = 0 if gross is None else len(gross)
     bound = resolve_bound(max_outliers, n, needed, n_gross)
+
+    if point_mass := describe_point_mass(table):
+        warnings.warn(point_mass, OclustWarning, stacklevel=2)
 
     run = None
     try:

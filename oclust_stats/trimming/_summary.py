@@ -11,6 +11,7 @@ from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 
 from oclust_stats._escaping import escape_latex, inert_cell, printable
+from oclust_stats._inputs import describe_point_mass
 from oclust_stats.trimming._caveats import caveats
 
 if TYPE_CHECKING:
@@ -226,6 +227,8 @@ def summarise(result: "OclustResult") -> Summary:
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
+    if point_mass := describe_point_mass(table):
+        notes.append(point_mass)
     notes += _disagreement(result)
     notes += [text for _, text in caveats(result._run.path, result.rule, result.n_outliers)]
     blocks = [_overview(result), _rules(result), _clusters(result), *_candidates(result)]

@@ -1,6 +1,7 @@
 """Time, memory and accuracy of a whole OCLUST path beside its alternatives, in one run.
 
-Each method runs in a process of its own, so that its peak memory is its own.
+Each method runs in a process of its own, so that its peak memory is its own. OCLUST and mclust
+take turns, and each keeps its best time.
 """
 
 import json
@@ -21,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from oclust_stats.metrics import adjusted_rand_index
 
 SKLEARN_MODELS = {"VVV": "full", "EEE": "tied", "VII": "spherical"}
-N_REFITS = 3
+N_REFITS = N_TURNS = 3
 
 # As in the paper, a random quarter of the rows starts as noise. A fit that fails is not counted.
 MCLUST = """
@@ -117,11 +118,18 @@ def main():
     )
     for name in arguments.sets:
         X, labels = load_set(arguments.folder, name, draw=0)
-        seconds, on_two, ari, memory, gross = apart(time_oclust, X, labels, name)
+        ours, theirs = [], []
+        for _ in range(N_TURNS):
+            ours.append(apart(time_oclust, X, labels, name))
+            theirs += [apart(time_mclust, X, labels, name)] if with_r else []
+        seconds, _, ari, memory, gross = min(ours, key=lambda turn: turn[0])
+        on_two = min(turn[1] for turn in ours)
         iteration, naive, naive_memory = apart(time_sklearn, X, name, gross)
         in_r = ["R or mclust is absent", ""]
-        if with_r:
-            r_seconds, r_ari, r_memory = apart(time_mclust, X, labels, name)
+        if with_r and np.isnan(theirs[0][1]):
+            in_r = ["no fit in ten starts", ""]
+        elif with_r:
+            r_seconds, r_ari, r_memory = min(theirs)
             in_r = [f"{r_seconds:.2f}, {r_ari:.3f}, {r_memory:.0f}", f"{r_seconds / seconds:.2f}"]
         print_row(
             name,

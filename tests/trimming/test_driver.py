@@ -330,3 +330,11 @@ def test_a_heap_of_identical_far_rows_does_not_join_a_cluster(copies):
     result = ocs.oclust(X, 3, rule="sequential")
     assert (result.labels[290:] == -1).all()
     assert result.n_outliers <= copies + 1
+
+
+def test_a_column_that_is_zero_throughout_one_cluster_brings_a_warning():
+    X = blobs(7, [130, 90, 70], 3)
+    X[:130, 1] = 0
+    with pytest.warns(ocs.OclustWarning, match="'x1' is 0 in 45% of the rows"):
+        result = ocs.oclust(X, 3, covariance="EEE", max_outliers=0)
+    assert "45% of the rows" in " ".join(str(result.summary()).split())
