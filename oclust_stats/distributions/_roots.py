@@ -24,7 +24,8 @@ def invert(
     cell = np.searchsorted(heights, targets).clip(1, len(grid) - 1)
     low, high = grid[cell - 1], grid[cell]
     x = low + (high - low) * (targets - heights[cell - 1]) / (heights[cell] - heights[cell - 1])
-    x = np.where((low < x) & (x < high), x, _middle(low, high))
+    # The middle of an open cell is so far out that Newton's steps lose their digits there.
+    x = np.where((low < x) & (x < high), x, np.where(np.isinf(high), low, _middle(low, high)))
 
     roots = np.empty_like(targets)
     pending = np.arange(len(targets))

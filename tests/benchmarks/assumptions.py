@@ -20,6 +20,7 @@ CELLS = [
     ("Gaussian", 150, 2, "kl"),
     ("Gaussian", 50, 13, "kl"),
     ("Gaussian", 150, 2, 0.1),
+    ("Gaussian", 50, 13, 0.2),
     ("Gaussian, 7% noise", 150, 4, "kl"),
     ("Gaussian, overlapping", 150, 2, 0.0),
     ("t, 4 df", 150, 4, 0.0),
