@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import read_table
-from ._inputs._labels import DROPPED, OUTLIER, read_labels
-from ._typing import Floats, Ints
-from .errors import InputError
+from oclust_stats._inputs import read_table
+from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import InputError
 
 __all__ = [
     "adjusted_rand_index",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._inputs import (
+from oclust_stats._inputs import (
     MAX_CLUSTERS,
     MODEL_NAMES,
     Table,
@@ -20,10 +20,10 @@ from ._inputs import (
     check_positive,
     read_table,
 )
-from ._inputs._labels import OUTLIER, read_labels
-from ._inputs._limits import check_shape
-from ._typing import Floats, Ints, Seed
-from .errors import InputError, TooFewRowsError
+from oclust_stats._inputs._labels import OUTLIER, read_labels
+from oclust_stats._inputs._limits import check_shape
+from oclust_stats._typing import Floats, Ints, Seed
+from oclust_stats.errors import InputError, TooFewRowsError
 
 __all__ = ["Sample", "add_far_outliers", "add_uniform_noise", "gaussian_clusters"]
 

@@ -1,8 +1,14 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
-from ._columns import check_columns, count_distinct_rows, describe_point_mass
-from ._limits import MAX_CELLS, MAX_CLUSTERS, MAX_COLUMNS, MAX_ROWS, check_pairwise
-from ._options import (
+from oclust_stats._inputs._columns import check_columns, count_distinct_rows, describe_point_mass
+from oclust_stats._inputs._limits import (
+    MAX_CELLS,
+    MAX_CLUSTERS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    check_pairwise,
+)
+from oclust_stats._inputs._options import (
     MODEL_NAMES,
     as_seed,
     check_choice,
@@ -13,7 +19,7 @@ from ._options import (
     check_probability,
     one_or_several,
 )
-from ._table import Table, read_new_rows, read_table
+from oclust_stats._inputs._table import Table, read_new_rows, read_table
 
 __all__ = [
     "MAX_CELLS",

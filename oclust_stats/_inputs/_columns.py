@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._typing import Floats
-from ..errors import InputError, TooFewRowsError
-from ._table import Table
-from ._wording import brief, counted, listing
+from oclust_stats._inputs._table import Table
+from oclust_stats._inputs._wording import brief, counted, listing
+from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError, TooFewRowsError
 
 _SAMPLE_ROWS = 4_000
 _BLOCK_ROWS = 50_000

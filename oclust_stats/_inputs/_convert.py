@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
-from ..errors import InputError
-from ._wording import brief
+from oclust_stats._inputs._wording import brief
+from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError
 
 # Past this magnitude float64 no longer holds every integer.
 EXACT_INTEGERS = 2**53

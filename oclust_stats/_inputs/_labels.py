@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Ints
-from ..errors import InputError
+from oclust_stats._typing import Ints
+from oclust_stats.errors import InputError
 
 OUTLIER = -1
 DROPPED = -2

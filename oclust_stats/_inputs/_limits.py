@@ -2,7 +2,7 @@
 
 import sys
 
-from ..errors import LimitError
+from oclust_stats.errors import LimitError
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 500

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
-from ._wording import brief, listing, suggestion
+from oclust_stats._inputs._wording import brief, listing, suggestion
+from oclust_stats.errors import InputError
 
 Choice = TypeVar("Choice")
 

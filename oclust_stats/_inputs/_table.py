@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
-from ..errors import InputError, TooFewRowsError
-from ._convert import EXACT_INTEGERS, as_floats
-from ._limits import check_shape
-from ._options import check_choice
-from ._wording import brief, counted, listing
+from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._limits import check_shape
+from oclust_stats._inputs._options import check_choice
+from oclust_stats._inputs._wording import brief, counted, listing
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import InputError, TooFewRowsError
 
 # Sums of squares over the most rows allowed stay normal float64 numbers between these.
 _LARGEST = 1e150

@@ -1,5 +1,5 @@
 """The ``oclust-stats`` command: a file in; a summary, labelled rows and a figure out."""
 
-from ._main import main
+from oclust_stats.cli._main import main
 
 __all__ = ["main"]

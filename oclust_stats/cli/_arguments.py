@@ -6,8 +6,8 @@ from collections.abc import Callable, Container
 from pathlib import Path
 from typing import NoReturn
 
-from .. import __version__
-from .._inputs import MAX_CLUSTERS
+from oclust_stats import __version__
+from oclust_stats._inputs import MAX_CLUSTERS
 
 # Options of oclust() that a flag passes on. One that is not given keeps oclust()'s default.
 MODEL_FLAGS = {

@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from .. import datasets, metrics, simulate
-from .._inputs._labels import OUTLIER
-from .._inputs._wording import brief, counted, listing
-from ..trimming import OclustResult, oclust
-from ._arguments import MODEL_FLAGS, in_flags
-from ._grid import FileError, Notify
-from ._output import check_targets, write_all, write_rows
-from ._reader import ReadOptions, read_file
+from oclust_stats import datasets, metrics, simulate
+from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._inputs._wording import brief, counted, listing
+from oclust_stats.cli._arguments import MODEL_FLAGS, in_flags
+from oclust_stats.cli._grid import FileError, Notify
+from oclust_stats.cli._output import check_targets, write_all, write_rows
+from oclust_stats.cli._reader import ReadOptions, read_file
+from oclust_stats.trimming import OclustResult, oclust
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz", ".zip")
@@ -89,7 +89,7 @@ def _check_outputs(output: Path | None, figure: Path | None, source: Path | None
 def _write_figure(result: OclustResult, path: Path, file: BinaryIO) -> None:
     import matplotlib.pyplot as plt
 
-    from .. import plot
+    from oclust_stats import plot
 
     # The command opens no window, so it must not depend on a display.
     plt.switch_backend("agg")

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .._inputs._limits import MAX_FILE_CELLS, spare_memory
-from ..errors import InputError, LimitError
+from oclust_stats._inputs._limits import MAX_FILE_CELLS, spare_memory
+from oclust_stats.errors import InputError, LimitError
 
 # Tells the user about a decision that was taken for them.
 Notify: TypeAlias = Callable[[str], None]

@@ -6,10 +6,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import CollapseError, InputError, OclustWarning
-from ._arguments import build_parser, in_flags
-from ._commands import demo, run
-from ._grid import FileError
+from oclust_stats.cli._arguments import build_parser, in_flags
+from oclust_stats.cli._commands import demo, run
+from oclust_stats.cli._grid import FileError
+from oclust_stats.errors import CollapseError, InputError, OclustWarning
 
 _FAILED = 1
 # The shell's convention: 128 plus the number of the signal.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._typing import Floats
+from oclust_stats._typing import Floats
 
 _MISSING = frozenset(
     {

@@ -6,7 +6,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
+from oclust_stats._typing import Ints
 
 _CRABS_CREDIT = (
     "Campbell, N. A. and Mahon, R. J. (1974). A multivariate study of variation in two species of "

@@ -1,6 +1,11 @@
 """Reference distributions for the subset log-likelihood differences."""
 
-from ._families import BetaMixture, LogBetaMixture, ShiftedScaledBeta, ShiftedScaledLogBeta
+from oclust_stats.distributions._families import (
+    BetaMixture,
+    LogBetaMixture,
+    ShiftedScaledBeta,
+    ShiftedScaledLogBeta,
+)
 
 __all__ = ["BetaMixture", "LogBetaMixture", "ShiftedScaledBeta", "ShiftedScaledLogBeta"]
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainccinv, betaincinv, logsumexp
 
-from .._typing import Floats, Seed
-from ..errors import InputError
-from . import _special
-from ._laws import Law
-from ._roots import invert
+from oclust_stats._typing import Floats, Seed
+from oclust_stats.distributions import _special
+from oclust_stats.distributions._laws import Law
+from oclust_stats.distributions._roots import invert
+from oclust_stats.errors import InputError
 
 # Points times components in one broadcast: small enough to stay in cache.
 _CHUNK = 1 << 15

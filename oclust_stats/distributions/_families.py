@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from ..errors import InputError
-from . import _special
-from ._base import Distribution, Link
-from ._laws import Law, beta_law, cluster_scatters, exact_law
+from oclust_stats._typing import Floats
+from oclust_stats.distributions import _special
+from oclust_stats.distributions._base import Distribution, Link
+from oclust_stats.distributions._laws import Law, beta_law, cluster_scatters, exact_law
+from oclust_stats.errors import InputError
 
 _BETA = Link(
     upper=1.0,

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlog1py
 
-from .._typing import Floats
-from ..errors import InputError, TooFewRowsError
+from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError, TooFewRowsError
 
 _LOG_2PI = float(np.log(2 * np.pi))
 

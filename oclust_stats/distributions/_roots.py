@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from oclust_stats._typing import Floats, Ints
 
 _SIGN_BIT = np.iinfo(np.int64).min
 

@@ -9,7 +9,7 @@ from math import comb, factorial
 import numpy as np
 from scipy import special
 
-from .._typing import Floats
+from oclust_stats._typing import Floats
 
 # Nearer to 1 than this, rounding x costs digits and the tail is taken from 1 - x, which is slower.
 _NEAR_ONE = 1 / 64

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from ..errors import InputError
+from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError
 
 # A cdf may stray this far from [0, 1], or from being monotone, through rounding alone.
 CDF_ROUNDING = 1e-9

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
-from ._checks import HasCdf, evaluate_cdf, read_sample
-from ._results import Divergence
+from oclust_stats._typing import Floats
+from oclust_stats.gof._checks import HasCdf, evaluate_cdf, read_sample
+from oclust_stats.gof._results import Divergence
 
 # The published method's bins cover at least this range, whatever the sample.
 _LEAST_SPAN = (0.0, 100.0)

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import as_seed, check_choice, check_integer, check_n_jobs
-from .._typing import Floats, Seed
-from ..errors import LimitError
-from ._checks import CDF_ROUNDING, HasCdf, evaluate_cdf, read_sample
-from ._results import SMALLEST_PVALUE, FitTest
-from ._simulation import MAX_RESAMPLES, monte_carlo_pvalue, simulate_null
+from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
+from oclust_stats._typing import Floats, Seed
+from oclust_stats.errors import LimitError
+from oclust_stats.gof._checks import CDF_ROUNDING, HasCdf, evaluate_cdf, read_sample
+from oclust_stats.gof._results import SMALLEST_PVALUE, FitTest
+from oclust_stats.gof._simulation import MAX_RESAMPLES, monte_carlo_pvalue, simulate_null
 
 # Up to this many values, one call of the cdf on all of them is quicker than several on a few.
 _EVALUATE_ALL = 128

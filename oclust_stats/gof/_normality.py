@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._inputs import (
+from oclust_stats._inputs import (
     as_seed,
     check_choice,
     check_columns,
@@ -13,17 +13,17 @@ from .._inputs import (
     check_n_jobs,
     read_table,
 )
-from .._parallel import single_threaded_blas
-from .._typing import Floats, Seed
-from ..errors import LimitError
-from ._normality_statistics import (
+from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._typing import Floats, Seed
+from oclust_stats.errors import LimitError
+from oclust_stats.gof._normality_statistics import (
     check_enough_rows,
     energy_statistic,
     henze_zirkler_excess,
     henze_zirkler_lognormal_tail,
 )
-from ._results import FitTest
-from ._simulation import MAX_RESAMPLES, Draw, monte_carlo_pvalue, simulate_null
+from oclust_stats.gof._results import FitTest
+from oclust_stats.gof._simulation import MAX_RESAMPLES, Draw, monte_carlo_pvalue, simulate_null
 
 _MAX_SECONDS = 3600
 _PAIRS_IN_BATCH = 1 << 20

@@ -6,9 +6,9 @@ from math import exp, log1p, sqrt
 import numpy as np
 from scipy.special import erf, hyp1f1, ndtr, poch
 
-from .._typing import Floats
-from ..errors import InputError, TooFewRowsError
-from ._results import SMALLEST_PVALUE
+from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError, TooFewRowsError
+from oclust_stats.gof._results import SMALLEST_PVALUE
 
 # Distances come in tiles of this many rows a side: little memory, and Ctrl-C between two of them.
 _TILE = 256

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .._parallel import map_tasks
-from .._typing import Floats
+from oclust_stats._parallel import map_tasks
+from oclust_stats._typing import Floats
 
 # draw(generator, count, *shape) gives the statistics of `count` null samples of that shape.
 Draw = Callable[..., Floats]
