@@ -50,13 +50,11 @@ def test_blas_has_one_thread_inside_tasks_and_its_own_number_after():
 def test_imports_run_downwards():
     floors = {"cli": 5, "plot": 4, "assumptions": 4, "bayes": 4, "estimator": 4}
     floors |= {"trimming": 3, "comparators": 3, "mixture": 2, "gof": 2}
-    package = Path(ocs.__file__).parent
+    package, pattern = Path(ocs.__file__).parent, r"from oclust_stats(?:\.| import )(\w+)"
     imports = {
         (file.relative_to(package).parts[0].removesuffix(".py"), imported)
         for file in package.rglob("*.py")
-        for imported in re.findall(
-            r"from oclust_stats(?:\.| import )(\w+)", file.read_text("utf-8")
-        )
+        for imported in re.findall(pattern, file.read_text("utf-8"))
         if not (file.parent == package and file.name.startswith("__"))
     }
     assert ("trimming", "mixture") in imports
