@@ -20,7 +20,7 @@ from oclust_stats.mixture._starts import named_partition, robust_start
 from oclust_stats.mixture._subsets import differences
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._reference import Reference, reference_for
-from oclust_stats.trimming._screen import screen
+from oclust_stats.trimming._screen import is_diffuse, screen, spans_others
 from oclust_stats.trimming._steps import Step, by_divergence, first_passing, last_significant
 
 # With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
@@ -28,7 +28,6 @@ _MOST_ROWS_FOR_TREES = 1000
 _STORED_BYTES = 2e8  # for the parameters of all steps together
 _CONTENDERS = 4  # steps around which a batched path is refined, for each rule
 _TIE = 1e-9
-_DIFFUSE = 4  # times the other clusters' variances, above which a few rows are no cluster
 _FEW_SPARE_ROWS = 10
 
 
@@ -196,25 +195,26 @@ class Path:
         """The slots that a new start should leave out, or None if no new start would be better."""
         if not self.steps:
             return np.empty(0, np.int64)
-        first, p = self.state_at(self.steps[0].n_removed), self.rows.values.shape[1]
-        g = int(first.sizes.argmin())
-        if first.sizes[g] > min(2 * (p + 2), first.sizes.mean() / 4):
-            return None
-        scatters, sizes = first.fit.moments.scatters, first.fit.moments.sizes
-        others = np.delete(scatters, g, axis=0).sum(axis=0) / (sizes.sum() - sizes[g])
-        if np.trace(np.linalg.pinv(others) @ scatters[g]) / (sizes[g] - 1) > _DIFFUSE * p:
+        first = self.state_at(self.steps[0].n_removed)
+        g, p = int(first.sizes.argmin()), self.rows.values.shape[1]
+        is_few = first.sizes[g] <= min(2 * (p + 2), first.sizes.mean() / 4)
+        if is_diffuse(first.fit.moments, g) and (is_few or spans_others(first.fit.components, g)):
             return first.members.slots[first.members.labels == g]
         # A compact group is a cluster if the search has seen it and left it its component.
         searched = self.settings.init == "auto" or self.n_restarts > 0
-        return None if searched else np.empty(0, np.int64)
+        return np.empty(0, np.int64) if is_few and not searched else None
 
     def _restart(self) -> bool:
         """Begin again from a start in which a few outliers no longer hold a component.
 
         The rows that the steps removed go back, since they were judged against the wrong fit.
         """
-        if self.n_restarts >= 3 or (left_out := self._rows_to_restart_without()) is None:
-            return False
+        left_out = self._rows_to_restart_without()
+        return left_out is not None and any(
+            self._begin_without(left_out, attempt) for attempt in range(self.n_restarts + 1, 4)
+        )
+
+    def _begin_without(self, left_out: Ints, attempt: int) -> bool:
         settings, removed = self.settings, self.removed[: self.n_screened]
         rows, room = self._rows_after(len(removed)), settings.max_outliers - len(removed)
         values = rows.values[rows.without(left_out).kept[: len(rows.values)] > 0]
@@ -224,17 +224,17 @@ class Path:
                 len(self.start.sizes),
                 settings.model,
                 spare_rows=room / len(values),
-                seed=settings.seed + self.n_restarts + 1,
+                seed=settings.seed + attempt,
                 n_jobs=settings.n_jobs,
             )
         except CollapseError:
             return False
         gross, start = screen(rows, settings.model, start, settings.alpha, settings.n_jobs)
         # With gross rows that the caller kept, first see whether the start can bear them.
-        for dropped in (gross[:0], gross[:room])[self.n_restarts > 0 :]:
+        for dropped in (gross[:0], gross[:room])[attempt > 1 :]:
             again = removed + dropped.tolist()
             trial = Path(self.rows, settings, start, again, len(again))
-            trial.n_restarts = self.n_restarts + 1
+            trial.n_restarts = attempt
             with suppress(Collapsed):
                 trial.copy()._measure(len(again), trial._next_state(rows.without(dropped)), 1)
                 vars(self).update(vars(trial))

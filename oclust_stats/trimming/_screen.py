@@ -3,11 +3,12 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy.special import chdtri
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import Components
+from oclust_stats.mixture._components import Components, Moments
 from oclust_stats.mixture._em import Collapsed, run_em
-from oclust_stats.mixture._estep import memberships
+from oclust_stats.mixture._estep import Memberships, memberships
 from oclust_stats.mixture._models import Model
 from oclust_stats.mixture._rows import Rows
 from oclust_stats.trimming._reference import outside_differences, outside_tails
@@ -17,6 +18,8 @@ _ORDINARY = 0.5
 _GROSS = 1e-4
 _HEAVY = 3  # rows of the clusters that are themselves as far out
 _GAP = 2.0  # a ratio of squared distances
+_SWOLLEN = 4.0  # a ratio of variances
+_CROWD = 10  # rows
 _MAX_ROUNDS = 4
 _CHUNK = 1 << 14
 
@@ -45,16 +48,74 @@ def _end_of_tail(distances: Floats, reach: float) -> float:
     return reach
 
 
+def is_diffuse(moments: Moments, g: int) -> bool:
+    """Whether component g's rows have several times the variance of the other clusters."""
+    sizes, scatters = moments.sizes, moments.scatters
+    if len(sizes) == 1:
+        return False
+    others = np.delete(scatters, g, axis=0).sum(axis=0) / (sizes.sum() - sizes[g])
+    ratio = np.trace(np.linalg.pinv(others) @ scatters[g]) / (sizes[g] - 1) / len(others)
+    return bool(ratio > _SWOLLEN)
+
+
+def spans_others(components: Components, g: int) -> bool:
+    """Whether component g covers half of the other clusters, as one fitted to noise does."""
+    distances = np.delete(components.squared_distances(components.means)[:, g], g)
+    return bool(np.mean(distances < chdtri(components.means.shape[1], 0.01)) >= 0.5)
+
+
+def _take_a_component(
+    rows: Rows, model: Model, start: Components, kept_suspects: Ints, n_jobs: int | None
+) -> bool:
+    """Whether, in a fit to ``rows``, one component swells to gather the suspects of the others."""
+    if len(kept_suspects) < _CROWD:
+        return False
+    try:
+        fit = run_em(rows, model, start, tolerance=1e-3, n_jobs=n_jobs).components
+    except Collapsed:
+        return False
+    growth = (fit.log_determinants - start.log_determinants) / start.means.shape[1]
+    values, g = rows.values[kept_suspects[:_CHUNK]], growth.argmax()
+    before, after = (mixture.squared_distances(values).argmin(axis=1) for mixture in (start, fit))
+    gathered = np.sum((after == g) & (before != g))
+    return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(_CROWD, len(values) / 3))
+
+
 def screen(
     rows: Rows, model: Model, start: Components, level: float, n_jobs: int | None
 ) -> tuple[Ints, Components]:
     """The gross slots, worst first, and the components of the other rows.
 
-    The suspects are the rows that the start's background took. Ordinary ones go back and the
-    clusters are refitted, which undoes the start's trimming. The last test is made only once:
-    repeating it would let a sparse cluster grow through the noise around it.
+    The suspects are the rows that the start's background took. Only the farthest are gross,
+    unless the rest would take a component: no later step could then tell them from a cluster.
     """
-    members = memberships(rows, start)
+    members, clusters = memberships(rows, start), start.without_noise()
+    suspects = members.slots[members.labels < 0]
+    gross, components = _farthest(rows, model, start, members, level, n_jobs)
+    kept_suspects = np.setdiff1d(suspects, gross)
+    # A background with over a quarter of the rows may just be evenly spread data.
+    if 4 * len(suspects) > len(members.slots) or not _take_a_component(
+        rows.without(gross), model, clusters, kept_suspects, n_jobs
+    ):
+        return gross, components
+    y = _assess(model, clusters, rows.values[suspects])[2]
+    return suspects[np.lexsort((rows.origins[suspects], -y))], clusters
+
+
+def _farthest(
+    rows: Rows,
+    model: Model,
+    start: Components,
+    members: Memberships,
+    level: float,
+    n_jobs: int | None,
+) -> tuple[Ints, Components]:
+    """The suspects that no clean table would hold, worst first, and the others' components.
+
+    Ordinary suspects go back and the clusters are refitted, which undoes the start's trimming.
+    The last test is made only once: repeating it would let a sparse cluster grow through the
+    noise around it.
+    """
     n, inside = len(members.slots), members.labels >= 0
     suspects, components = members.slots[~inside], start.without_noise()
     for round_number in range(_MAX_ROUNDS):

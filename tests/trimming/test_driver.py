@@ -338,3 +338,22 @@ def test_a_column_that_is_zero_throughout_one_cluster_brings_a_warning():
     with pytest.warns(ocs.OclustWarning, match="'x1' is 0 in 45% of the rows"):
         result = ocs.oclust(X, 3, covariance="EEE", max_outliers=0)
     assert "45% of the rows" in " ".join(str(result.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("n_clusters", "alpha"), [(3, 1e-100), (4, 0.05), (5, 0.05)])
+def test_noise_does_not_end_up_as_a_cluster(n_clusters, alpha, seed):
+    sample = ocs.simulate.gaussian_clusters([300] * 3, 2 + seed % 3, separation=8, rng=seed)
+    X, labels = ocs.simulate.add_uniform_noise(sample.data, sample.labels, 0.07, rng=seed)
+    found = ocs.oclust(X, n_clusters, max_outliers=80, alpha=alpha).labels
+    assert ocs.metrics.true_positive_rate(labels, found) > 0.6
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.SmallClusterWarning")
+def test_a_sparse_cluster_that_the_path_wears_down_is_not_taken_for_noise():
+    X = blobs(0, [300, 300, 30], 2)
+    X[600:] = 4 * (X[600:] - 24) + [40, -10]
+    result = ocs.oclust(X, 3, rule="sequential")
+    assert result.path.index[-1] < result.max_outliers
+    assert np.bincount(result.labels + 1).tolist() == [0, 300, 300, 30]
