@@ -6,6 +6,7 @@ from oclust_stats._inputs._limits import (
     MAX_CLUSTERS,
     MAX_COLUMNS,
     MAX_ROWS,
+    check_cluster_count,
     check_pairwise,
 )
 from oclust_stats._inputs._options import (
@@ -30,6 +31,7 @@ __all__ = [
     "Table",
     "as_seed",
     "check_choice",
+    "check_cluster_count",
     "check_columns",
     "check_flag",
     "check_integer",

@@ -2,6 +2,7 @@
 
 import sys
 
+from oclust_stats._inputs._options import check_integer
 from oclust_stats.errors import LimitError
 
 MAX_ROWS = 10_000_000
@@ -32,6 +33,17 @@ def check_shape(n_rows: int, n_columns: int, name: str = "X") -> None:
             f"{name} has {n_rows * n_columns:,} cells ({n_rows:,} rows by {n_columns:,} columns), "
             f"and the limit is {MAX_CELLS:,}. {sample}"
         )
+
+
+def check_cluster_count(value: object) -> int:
+    """Return ``n_clusters`` as a whole number within its limit."""
+    count = check_integer("n_clusters", value, minimum=1)
+    if count > MAX_CLUSTERS:
+        raise LimitError(
+            f"n_clusters is {count:,}, and the limit is {MAX_CLUSTERS}. Use fewer, or split the "
+            "table into regions and cluster each apart."
+        )
+    return count
 
 
 def check_pairwise(n: int, option: str, alternative: str) -> None:

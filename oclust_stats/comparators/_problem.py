@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oclust_stats._inputs import (
-    MAX_CLUSTERS,
     Table,
     as_seed,
+    check_cluster_count,
     check_flag,
-    check_integer,
     check_n_jobs,
     read_table,
 )
@@ -80,7 +79,7 @@ def read_problem(
     rng: Seed,
     n_jobs: int | None,
 ) -> Problem:
-    n_clusters = check_integer("n_clusters", n_clusters, minimum=1, maximum=MAX_CLUSTERS)
+    n_clusters = check_cluster_count(n_clusters)
     standardize = check_flag("standardize", standardize)
     seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
     table = read_table(X, missing=missing)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from oclust_stats._inputs import (
-    MAX_CLUSTERS,
     Table,
     as_seed,
     check_choice,
+    check_cluster_count,
     check_columns,
     check_integer,
     check_n_jobs,
@@ -224,7 +224,7 @@ def fit_mixture(
     >>> fit.n_parameters, fit.converged
     (80, True)
     """
-    n_clusters = check_integer("n_clusters", n_clusters, minimum=1, maximum=MAX_CLUSTERS)
+    n_clusters = check_cluster_count(n_clusters)
     model = model_named(covariance)
     tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
     seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._inputs import MAX_CLUSTERS, Table, check_choice, check_integer, one_or_several
+from oclust_stats._inputs import (
+    Table,
+    check_choice,
+    check_cluster_count,
+    check_integer,
+    one_or_several,
+)
 from oclust_stats._typing import Ints
 from oclust_stats.errors import InputError
 from oclust_stats.mixture._models import Model
@@ -32,12 +38,7 @@ class Settings:
 
 
 def read_cluster_counts(n_clusters: Any) -> list[int]:
-    return sorted(
-        {
-            check_integer("n_clusters", count, minimum=1, maximum=MAX_CLUSTERS)
-            for count in one_or_several("n_clusters", n_clusters)
-        }
-    )
+    return sorted(set(map(check_cluster_count, one_or_several("n_clusters", n_clusters))))
 
 
 def read_batch(batch: Any) -> int | None:

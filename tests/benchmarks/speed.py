@@ -12,6 +12,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -51,10 +52,11 @@ def timed(function):
     return time.perf_counter() - start, outcome
 
 
-def time_oclust(X, labels, name):
-    run_oclust(X, name)  # loads the kernels
-    seconds, result = timed(lambda: run_oclust(X, name))
-    on_two, again = timed(lambda: run_oclust(X, name, n_jobs=2))
+def time_oclust(X, labels, name, covariance=None):
+    run = partial(run_oclust, X, name, covariance=covariance or SETS[name].covariance)
+    run()  # loads the kernels
+    seconds, result = timed(run)
+    on_two, again = timed(lambda: run(n_jobs=2))
     assert again.path.equals(result.path)
     ari = adjusted_rand_index(labels, result.labels)
     return seconds, on_two, ari, peak_megabytes(), result.removal_order[: result.path.index[0]]
@@ -138,6 +140,9 @@ def main():
             f"{naive / 3600:.1f}, {naive_memory:.0f}",
             *in_r,
         )
+        if name == "dim032":
+            seconds, on_two, ari, memory, _ = apart(time_oclust, X, labels, name, "EEE")
+            print_row(f"{name}, EEE", f"{seconds:.2f} ({on_two:.2f}), {ari:.3f}, {memory:.0f}")
 
 
 if __name__ == "__main__":

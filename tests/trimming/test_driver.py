@@ -237,7 +237,7 @@ def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
     ("options", "message"),
     [
         ({"n_clusters": 0}, "n_clusters must be at least 1"),
-        ({"n_clusters": 501}, "at most 500"),
+        ({"n_clusters": 501}, "limit is 500. Use fewer"),
         ({"n_clusters": []}, "n_clusters is empty"),
         ({"n_clusters": 2.5}, "whole number"),
         ({"n_clusters": 60}, "would fit: EII, VII"),
