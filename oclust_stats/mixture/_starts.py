@@ -8,6 +8,7 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import CollapseError, InputError
 from oclust_stats.mixture._background import Candidate, draw_sample
 from oclust_stats.mixture._components import Components
+from oclust_stats.mixture._em import Collapsed, components_from_labels
 from oclust_stats.mixture._kmeans import kmeans
 from oclust_stats.mixture._models import Model
 from oclust_stats.mixture._search import search
@@ -79,6 +80,11 @@ def robust_start(
     """Components that outliers have not shaped, with the background that took the outliers."""
     sample = draw_sample(values, n_clusters, seed)
     (best,) = search(sample, n_clusters, [model], spare_rows=spare_rows, seed=seed, n_jobs=n_jobs)
-    if best is None:
-        raise collapse_error(model, n_clusters)
-    return ordered_components(best)
+    if best is not None:
+        return ordered_components(best)
+    # With few rows a column, the background can strip every cluster until it collapses.
+    labels = named_partition(sample.scaled, n_clusters, "kmeans", seed)
+    try:
+        return components_from_labels(sample.rows, model, labels, n_clusters)
+    except Collapsed:
+        raise collapse_error(model, n_clusters) from None

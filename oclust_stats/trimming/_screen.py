@@ -118,6 +118,8 @@ def _farthest(
     """
     n, inside = len(members.slots), members.labels >= 0
     suspects, components = members.slots[~inside], start.without_noise()
+    if not inside.any():  # no cluster stands out from the background, so no row is far from one
+        return suspects[:0], components
     for round_number in range(_MAX_ROUNDS):
         if len(suspects) == 0:
             return suspects, components

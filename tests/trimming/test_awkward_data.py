@@ -199,3 +199,19 @@ def test_dropped_rows_keep_every_position_true():
     assert "labelled -2: 2" in str(result.summary())
     with pytest.raises(ValueError, match="row 100, which is dropped"):
         ocs.oclust(X, 3, missing="drop", gross=[100])
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+@pytest.mark.parametrize(("n", "p"), [(12, 5), (20, 10)])
+def test_one_cluster_with_two_rows_a_column_and_a_far_row(n, p):
+    for seed in range(12):
+        X = np.random.default_rng(seed).normal(size=(n + 1, p))
+        X[-1] *= 100
+        assert ocs.oclust(X, 1, rule="sequential").outliers[0] == n
+
+
+def test_too_many_clusters_for_a_handful_of_rows_is_refused_with_its_cause():
+    X = [[3.814, -24.12], [4.428, -23.92], [4.032, -23.9], [4.522, -24.409], [4.519, -23.655]]
+    X += [[4.105, -24.383], [4.653, 14.937]]
+    with pytest.raises(ocs.CollapseError, match="fewer clusters"):
+        ocs.oclust(X, 2, covariance="EII")
