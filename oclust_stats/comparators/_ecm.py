@@ -68,8 +68,8 @@ class Ecm(NamedTuple):
         moments = empty_moments(*means.shape)
         moments.sizes[:], moments.means[:], moments.scatters[:] = sizes, means, scatters
         clusters = copy_components(previous)
-        if (collapsed := maximise(self.model, moments, self.rows.variance_floor, clusters)) >= 0:
-            raise Collapsed(collapsed)
+        if maximise(self.model, moments, self.rows.variance_floor, clusters) >= 0:
+            raise Collapsed
         return clusters
 
     def step(self, current: Contaminated) -> tuple[float, Contaminated]:
@@ -83,7 +83,7 @@ class Ecm(NamedTuple):
         seconds = seconds + np.tril(seconds, -1).swapaxes(2, 3)
         sizes = counts.sum(axis=0)
         if not sizes.min() > 0:
-            raise Collapsed(int(sizes.argmin()))
+            raise Collapsed
 
         # First CM-step, with η held: a bad row counts 1/η in the mean and the scatter.
         weights = np.stack([np.ones(n_clusters), 1 / current.inflations])

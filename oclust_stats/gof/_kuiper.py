@@ -78,16 +78,12 @@ def kuiper_test(
             f"Simulating {n_resamples:,} samples of {n:,} values would take too long. "
             'Use method="asymptotic", or lower n_resamples.'
         )
-    statistic = kuiper_statistic(sample, dist)
+    statistic = statistic_of_sorted(np.sort(sample), dist)
     scaled = statistic * _stephens_factor(n)
     if method == "asymptotic":
         return FitTest(statistic, _limiting_tail(scaled) if n > 1 else 1.0, method)
     null = _scaled_null(n, n_resamples, as_seed(rng), n_jobs)
     return FitTest(statistic, monte_carlo_pvalue(scaled, null), method, n_resamples)
-
-
-def kuiper_statistic(y: ArrayLike, dist: HasCdf) -> float:
-    return statistic_of_sorted(np.sort(read_sample(y)), dist)
 
 
 def statistic_of_sorted(ordered: Floats, dist: HasCdf) -> float:

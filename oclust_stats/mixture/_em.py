@@ -43,10 +43,6 @@ _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RE
 class Collapsed(Exception):
     """A component lost its rows or became singular."""
 
-    def __init__(self, component: int) -> None:
-        super().__init__(component)
-        self.component = component
-
 
 class Solution(NamedTuple):
     """Where EM stopped. ``moments`` and ``loglik`` are those of ``components``."""
@@ -280,17 +276,13 @@ def run_em(
             status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
         done = int(state.scalars[_ITERATIONS])
     if status >= 0:
-        raise Collapsed(status)
+        raise Collapsed
     loglik = float(state.scalars[_LOGLIK])
     if status == _RUNNING:
         if state.scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
             state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
-            if (
-                collapsed := maximise(
-                    model, state.given, rows.variance_floor, components, tolerance
-                )
-            ) >= 0:
-                raise Collapsed(collapsed)
+            if maximise(model, state.given, rows.variance_floor, components, tolerance) >= 0:
+                raise Collapsed
         loglik = _sum_chunks(rows, components, state.found, n_jobs)
         centre_sums(components.means, state.found, rows.variance_floor)
     return Solution(model, components, state.found, loglik, done, status == _CONVERGED)
@@ -331,8 +323,8 @@ def components_for(model: Model, moments: Moments, variance_floor: Floats) -> Co
         np.ones((n_clusters, p)),
         np.zeros(2),
     )
-    if (collapsed := maximise(model, moments, variance_floor, components, 1e-6)) >= 0:
-        raise Collapsed(collapsed)
+    if maximise(model, moments, variance_floor, components, 1e-6) >= 0:
+        raise Collapsed
     return components
 
 

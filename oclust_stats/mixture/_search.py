@@ -32,6 +32,14 @@ _MAX_EVICTIONS = 6
 _PARTITION_BUDGET = 4e6
 
 
+def least_cluster_size(n: int, n_clusters: int, p: int, *, least_parts: int = 1) -> float:
+    """Fewer rows than this are taken for a group of outliers, not for a cluster.
+
+    In a large table it is a tenth of the mean cluster, and at most ``n / least_parts``.
+    """
+    return min(n / (3 * n_clusters), max(p + 12, n / max(least_parts, 10 * n_clusters)))
+
+
 def _views(points: Floats, tame: Ints) -> list[Floats]:
     """The rows standardised, whitened, and along single principal components."""
     spread = points[tame].std(axis=0)
@@ -226,7 +234,7 @@ def search(
         small = len(group) < n / (2 * n_clusters) and n - n_left <= spare_rows * n
         if n_left < max(neediest.min_rows(n_clusters, p), n / 2) or not (forced or small):
             break
-        is_tiny = len(group) < min(n / (3 * n_clusters), max(p + 12, n / (10 * n_clusters)))
+        is_tiny = len(group) < least_cluster_size(n, n_clusters, p)
         if not (forced or is_tiny or may_hold_two_clusters(sample, screened[0])):
             break
         rescreened, partition = _screen(rest, n_clusters, screening, seed, n_jobs)

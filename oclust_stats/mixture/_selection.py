@@ -12,16 +12,11 @@ from oclust_stats.mixture._background import Candidate, Sample, best_of, draw_sa
 from oclust_stats.mixture._components import Components
 from oclust_stats.mixture._em import run_em
 from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._search import search
+from oclust_stats.mixture._search import least_cluster_size, search
 from oclust_stats.mixture._starts import collapse_error, ordered_components
 
 # From best to worst. A candidate with a note is chosen only if no other has a better note.
 _NOTES = ("", "small cluster", "cluster too small to fit", "collapsed", "too few rows")
-
-
-def _least_cluster_size(n: int, n_clusters: int, p: int) -> float:
-    """Fewer rows than this are taken for a group of outliers, not for one more cluster."""
-    return min(n / (3 * n_clusters), max(p + 12, n / max(100, 10 * n_clusters)))
 
 
 def _candidates_of_size(
@@ -72,7 +67,8 @@ def choose_model(
         elif candidate.rank[0]:
             note = _NOTES[2]
         else:
-            note = _NOTES[int(candidate.sizes.min() < _least_cluster_size(n, min(g, most), p))]
+            least = least_cluster_size(n, min(g, most), p, least_parts=100)
+            note = _NOTES[int(candidate.sizes.min() < least)]
         return {
             "n_clusters": g,
             "covariance": model.name,

@@ -85,7 +85,7 @@ class Path:
         members = memberships(rows, fit.components)
         sizes = np.bincount(members.labels, minlength=len(fit.components.sizes))
         if sizes.min() < self.least_size:
-            raise Collapsed(int(sizes.argmin()))
+            raise Collapsed
         return State(rows, fit, members, sizes)
 
     def _refit(self, rows: Rows, start: Components, *, faithful: bool = False) -> State:
@@ -150,7 +150,7 @@ class Path:
         y = self.differences(state)
         ordered = np.sort(y)
         if not np.isfinite(ordered[-1]):
-            raise Collapsed(int(state.members.labels[y.argmax()]))
+            raise Collapsed
         exact = self.reference(state, "exact")
         reference = exact if settings.reference == "exact" else self.reference(state, "beta")
         divergence = divergence_of_sorted(ordered, reference)

@@ -9,7 +9,11 @@ from scipy import stats
 
 from oclust_stats.distributions import LogBetaMixture
 from oclust_stats.gof import _simulation, kuiper_test
-from oclust_stats.gof._kuiper import KuiperNull, kuiper_statistic
+from oclust_stats.gof._kuiper import KuiperNull, statistic_of_sorted
+
+
+def kuiper_statistic(y, dist):
+    return statistic_of_sorted(np.sort(y), dist)
 
 
 class Uniform:
