@@ -11,12 +11,6 @@ MAX_CELLS = 200_000_000
 MAX_CLUSTERS = 500
 MAX_PAIRWISE_ROWS = 20_000
 
-# The command keeps every cell of a file as text, to write it back unchanged.
-MAX_TEXT_BYTES = 500_000_000
-MAX_XLSX_BYTES = 100_000_000
-MAX_XLSX_UNPACKED_BYTES = 1_000_000_000
-MAX_FILE_CELLS = 30_000_000
-
 
 def check_shape(n_rows: int, n_columns: int, name: str = "X") -> None:
     """Refuse a table that has too many rows, columns or cells."""

@@ -10,12 +10,11 @@ from typing import BinaryIO
 import pandas as pd
 
 from oclust_stats import datasets, metrics, simulate
+from oclust_stats._files import FileError, Notify, ReadOptions, read_file
 from oclust_stats._inputs._labels import OUTLIER
 from oclust_stats._inputs._wording import brief, counted, listing
 from oclust_stats.cli._arguments import MODEL_FLAGS, in_flags
-from oclust_stats.cli._grid import FileError, Notify
 from oclust_stats.cli._output import check_targets, write_all, write_rows
-from oclust_stats.cli._reader import ReadOptions, read_file
 from oclust_stats.trimming import OclustResult, oclust
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -6,9 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from oclust_stats._files import FileError
 from oclust_stats.cli._arguments import build_parser, in_flags
 from oclust_stats.cli._commands import demo, run
-from oclust_stats.cli._grid import FileError
 from oclust_stats.errors import CollapseError, InputError, OclustWarning
 
 _FAILED = 1

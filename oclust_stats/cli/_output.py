@@ -14,10 +14,8 @@ from typing import BinaryIO
 import pandas as pd
 
 from oclust_stats._escaping import inert_cell
+from oclust_stats._files import Document, FileError, Notify, is_number
 from oclust_stats._inputs._table import distinct_names
-from oclust_stats.cli._grid import FileError, Notify
-from oclust_stats.cli._numbers import is_number
-from oclust_stats.cli._reader import Document
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 

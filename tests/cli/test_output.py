@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oclust_stats._files import ReadOptions, read_file
 from oclust_stats.cli._output import as_text, check_targets, write_all, write_rows
-from oclust_stats.cli._reader import ReadOptions, read_file
 from oclust_stats.errors import InputError
 
 

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from oclust_stats._files._grid import FileError, Grid, Notify
+from oclust_stats._files._numbers import is_number, is_text
+from oclust_stats._files._totals import TOTAL, is_summary
 from oclust_stats._inputs._table import distinct_names
 from oclust_stats._inputs._wording import brief, counted
-from oclust_stats.cli._grid import FileError, Grid, Notify
-from oclust_stats.cli._numbers import is_number, is_text
-from oclust_stats.cli._totals import TOTAL, is_summary
 
 _SAMPLE_ROWS = 300
 _UNIT = re.compile(

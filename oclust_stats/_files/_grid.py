@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from oclust_stats._inputs._limits import MAX_FILE_CELLS, spare_memory
+from oclust_stats._files._limits import MAX_FILE_CELLS
+from oclust_stats._inputs._limits import spare_memory
 from oclust_stats.errors import InputError, LimitError
 
 # Tells the user about a decision that was taken for them.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from oclust_stats._files._grid import FileError, Notify
+from oclust_stats._files._layout import Sheet
+from oclust_stats._files._numbers import Stored, is_missing, is_number, plain_numbers, to_number
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
 from oclust_stats._inputs._wording import brief, counted
 from oclust_stats._typing import Floats
-from oclust_stats.cli._grid import FileError, Notify
-from oclust_stats.cli._layout import Sheet
-from oclust_stats.cli._numbers import Stored, is_missing, is_number, plain_numbers, to_number
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _HUNDREDS = re.compile(r"[+-]?[0-9]{3}")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from oclust_stats._files._grid import FileError, Notify
+from oclust_stats._files._layout import Sheet
+from oclust_stats._files._numbers import any_number, is_missing, is_number
 from oclust_stats._inputs._wording import brief, listing, suggestion
-from oclust_stats.cli._grid import FileError, Notify
-from oclust_stats.cli._layout import Sheet
-from oclust_stats.cli._numbers import any_number, is_missing, is_number
 
 _SAMPLE_CELLS = 1_000
 _ROW_NAMES = re.compile(r"|Unnamed: 0|\.\.\.1|row\.?names")

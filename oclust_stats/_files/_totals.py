@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from oclust_stats.cli._numbers import any_number, is_number, to_number
+from oclust_stats._files._numbers import any_number, is_number, to_number
 
 TOTAL = re.compile(
     r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|somme|suma|итого|合计|合計)\W*",

@@ -11,8 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oclust_stats.cli import _grid, _reader, _workbook
-from oclust_stats.cli._reader import ReadOptions, read_file
+from oclust_stats._files import ReadOptions, _grid, _reader, _workbook, read_file
 from oclust_stats.datasets import load_crabs, load_wine
 from oclust_stats.errors import InputError, LimitError
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from oclust_stats._inputs._limits import MAX_XLSX_BYTES, MAX_XLSX_UNPACKED_BYTES
+from oclust_stats._files._grid import FileError, Grid, Notify, check_bytes, check_cells
+from oclust_stats._files._limits import MAX_XLSX_BYTES, MAX_XLSX_UNPACKED_BYTES
+from oclust_stats._files._numbers import Stored, is_number
 from oclust_stats._inputs._wording import brief, listing, suggestion
-from oclust_stats.cli._grid import FileError, Grid, Notify, check_bytes, check_cells
-from oclust_stats.cli._numbers import Stored, is_number
 from oclust_stats.errors import InputError
 
 _ZERO_PADDED = re.compile(r"00+")

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from oclust_stats._inputs._limits import MAX_TEXT_BYTES, check_shape
+from oclust_stats._files._grid import FileError, Grid, Notify, check_bytes
+from oclust_stats._files._layout import Sheet, find_table
+from oclust_stats._files._limits import MAX_TEXT_BYTES
+from oclust_stats._files._selection import choose_measurements, find_columns, has_row_names
+from oclust_stats._files._text import read_text
+from oclust_stats._files._values import check_complete, read_values
+from oclust_stats._files._workbook import read_workbook
+from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._wording import brief
-from oclust_stats.cli._grid import FileError, Grid, Notify, check_bytes
-from oclust_stats.cli._layout import Sheet, find_table
-from oclust_stats.cli._selection import choose_measurements, find_columns, has_row_names
-from oclust_stats.cli._text import read_text
-from oclust_stats.cli._values import check_complete, read_values
-from oclust_stats.cli._workbook import read_workbook
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel (xls) or a password-protected workbook",

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from oclust_stats._inputs._limits import MAX_FILE_CELLS
+from oclust_stats._files._grid import FileError, Grid, Notify, check_cells
+from oclust_stats._files._limits import MAX_FILE_CELLS
+from oclust_stats._files._numbers import is_number
 from oclust_stats._inputs._wording import brief
-from oclust_stats.cli._grid import FileError, Grid, Notify, check_cells
-from oclust_stats.cli._numbers import is_number
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
