@@ -1,9 +1,12 @@
-"""The decorator that turns a function into a compiled kernel."""
+"""The options that every kernel is compiled with."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from oclust_stats._compile._cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +23,7 @@ def kernel(function: Function) -> Function:
 
     Kernels are serial and release the GIL: numba's own threads abort after a fork.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(AttributeError):  # NUMBA_DISABLE_JIT, or a numba that caches in another way
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast(Function, dispatcher)
