@@ -2,30 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
+from joblib.parallel import get_active_backend
+
+from oclust_stats._blas import single_threaded_blas
+from oclust_stats._interrupts import checkpoint, shielded, stopping_with_caller
+
+__all__ = ["map_tasks", "map_threads", "single_threaded_blas"]
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _n_cores = cache(cpu_count)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    # scipy ships a BLAS of its own, which must be loaded before the libraries are listed.
-    import scipy.linalg  # noqa: F401
-
-    return ThreadpoolController()
-
-
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread, so that it neither oversubscribes nor reorders a sum."""
-    return _controller().limit(limits=1, user_api="blas")
 
 
 def _run_task(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -49,7 +40,11 @@ def map_tasks(
         if len(tasks) == 1 or effective_n_jobs(n_jobs) == 1:
             return [function(task) for task in tasks]
         parallel = Parallel(n_jobs=n_jobs, prefer="threads")
-        return list(parallel(delayed(_run_task)(function, task) for task in tasks))
+        run = partial(_run_task, function)
+        if not getattr(get_active_backend(prefer="threads")[0], "uses_threads", False):
+            return list(parallel(map(delayed(run), tasks)))
+        # Ctrl-C stops the threads at their next checkpoint, and comes back as a task's error.
+        return list(shielded(parallel, map(delayed(stopping_with_caller(run)), tasks)))
 
 
 def map_threads(
@@ -63,6 +58,10 @@ def map_threads(
         return
     pool = ThreadPoolExecutor(min(n_threads, _n_cores()))
     try:
-        yield from pool.map(function, tasks)
+        outcomes = shielded(pool.map, stopping_with_caller(partial(_run_task, function)), tasks)
+        for _ in tasks:
+            outcome = shielded(outcomes.__next__)
+            checkpoint()
+            yield outcome
     finally:
-        pool.shutdown(cancel_futures=True)
+        shielded(pool.shutdown, cancel_futures=True)

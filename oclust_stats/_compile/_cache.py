@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 from oclust_stats._compile._fingerprint import fingerprint
+from oclust_stats._interrupts import checkpoint
 from oclust_stats._progress import tell_watcher
 
 _SEAL_BYTES = hashlib.sha256().digest_size
@@ -36,6 +37,7 @@ class KernelCache:
         return getattr(self._no_cache, name)
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        checkpoint()  # between the kernels of a long compile, numba can take an error
         with suppress(Exception):
             return self._load(*arguments, **options)
         _announce_compiling()
@@ -44,6 +46,7 @@ class KernelCache:
     def save_overload(self, *arguments: Any, **options: Any) -> None:
         with suppress(Exception):
             self._save(*arguments, **options)
+        checkpoint()
 
     def _load(self, signature: Any, context: Any) -> Any:
         stamp = fingerprint(self._dispatcher, signature)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import as_seed, check_flag, check_integer
+from oclust_stats._interrupts import shielded
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.assumptions._window import Window, check_result
@@ -77,7 +78,7 @@ def posterior_check(
     tune = check_integer("tune", tune, minimum=0)
     chains = check_integer("chains", chains, minimum=2, maximum=16)
     seed, progress = as_seed(rng), check_flag("progress", progress)
-    _require_extra()
+    shielded(_require_extra)  # PyTensor cannot be imported again after half an import
 
     generator = np.random.default_rng(seed)
     with single_threaded_blas():

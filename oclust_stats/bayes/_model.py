@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
+from oclust_stats._interrupts import checkpoint
 from oclust_stats._typing import Floats
 from oclust_stats.bayes._family import NEGLIGIBLE, Cells, Parameters
 from oclust_stats.bayes._likelihood import Likelihood
@@ -91,6 +92,7 @@ def _as_op(density: Density) -> Any:
         itypes, otypes = [pt.dvector], [pt.dscalar, pt.dvector]
 
         def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+            checkpoint()  # PyMC swallows Ctrl-C, and goes on to the next chain
             for storage, value in zip(output_storage, density(inputs[0]), strict=True):
                 storage[0] = np.asarray(value)
 
