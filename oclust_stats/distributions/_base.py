@@ -7,10 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainccinv, betaincinv, logsumexp
+from scipy.special import betainccinv, betaincinv, entr, logsumexp
 
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.distributions import _special
+from oclust_stats.distributions._integrals import QUAD_OPTIONS, label_entropy, partial_means
 from oclust_stats.distributions._laws import Law
 from oclust_stats.distributions._roots import invert
 from oclust_stats.errors import InputError
@@ -171,6 +172,89 @@ class Distribution(ABC):
         wanted = tuple(value for letter, value in values.items() if letter in moments)
         return wanted[0] if len(wanted) == 1 else wanted
 
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The ends of the range that holds ``confidence`` of the mass, with equal tails."""
+        level = np.asarray(confidence, dtype=float)
+        if confidence is None or ((level < 0) | (level > 1)).any():
+            raise InputError(f"confidence must be from 0 to 1, such as 0.95, not {confidence!r}.")
+        return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats.
+
+        It has a closed form for one component. A mixture's is integrated, to about 1e-9.
+        """
+        a, b, _, scale = self._law
+        own = (
+            _special.log_beta(a, b)
+            + np.log(scale)
+            + (a - 1) * _special.mean_depth(b, a)
+            + (b - 1 + self._link.jacobian_power) * _special.mean_depth(a, b)
+        )
+        if len(own) == 1:
+            return float(own[0])
+        # H(Y) = H(Y | component) + H(component) - H(component | Y)
+        with np.errstate(all="ignore"):
+            far = self.isf(_GRID_TAILS[:, 0])  # a component's own knots stop where w rounds to 1
+            knots = np.concatenate([self._knots(), far, self._law.loc, self._upper_ends()])
+            knots = np.unique(knots[np.isfinite(knots)])
+            overlap = label_entropy(
+                lambda y: self._component_logpdfs(y) + np.log(self._weights),
+                knots,
+                np.diff(self.cdf(knots)),
+            )
+        return float(self._weights @ own + entr(self._weights).sum() - overlap)
+
+    def expect(
+        self,
+        func: Callable[[float], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """The integral of ``func(y) * pdf(y)`` from ``lb`` to ``ub``.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of one number. By default it is the identity.
+        lb, ub : float, optional
+            The bounds. By default they are the ends of the support.
+        conditional : bool, default False
+            Whether to divide by the probability between the bounds. If that is 0, NaN results.
+        **kwds
+            ``epsabs``, ``epsrel``, ``limit``, ``complex_func`` and ``points``, as in
+            :func:`scipy.integrate.quad`. List in ``points`` where ``func`` jumps.
+        """
+        points = kwds.pop("points", None)
+        if unknown := sorted(kwds.keys() - QUAD_OPTIONS.keys()):
+            raise TypeError(
+                f"expect has no option {unknown[0]!r}. It takes points, {', '.join(QUAD_OPTIONS)}. "
+                "Put a weight or further arguments into func."
+            )
+        bounds = np.array([-np.inf if lb is None else lb, np.inf if ub is None else ub], float)
+        inner = np.clip(np.ravel([] if points is None else points), bounds.min(), bounds.max())
+        edges = np.concatenate([bounds, inner])
+        if np.isnan(edges).any():
+            return np.nan
+        with np.errstate(divide="ignore"):
+            depths = self._depth(edges).T
+
+        masses, means = [], []
+        for weight, a, b, loc, scale, cuts in zip(self._weights, *self._law, depths, strict=True):
+
+            def at_depth(depth: Any, loc: float = loc, scale: float = scale) -> Any:
+                y = loc + scale * self._link.from_depth(depth)
+                return y if func is None else func(y)
+
+            for mass, mean in partial_means(at_depth, a, b, cuts, QUAD_OPTIONS | kwds):
+                masses.append(weight * mass)
+                means.append(mean)
+        if conditional:
+            return np.average(means, weights=masses).item() if sum(masses) else np.nan
+        return np.dot(masses, means).item() * (-1 if bounds[0] > bounds[1] else 1)
+
     def _map(self, function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
         points = np.asarray(x, dtype=float)
         flat = points.ravel()
@@ -208,11 +292,14 @@ class Distribution(ABC):
         return self._mix(_special.sf(self._law.a, self._law.b, self._depth(y)))
 
     def _logpdf(self, y: Floats) -> Floats:
+        return np.where(np.isnan(y), np.nan, self._log_mix(self._component_logpdfs(y)))
+
+    def _component_logpdfs(self, y: Floats) -> Floats:
         a, b, loc, scale = self._law
         logs = _special.log_kernel(a, b + self._link.jacobian_power, self._depth(y))
         logs -= _special.log_beta(a, b) + np.log(scale)
         logs[(y[:, None] < loc) | (y[:, None] > self._upper_ends())] = -np.inf
-        return np.where(np.isnan(y), np.nan, self._log_mix(logs))
+        return logs
 
     def _log_tail(
         self,
@@ -227,13 +314,17 @@ class Distribution(ABC):
             logs[large] = np.log1p(-other_tail(y[large])) + 0.0  # not -0.0
         return logs
 
-    def _quantile(self, below: Floats, above: Floats) -> Floats:
-        """The points with these probabilities on either side, each found from its smaller tail."""
-        lowest, highest = self.support()
+    def _knots(self) -> Floats:
+        """The components' quantiles at ``_GRID_TAILS``, in order."""
         a, b, loc, scale = self._law
         w = np.vstack([betaincinv(a, b, _GRID_TAILS), betainccinv(a, b, _GRID_TAILS)])
         knots = np.sort(loc + scale * self._link.from_depth(-np.log1p(-w)), axis=None)
-        knots = knots[np.isfinite(knots)][:: 1 + len(a) // 4]
+        return knots[np.isfinite(knots)]
+
+    def _quantile(self, below: Floats, above: Floats) -> Floats:
+        """The points with these probabilities on either side, each found from its smaller tail."""
+        lowest, highest = self.support()
+        knots = self._knots()[:: 1 + len(self._weights) // 4]
         grid = np.concatenate([[lowest], knots, [highest]])
 
         def solve(log_tail: Callable[..., Floats], sign: int, mass: Floats) -> Floats:

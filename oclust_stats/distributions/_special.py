@@ -69,6 +69,18 @@ def logsf(a: Floats, b: Floats, depth: Floats) -> Floats:
     return result
 
 
+def depth_at(a: float, b: float, tail: float, *, upper: bool) -> float:
+    """The depth with probability ``tail`` above it, or else below it."""
+    inverses = (special.betainccinv, special.betaincinv)
+    find_w, find_rest = inverses if upper else inverses[::-1]
+    if (w := find_w(a, b, tail)) < 0.5:
+        return -np.log1p(-w)
+    if (rest := find_rest(b, a, tail)) > 1e-300:
+        return -np.log(rest)
+    above = max(tail, 5e-324) if upper else 1 - tail
+    return -(np.log(above) + np.log(b) + special.betaln(a, b)) / b  # 1 - w underflows
+
+
 def log_kernel(a: Floats, b: Floats, depth: Floats) -> Floats:
     """log(w^(a - 1) (1 - w)^(b - 1)), taking 0^0 as 1."""
     return np.where(a == 1, 0, (a - 1) * _log_w(depth)) - np.where(b == 1, 0, (b - 1) * depth)
@@ -106,6 +118,11 @@ def depth_moments(a: Floats, b: Floats, scale: Floats, order: int) -> tuple[Floa
         terms = [float(comb(k - 1, j - 1)) * cumulant[j] * central[k - j] for j in range(2, k + 1)]
         central.append(np.sum(terms, axis=0))
     return cumulant[1], central
+
+
+def mean_depth(a: Floats, b: Floats) -> Floats:
+    """E[-log(1 - W)]. With the shapes swapped, it is E[-log W]."""
+    return _depth_cumulant(a, b, np.ones_like(a), 1)
 
 
 def _depth_cumulant(a: Floats, b: Floats, scale: Floats, k: int) -> Floats:
