@@ -1,5 +1,6 @@
 """``OCLUST``: the driver as a scikit-learn clusterer."""
 
+import inspect
 import warnings
 from numbers import Integral
 from typing import Any, Self
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from oclust_stats._inputs import Table, check_columns, check_integer, read_new_rows, read_table
 from oclust_stats._inputs._columns import _dependent_groups
 from oclust_stats._inputs._wording import listing
+from oclust_stats._storage import FORMAT, check_format, pack_value, unpack_value
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import (
     CollapseError,
@@ -26,6 +28,15 @@ from oclust_stats.trimming import OclustResult, oclust
 from oclust_stats.trimming._options import read_cluster_counts
 
 __all__ = ["OCLUST"]
+
+_FITTED = (
+    "result_",
+    "labels_",
+    "n_outliers_",
+    "n_features_in_",
+    "feature_names_in_",
+    "_all_columns",
+)
 
 
 class OCLUST(ClusterMixin, BaseEstimator):
@@ -161,6 +172,19 @@ class OCLUST(ClusterMixin, BaseEstimator):
         tags.input_tags.allow_nan = self.missing == "drop"
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        other = dict(super().__getstate__())
+        parameters = {name: other.pop(name) for name in _defaults(type(self)) if name in other}
+        fitted = {name: other.pop(name) for name in _FITTED if name in other}
+        packed = pack_value({"parameters": parameters, "fitted": fitted})
+        return {"format": FORMAT, **packed, "other": other}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" in state and "parameters" in state:  # format 1 was the object's attributes
+            check_format(state)
+            state = state["other"] | unpack_value(state["parameters"] | state["fitted"])
+        super().__setstate__(_defaults(type(self)) | state)
+
     def _check_features(self, X: Any, *, reset: bool) -> None:
         """Apply scikit-learn's rules on shape and names. The cells are left to ``read_table``."""
         flat_list = isinstance(X, list | tuple | range) and len(X) > 0 and np.isscalar(X[0])
@@ -197,6 +221,17 @@ class OCLUST(ClusterMixin, BaseEstimator):
         if self._all_columns is not None:  # the result then finds its columns by name
             X = _as_frame(read_new_rows(X, self._all_columns, False, missing=self.missing))
         return self.result_.score_rows(X, missing=self.missing)
+
+
+def _defaults(kind: type) -> dict[str, Any]:
+    """The default of each option, which an estimator that was stored without that option takes."""
+    return {
+        name: parameter.default
+        for base in reversed(kind.__mro__)
+        if issubclass(base, OCLUST)
+        for name, parameter in inspect.signature(base).parameters.items()
+        if parameter.default is not parameter.empty
+    }
 
 
 def _as_rng(random_state: Any) -> Any:

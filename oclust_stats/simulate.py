@@ -22,6 +22,7 @@ from oclust_stats._inputs import (
 )
 from oclust_stats._inputs._labels import OUTLIER, read_labels
 from oclust_stats._inputs._limits import check_shape
+from oclust_stats._storage import Record
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.errors import InputError, TooFewRowsError
 
@@ -32,7 +33,7 @@ _EIGENVALUE_RATIOS = (3.0, 9.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample:
+class Sample(Record):
     """Simulated rows, with the parameters that they were drawn from.
 
     Attributes

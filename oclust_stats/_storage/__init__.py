@@ -13,9 +13,11 @@ from oclust_stats._storage._packing import (
     unpack_index,
     unpack_value,
 )
+from oclust_stats._storage._record import Record
 
 __all__ = [
     "FORMAT",
+    "Record",
     "check_format",
     "pack_frame",
     "pack_index",

@@ -52,6 +52,8 @@ def pack_value(value: Any) -> Any:
             return {_TAG: "scalar", "value": np.asarray(value)}
         case np.ndarray() if value.dtype == object:
             return {_TAG: "objects", "shape": value.shape, "items": pack_value(list(value.flat))}
+        case np.ndarray() if not (value.flags.c_contiguous or value.flags.f_contiguous):
+            return value.copy()  # numpy 2.0 cannot read a later numpy's pickle of swapped axes
         case pd.Timestamp():
             return {_TAG: "timestamp", "utc": np.asarray(value.asm8), "zone": pack_zone(value.tz)}
         case pd.Timedelta():

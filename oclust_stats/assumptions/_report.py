@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from oclust_stats._inputs._wording import counted, listing
+from oclust_stats._storage import Record
 
 if TYPE_CHECKING:
-    from oclust_stats.trimming._summary import Block, Summary
+    from oclust_stats._summary import Block, Summary
 
 OK, CAUTION, FAILS, NOT_TESTED = "ok", "caution", "fails", "not tested"
 # With very many rows, Kuiper's test finds distances between the cdfs that change no count.
@@ -39,7 +40,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AssumptionReport:
+class AssumptionReport(Record):
     """How a result stands against each assumption. :func:`check_assumptions` makes it.
 
     Attributes
@@ -103,7 +104,7 @@ class AssumptionReport:
 
     def summary(self) -> "Summary":
         """The report as tables, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        from oclust_stats.trimming._summary import Summary
+        from oclust_stats._summary import Summary
 
         checks = self.checks
         cells = [[_TITLES[row.Index], row.status, row.evidence] for row in checks.itertuples()]

@@ -1,15 +1,17 @@
 """The outcome of the posterior check, and the rule that decides it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from oclust_stats._inputs._wording import counted
+from oclust_stats._storage import Record
 from oclust_stats.assumptions._report import NEGLIGIBLE_KUIPER
+from oclust_stats.bayes._stored import pack_draws, unpack_draws
 
 if TYPE_CHECKING:
-    from oclust_stats.trimming._summary import Block, Summary
+    from oclust_stats._summary import Block, Summary
 
 _LEAST_PROBABILITY = 0.05
 _LEAST_PVALUE = 0.01
@@ -22,7 +24,7 @@ _STATISTIC_TITLES = {"kuiper": "Kuiper's V", "largest_y": "Largest y"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PosteriorCheck:
+class PosteriorCheck(Record):
     """The posterior of the wider family. :func:`posterior_check` makes it.
 
     Attributes
@@ -77,7 +79,7 @@ class PosteriorCheck:
 
     def summary(self) -> "Summary":
         """The check as tables, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        from oclust_stats.trimming._summary import Summary
+        from oclust_stats._summary import Summary
 
         overview = [
             ["Rows kept:", f"{self.n_rows:,}", "Draws:", f"{self.n_draws:,}"],
@@ -124,6 +126,26 @@ class PosteriorCheck:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+    def __getstate__(self) -> dict[str, Any]:
+        draws = vars(self).get("_draws") or pack_draws(self.idata)
+        rest = replace(self, idata=None) if draws else self
+        return {**Record.__getstate__(rest), "draws": draws}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if state.get("draws"):
+            del vars(self)["idata"]
+            vars(self)["_draws"] = state["draws"]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Unpack ``idata`` at its first use, so that a stored check opens without ArviZ."""
+            if name == "idata" and (draws := vars(self).get("_draws")):
+                vars(self).setdefault("idata", unpack_draws(draws))
+                vars(self).pop("_draws", None)
+            return object.__getattribute__(self, name)
 
 
 def _objections(check: PosteriorCheck) -> list[str]:

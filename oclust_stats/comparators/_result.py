@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._storage import Record
 from oclust_stats._typing import Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ComparatorResult:
+class ComparatorResult(Record):
     """The clusters and outliers that a rival method found.
 
     Attributes

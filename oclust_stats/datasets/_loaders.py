@@ -6,6 +6,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
+from oclust_stats._storage import Record
 from oclust_stats._typing import Ints
 
 _CRABS_CREDIT = (
@@ -20,7 +21,7 @@ _WINE_CREDIT = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dataset:
+class Dataset(Record):
     """Measurements with their known groups.
 
     Attributes

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+from oclust_stats._storage import Record
+
 # No p-value is reported as zero: this is the smallest normal float.
 SMALLEST_PVALUE = 2.0**-1022
 
 
 @dataclass(frozen=True)
-class FitTest:
+class FitTest(Record):
     """The outcome of a goodness-of-fit test.
 
     Attributes

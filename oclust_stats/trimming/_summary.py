@@ -1,118 +1,23 @@
-"""The summary of a result, on statsmodels' tables."""
+"""The summary of a result."""
 
-import csv
-import html
-import io
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
-from statsmodels.iolib.summary import Summary as StatsmodelsSummary
-from statsmodels.iolib.table import SimpleTable
 
-from oclust_stats._escaping import escape_latex, inert_cell, printable
+from oclust_stats._escaping import printable
 from oclust_stats._inputs import describe_point_mass
+from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.trimming._caveats import caveats
 
 if TYPE_CHECKING:
     from oclust_stats.trimming._result import OclustResult
 
-_WIDTH = 88
 _MAX_MEANS = 4
 _MAX_LISTED = 10
 _RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
 
-Block = tuple[str, list[str] | None, list[list[str]]]  # title, headers and cells
-
-
-class _Table(SimpleTable):
-    """A table that is safe to show alone, although its headers may be the user's names."""
-
-    def as_html(self, **options: object) -> str:
-        rows = [[html.escape(str(cell.data)) for cell in row] for row in self]
-        return str(SimpleTable(rows, title=self.title).as_html(**options))
-
-    def _repr_latex_(self, **options: object) -> None:
-        """A notebook shows the HTML."""
-
-
-class Summary(StatsmodelsSummary):
-    """Tables and notes. Each format escapes the names that came from the user's table."""
-
-    def __init__(self, blocks: list[Block], notes: list[str]) -> None:
-        super().__init__()
-        self._blocks, self._notes = blocks, notes
-        self.tables = [
-            _Table(
-                cells,
-                headers=headers,
-                title=title,
-                txt_fmt={"data_aligns": "lr" if headers is None else "r", "colsep": "   "},
-            )
-            for title, headers, cells in blocks
-        ]
-
-    def add_extra_txt(self, etext: list[str]) -> None:
-        """Add notes below the tables."""
-        self._notes = [*self._notes, *etext]
-
-    def as_text(self) -> str:
-        notes = [textwrap.fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self._notes]
-        parts = [table.as_text() for table in self.tables]
-        text = "\n\n".join([*parts, "\n".join(notes)])
-        return "\n".join(line.rstrip() for line in text.strip("\n").splitlines())
-
-    def as_html(self) -> str:
-        def line(tag: str, cells: list[str]) -> str:
-            return (
-                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-            )
-
-        tables = [
-            f'<table class="simpletable"><caption>{title}</caption>'
-            + (line("th", headers) if headers else "")
-            + "".join(line("td", row) for row in cells)
-            + "</table>"
-            for title, headers, cells in self._blocks
-        ]
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._notes)
-        body = "\n".join([*tables, f"<ul>{notes}</ul>"])
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
-
-    def as_latex(self) -> str:
-        def line(cells: list[str]) -> str:
-            return " & ".join(f"{{{escape_latex(cell)}}}" for cell in cells) + r" \\"
-
-        lines = []
-        for title, headers, cells in self._blocks:
-            columns = "r" * len(headers) if headers else "lrlr"
-            lines += [
-                r"\begin{center}",
-                rf"\textbf{{{title}}}\\",
-                rf"\begin{{tabular}}{{{columns}}}",
-                r"\hline",
-                *([line(headers), r"\hline"] if headers else []),
-                *map(line, cells),
-                r"\hline",
-                r"\end{tabular}",
-                r"\end{center}",
-            ]
-        return "\n".join(lines + [f"\n{escape_latex(note)}" for note in self._notes])
-
-    def as_csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        for title, headers, cells in self._blocks:
-            rows = [[title], *([headers] if headers else []), *cells, []]
-            writer.writerows([inert_cell(cell) for cell in row] for row in rows)
-        writer.writerows([note] for note in self._notes)
-        return text.getvalue()
-
-    def __repr__(self) -> str:
-        return self.as_text()
-
-    def _repr_latex_(self) -> None:
-        """A notebook shows the HTML; MathJax cannot set a tabular."""
+# Pickles of format 1 look for Summary and _Table in this module.
+_Table = Table
 
 
 def _listed(items: list[str]) -> str:

@@ -1,0 +1,183 @@
+"""Tables and notes as text, HTML, LaTeX or CSV, on statsmodels' classes."""
+
+import csv
+import html
+import io
+import textwrap
+from typing import Any, NamedTuple
+
+from statsmodels.iolib.summary import Summary as StatsmodelsSummary
+from statsmodels.iolib.table import SimpleTable
+
+from oclust_stats._escaping import escape_latex, inert_cell
+from oclust_stats._storage import FORMAT, check_format
+
+__all__ = ["Block", "Summary", "Table"]
+
+_WIDTH = 88
+
+Block = tuple[str, list[str] | None, list[list[str]]]  # title, headers and cells
+
+
+class Table(SimpleTable):
+    """A table that is safe to show alone, although its headers may be the user's names."""
+
+    def as_html(self, **options: object) -> str:
+        rows = [[html.escape(cell) for cell in row.cells] for row in _rows(self)]
+        return str(SimpleTable(rows, title=html.escape(_title(self))).as_html(**options))
+
+    def _repr_latex_(self, **options: object) -> None:
+        """A notebook shows the HTML."""
+
+
+class Summary(StatsmodelsSummary):
+    """Tables and notes. Every format shows ``tables`` as they are now, with their text escaped."""
+
+    def __init__(self, blocks: list[Block], notes: list[str]) -> None:
+        super().__init__()
+        self.tables = [_from_block(block) for block in blocks]
+        self._notes = notes
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        """Add notes below the tables."""
+        self._notes = [*self._notes, *etext]
+
+    def as_text(self) -> str:
+        notes = [
+            textwrap.fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self._all_notes()
+        ]
+        text = "\n\n".join([*map(_as_text, self._checked_tables()), "\n".join(notes)])
+        return "\n".join(line.rstrip() for line in text.strip("\n").splitlines())
+
+    def as_html(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._all_notes())
+        body = "\n".join([*map(_as_html, self._checked_tables()), f"<ul>{notes}</ul>"])
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+    def as_latex(self) -> str:
+        notes = [f"\n{escape_latex(note)}" for note in self._all_notes()]
+        return "\n".join([*map(_as_latex, self._checked_tables()), *notes])
+
+    def as_csv(self) -> str:
+        lines: list[list[str]] = []
+        for table in self._checked_tables():
+            lines += [[title]] if (title := _title(table)) else []
+            lines += [*(row.cells for row in _rows(table)), []]
+        lines += [[note] for note in self._all_notes()]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(inert_cell, line) for line in lines)
+        return text.getvalue()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_latex_(self) -> None:
+        """A notebook shows the HTML; MathJax cannot set a tabular."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "tables": [_to_block(table) or table for table in self.tables],
+            "notes": self._notes,
+            "extra_txt": self.extra_txt,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:  # format 1 was the object's attributes
+            state = {**state, "format": 1, "notes": state["_notes"]}
+        check_format(state)
+        self.tables = [_from_block(t) if type(t) is tuple else t for t in state["tables"]]
+        self._notes, self.extra_txt = state["notes"], state["extra_txt"]
+
+    def _all_notes(self) -> list[str]:
+        return [*map(str, self._notes), *(self.extra_txt or "").splitlines()]
+
+    def _checked_tables(self) -> list[SimpleTable]:
+        for position, table in enumerate(self.tables):
+            if not isinstance(table, SimpleTable):
+                raise TypeError(
+                    f"tables[{position}] is a {type(table).__name__}, and a summary shows only "
+                    "tables made by statsmodels.iolib.table.SimpleTable(rows, headers)."
+                )
+        return self.tables
+
+
+class _Row(NamedTuple):
+    cells: list[str]
+    is_header: bool
+    is_stub: list[bool]
+    aligns: str
+
+
+def _rows(table: SimpleTable) -> list[_Row]:
+    """The cells as the text form words them, with its number formats and without its padding."""
+    style = table.output_formats["txt"]
+    return [
+        _Row(
+            cells=[cell.format(0, "txt", **style).strip(" ") for cell in row],
+            is_header=row.datatype == "header",
+            is_stub=[cell.datatype == "stub" for cell in row],
+            aligns=row.get_aligns("txt", **style),
+        )
+        for row in table
+    ]
+
+
+def _title(table: SimpleTable) -> str:
+    return str(table.title or "").strip()
+
+
+def _from_block(block: Block) -> Table:
+    title, headers, cells = block
+    style = {"data_aligns": "lr" if headers is None else "r", "colsep": "   "}
+    return Table(cells, headers=headers, title=title, txt_fmt=style)
+
+
+def _to_block(table: Any) -> Block | None:
+    """The block that makes this table, or None if the user made it or changed its style."""
+    if type(table) is not Table or not table or any(row.table is not table for row in table):
+        return None
+    data = table.data
+    if any(type(cell) is not str for row in data for cell in row):
+        return None
+    has_headers = table[0].datatype == "header"
+    block = (table.title, data[0], data[1:]) if has_headers else (table.title, None, data)
+    return block if _looks(_from_block(block)) == _looks(table) else None
+
+
+def _looks(table: SimpleTable) -> tuple[Any, ...]:
+    return table.output_formats, _rows(table), [(row.dec_below, row.special_fmts) for row in table]
+
+
+def _as_text(table: SimpleTable) -> str:
+    if not table:
+        return _title(table)
+    vars(table).get("_colwidths", {}).clear()  # statsmodels keeps the widths from before an edit
+    return str(table.as_text())
+
+
+def _as_html(table: SimpleTable) -> str:
+    def line(row: _Row) -> str:
+        tags = ["th" if row.is_header or is_stub else "td" for is_stub in row.is_stub]
+        cells = (f"<{t}>{html.escape(cell)}</{t}>" for t, cell in zip(tags, row.cells, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    caption = f"<caption>{html.escape(title)}</caption>" if (title := _title(table)) else ""
+    return f'<table class="simpletable">{caption}{"".join(map(line, _rows(table)))}</table>'
+
+
+def _as_latex(table: SimpleTable) -> str:
+    def braced(text: str) -> str:
+        # A blank line would end the paragraph inside the table.
+        return "{" + escape_latex(" ".join(text.splitlines())) + "}"
+
+    rows = _rows(table)
+    columns = max((row.aligns for row in reversed(rows)), key=len, default="l")
+    lines = [r"\begin{center}"]
+    lines += [rf"\textbf{braced(title)}\\"] if (title := _title(table)) else []
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
+    for row, below in zip(rows, [*rows[1:], None], strict=False):
+        lines.append(" & ".join(map(braced, row.cells)) + r" \\")
+        if row.is_header and below is not None and not below.is_header:
+            lines.append(r"\hline")
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{center}"])
