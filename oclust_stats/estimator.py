@@ -167,6 +167,27 @@ class OCLUST(ClusterMixin, BaseEstimator):
         """``score_samples(X) - offset_``, which is negative where ``predict`` gives -1."""
         return self.score_samples(X) - self.offset_
 
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log-density of new rows, outliers included. Higher is better; ``y`` is ignored.
+
+        The density is that of the clusters, plus a broad one for outliers, with the share that the
+        fit found. So one far row cannot decide a comparison, and trimming good rows costs. It is
+        in the units of ``X``, so scores of the same columns can be compared across all options.
+        It is not the mean of ``score_samples``. With ``missing="drop"``, complete rows are scored.
+        """
+        check_is_fitted(self, "result_")
+        self._check_features(X, reset=False)
+        mixture, fitted = self.result_.mixture, self.result_.data.dropna().to_numpy()
+        columns = self._all_columns or mixture.columns
+        rows = read_new_rows(X, columns, False, missing=self.missing).values
+        if len(rows) == 0:
+            raise InputError("X has no row without a missing value, so there is nothing to score.")
+        rows = rows[:, [columns.index(name) for name in mixture.columns]]
+        share = (self.n_outliers_ + 1) / (len(fitted) + 2)  # never 0: the rule of succession
+        clusters = np.log1p(-share) + mixture.score_samples(rows)
+        outliers = np.log(share) + _outlier_log_density(fitted, rows)
+        return float(np.logaddexp(clusters, outliers).mean())
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing == "drop"
@@ -245,6 +266,19 @@ def _as_rng(random_state: Any) -> Any:
 def _as_frame(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame(table.values, index=table.positions, columns=list(table.columns))
     return frame.reindex(range(table.n_rows)).set_axis(table.index)
+
+
+def _outlier_log_density(fitted: Floats, rows: Floats) -> Floats:
+    """Half uniform on the fitted rows' box, and half Cauchy in each column, which reaches any row.
+
+    It depends on the table alone, so every model that is fitted to it has the same one.
+    """
+    low, first, median, third, high = np.quantile(fitted, [0, 0.25, 0.5, 0.75, 1], axis=0)
+    inside = ((rows >= low) & (rows <= high)).all(axis=1)
+    uniform = np.where(inside, -np.log(high - low).sum(), -np.inf)
+    scale = np.where(third > first, third - first, high - low)
+    cauchy = (np.log(scale / np.pi) - 2 * np.log(np.hypot(scale, rows - median))).sum(axis=1)
+    return np.logaddexp(uniform, cauchy) - np.log(2)
 
 
 def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
