@@ -1,0 +1,68 @@
+"""Every program that was written against the first release keeps working.
+
+If this fails, change the package. ``released.json`` records a release, and is not edited.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+from surface.describe import PARTS, describe
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
+
+
+def same_arguments(old, new):
+    """New ones have defaults, and take no old one's position."""
+    by_position = [argument for argument in old if not argument.startswith(("keyword", "var_k"))]
+    return (
+        new[: len(by_position)] == by_position
+        and [argument for argument in new if argument in old] == old
+        and all("=" in argument or argument.startswith("var_") for argument in {*new} - {*old})
+    )
+
+
+STILL_HOLDS = {
+    "names": lambda old, new: set(old) <= set(new),
+    "order": lambda old, new: new[: len(old)] == old,  # additions go at the end
+    "exactly": lambda old, new: old == new,
+    "arguments": same_arguments,
+}
+
+
+def breaks(released, current):
+    return [
+        f"{key} was {old}, and is {current.get(key, 'gone')}"
+        for key, old in released.items()
+        if key not in current or not STILL_HOLDS[key.partition(":")[0]](old, current[key])
+    ]
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_the_released_surface_is_whole(part):
+    if part == "posterior":
+        pytest.importorskip("pymc")
+    assert RELEASED[part]
+    assert not (found := breaks(RELEASED[part], describe(part))), "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    ("kind", "new", "passes"),
+    [
+        ("arguments", ["X", "n=1", "m=2", "keyword_only b=1", "keyword_only a=0"], True),
+        ("arguments", ["X", "m=2", "n=1", "keyword_only a=0"], False),
+        ("arguments", ["X", "n=2", "keyword_only a=0"], False),
+        ("arguments", ["X", "keyword_only n=1", "keyword_only a=0"], False),
+        ("arguments", ["X", "n=1", "keyword_only a=0", "keyword_only b"], False),
+        ("arguments", ["X", "n=1"], False),
+        ("names", ["new", "keyword_only a=0", "n=1", "X"], True),
+        ("names", ["X", "n=1"], False),
+        ("order", ["X", "n=1", "keyword_only a=0", "new"], True),
+        ("order", ["X", "new", "n=1", "keyword_only a=0"], False),
+        ("exactly", ["X", "n=1", "keyword_only a=0", "new"], False),
+    ],
+)
+def test_additions_pass_and_changes_fail(kind, new, passes):
+    released = {f"{kind}: f": ["X", "n=1", "keyword_only a=0"]}
+    assert (not breaks(released, {f"{kind}: f": new})) == passes
+    assert breaks(released, {})
