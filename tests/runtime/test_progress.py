@@ -1,0 +1,58 @@
+"""No state of ``sys.stderr`` stops the work."""
+
+import io
+import sys
+
+import pytest
+
+from oclust_stats._progress import progress_bar, someone_is_watching, tell_watcher
+
+
+class OnlyWrites:
+    """What a logging adapter or a GUI often puts there."""
+
+    text = ""
+
+    def write(self, text):
+        self.text += text
+
+
+class BrokenTerminal:
+    def isatty(self):
+        return True
+
+    def write(self, text):
+        raise BrokenPipeError
+
+    def flush(self):
+        raise BrokenPipeError
+
+
+def closed():
+    stream = io.StringIO()
+    stream.close()
+    return stream
+
+
+def work(progress):
+    with progress_bar(progress, 7, "Counting", "sheep") as report:
+        for n_done in (2, 7):
+            report(n_done)
+    tell_watcher("Done.")
+
+
+@pytest.mark.parametrize("progress", ["auto", True, False])
+@pytest.mark.parametrize("make", [OnlyWrites, BrokenTerminal, closed, io.BytesIO, lambda: None])
+def test_any_stream_will_do(make, progress, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", make())
+    work(progress)
+    assert someone_is_watching() == (make is BrokenTerminal)
+
+
+def test_a_stream_that_only_writes_gets_the_bar_on_request(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := OnlyWrites())
+    work("auto")
+    assert stream.text == ""
+    work(True)
+    assert "Counting: 100%" in stream.text
+    assert "7/7" in stream.text
