@@ -26,6 +26,7 @@ from oclust_stats.trimming import Interrupted, OclustResult, oclust
 
 if TYPE_CHECKING:
     from oclust_stats import assumptions, bayes, comparators, plot
+    from oclust_stats._files import FileTable, read_file
     from oclust_stats.assumptions import check_assumptions
     from oclust_stats.estimator import OCLUST
 
@@ -37,6 +38,7 @@ __all__ = [
     "BoundWarning",
     "CollapseError",
     "ConvergenceWarning",
+    "FileTable",
     "InputError",
     "Interrupted",
     "KuiperWarning",
@@ -60,6 +62,7 @@ __all__ = [
     "metrics",
     "oclust",
     "plot",
+    "read_file",
     "simulate",
     "subset_differences",
 ]
@@ -67,6 +70,7 @@ __all__ = [
 # These load at first use, since what they import is slow to load and most runs need none of it.
 _LAZY_MODULES = ("assumptions", "bayes", "comparators", "plot")
 _LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
+_LAZY_NAMES |= {"FileTable": "_files", "read_file": "_files"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,18 @@
 """A saved file as a table."""
 
-from oclust_stats._files._grid import FileError, Notify
+from oclust_stats._files._grid import Notify
 from oclust_stats._files._numbers import is_number
-from oclust_stats._files._reader import Document, ReadOptions, read_file
+from oclust_stats._files._options import check_option, parse_spans
+from oclust_stats._files._reader import read_file
+from oclust_stats._files._table import FileTable, as_written, check_complete
 
-__all__ = ["Document", "FileError", "Notify", "ReadOptions", "is_number", "read_file"]
+__all__ = [
+    "FileTable",
+    "Notify",
+    "as_written",
+    "check_complete",
+    "check_option",
+    "is_number",
+    "parse_spans",
+    "read_file",
+]

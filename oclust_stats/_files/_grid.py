@@ -1,22 +1,17 @@
-"""The cells of a file, before anything is known about their meaning."""
+"""The cells of a file: as a grid of rows, and as a sheet of named columns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from oclust_stats._files._limits import MAX_FILE_CELLS
-from oclust_stats._inputs._limits import spare_memory
-from oclust_stats.errors import InputError, LimitError
+from oclust_stats._inputs import brief, distinct_names
 
 # Tells the user about a decision that was taken for them.
 Notify: TypeAlias = Callable[[str], None]
 
-USE_PYTHON = "Save only the rows and columns that you need, or call oclust_stats.oclust in Python."
-_BYTES_PER_CELL = 100
-
-
-class FileError(InputError):
-    """A file cannot be read or written. The message is already in the command's terms."""
+# The layout of a file is judged on this many of its first rows.
+SAMPLE_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -27,23 +22,67 @@ class Grid:
     lines: list[int]  # where each row starts in the file, from 1
     unit: str  # what the user calls such a place: "line" or "row"
     delimiter: str | None = None
+    empty: Sequence[int] = ()  # the places of rows that have cells, but nothing in them
+    quotes_first: bool = False  # rows quote their first field but not their numbers, as R's do
+
+    @property
+    def width(self) -> int:
+        """The usual number of cells in a row."""
+        return usual_width(self.rows[:SAMPLE_ROWS])
+
+    def take(self, positions: Sequence[int]) -> "Grid":
+        """Return the grid with only some of its rows."""
+        rows, lines = [self.rows[i] for i in positions], [self.lines[i] for i in positions]
+        return replace(self, rows=rows, lines=lines)
+
+    def describe(self, row: int) -> str:
+        """Return a row's place and its first cells, such as ``line 2 ('mm, kg')``."""
+        glimpse = brief(", ".join(filter(None, self.rows[row][:40])), 40)
+        return f"{self.unit} {self.lines[row]} ({glimpse})"
 
 
-def check_cells(n_cells: int) -> None:
-    """Refuse a file whose cells could not be held as text."""
-    if n_cells > MAX_FILE_CELLS:
-        raise LimitError(
-            f"The file has more than {MAX_FILE_CELLS:,} cells, which is the limit. {USE_PYTHON}"
-        )
-    spare = spare_memory()
-    if spare is not None and n_cells * _BYTES_PER_CELL > spare:
-        raise LimitError(
-            f"The file's {n_cells:,} cells need about {n_cells * _BYTES_PER_CELL / 1e9:.1f} GB, "
-            f"and this process may have only {spare / 1e9:.1f} GB more. {USE_PYTHON}"
-        )
+# Sees the first rows of a large file while the rest is unread, and may refuse it.
+Preview: TypeAlias = Callable[[Grid], None]
 
 
-def check_bytes(size: int, limit: int, what: str) -> None:
-    """Refuse a file that is too large."""
-    if size > limit:
-        raise LimitError(f"{what} is larger than the limit of {limit / 1e6:,.0f} MB. {USE_PYTHON}")
+@dataclass(frozen=True)
+class Sheet:
+    """The data rows of a file, by column, still as text."""
+
+    header: tuple[str, ...]  # as in the file, so possibly blank or repeated
+    names: tuple[str, ...]  # distinct and never blank
+    columns: list[Sequence[str]]
+    lines: list[int]
+    unit: str
+    delimiter: str | None = None
+    container: str = "file"  # what `lines` counts in
+    kinds: Mapping[int, str] = field(default_factory=dict)  # what the format says is no measurement
+
+    def place(self, row: int) -> str:
+        """Return where a data row is in the file, such as ``line 12``."""
+        return f"{self.unit} {self.lines[row]}"
+
+
+def column_names(header: Iterable[tuple[int, str]]) -> tuple[str, ...]:
+    """Return distinct names for header cells, each given with its position."""
+    return distinct_names(" ".join(name.split()) or f"column {j + 1}" for j, name in header)
+
+
+def default_names(width: int) -> list[str]:
+    """Return the names of columns that have none."""
+    return [f"x{j + 1}" for j in range(width)]
+
+
+def usual_width(rows: Sequence[Sequence[str]]) -> int:
+    """Return the commonest length of the rows; on a tie, that of the later ones."""
+    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+
+
+def cells_at(row: Sequence[str], columns: Iterable[int]) -> list[str]:
+    """Return some cells of a row, which are empty past its end."""
+    return [row[j] if j < len(row) else "" for j in columns]
+
+
+def wants_preview(n_rows: int, width: int) -> bool:
+    """Say whether enough rows are read to judge a table's columns."""
+    return n_rows >= 100 or (n_rows >= 4 and n_rows * width >= 100_000)

@@ -1,213 +1,128 @@
-"""Find the table in a grid: its header, and the titles, units and totals around it."""
+"""Find the table in a grid, among the titles, units, notes and totals around it."""
 
-import re
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from oclust_stats._files._grid import FileError, Grid, Notify
-from oclust_stats._files._numbers import is_number, is_text
-from oclust_stats._files._totals import TOTAL, is_summary
-from oclust_stats._inputs._table import distinct_names
-from oclust_stats._inputs._wording import brief, counted
-
-_SAMPLE_ROWS = 300
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|%|°.?|[kcmnµμud]?(?:m|g|l|s|mol|hz|pa|j|w|v)[23²³]?(?:/\w+)?"
-    r"|in|ft|lbs?|oz|h|min|days?|years?|pp[mb]|units?|counts?|pcs|eur|usd|gbp|[$€£]",
-    re.IGNORECASE,
+from oclust_stats._files._comments import without_comments
+from oclust_stats._files._grid import (
+    SAMPLE_ROWS,
+    Grid,
+    Notify,
+    Sheet,
+    cells_at,
+    column_names,
+    usual_width,
 )
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The data rows of a file, by column, still as text."""
-
-    header: tuple[str, ...]  # as in the file, so possibly blank or repeated
-    names: tuple[str, ...]  # distinct and never blank
-    columns: list[Sequence[str]]
-    lines: list[int]
-    unit: str
-    delimiter: str | None
-
-    def place(self, row: int) -> str:
-        """Return where a data row is in the file, such as ``line 12``."""
-        return f"{self.unit} {self.lines[row]}"
+from oclust_stats._files._header import find_names, numeric_columns
+from oclust_stats._files._numbers import is_fraction, is_text
+from oclust_stats._files._totals import first_summary, looks_like_summary
+from oclust_stats._files._units import is_quantity, is_units
+from oclust_stats._inputs import brief, counted
+from oclust_stats.errors import InputError
 
 
 def find_table(
-    grid: Grid, header: int | None, skip: Sequence[range] | None, notify: Notify
+    grid: Grid, header: range | None, skip: Sequence[range] | None, notify: Notify
 ) -> Sheet:
     """Separate the names and the data from whatever else is in the file.
 
-    `header` is the line of the names: 0 if there is none, and None to find it. `skip` holds lines
-    to leave out besides those that are recognised; if it is empty, every line is kept.
+    `header` holds the lines of the names, and is None to find them. `skip` holds lines to leave
+    out besides those that are recognised; if it is empty, every line is kept.
     """
     if skip:
-        kept = [i for i, line in enumerate(grid.lines) if not any(line in span for span in skip)]
-        grid = replace(grid, rows=[grid.rows[i] for i in kept], lines=[grid.lines[i] for i in kept])
+        grid = grid.take([i for i, n in enumerate(grid.lines) if not any(n in s for s in skip)])
+        grid = replace(grid, empty=[n for n in grid.empty if not any(n in s for s in skip)])
+    if grid.delimiter:
+        grid = without_comments(grid, header, notify)
     if not grid.rows:
-        raise FileError("The file is empty. Check the export that made it.")
-    numeric = _numeric_columns(grid.rows[:_SAMPLE_ROWS])
+        raise InputError("The file is empty. Check the export that made it.")
+    numeric = numeric_columns(grid.rows[:SAMPLE_ROWS])
 
-    if header == 0:
-        start, names = 0, [f"x{j + 1}" for j in range(_usual_width(grid.rows[:_SAMPLE_ROWS]))]
-    else:
-        at = _find_header(grid, numeric, notify) if header is None else _locate(grid, header)
-        start, names = at + 1, grid.rows[at]
+    names, start = find_names(grid, header, numeric, notify)
     stop = len(grid.rows)
     if skip is None or skip:
-        if start < stop and _is_units(grid.rows[start], numeric):
+        if start < stop and is_units(grid.rows[start], numeric):
             _notify_skipped(grid, start, "units", notify)
             start += 1
         stop = _end_of_data(grid, start, numeric, notify)
     if start == stop:
-        raise FileError("The file has column names but no rows of data below them.")
+        raise InputError("The file has column names but no rows of data below them.")
 
     body = replace(grid, rows=grid.rows[start:stop], lines=grid.lines[start:stop])
     if _lacks_row_names(names, body):
         names = ["", *names]
+    if grid.delimiter == "\t":
+        names = _close_doubled_tabs(names, body, notify)
     sheet = _by_column(body, names)
+    _notify_empty_rows(grid, grid.lines[max(start - 1, 0)], body.lines[-1], notify)
     _notify_subtotals(sheet, notify)
     return sheet
 
 
-def _numeric_columns(rows: list[list[str]]) -> list[int]:
-    numbers = Counter(j for row in rows for j, cell in enumerate(row) if is_number(cell))
-    # The later half only: titles and names would outvote the numbers of a short table.
-    texts = Counter(j for row in rows[len(rows) // 2 :] for j, c in enumerate(row) if is_text(c))
-    most = max(numbers.values(), default=0)
-    return sorted(j for j, count in numbers.items() if count > texts[j] and 4 * count >= most)
-
-
-def _usual_width(rows: list[list[str]]) -> int:
-    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
-
-
-def _cells(row: list[str], columns: list[int]) -> list[str]:
-    return [row[j] if j < len(row) else "" for j in columns]
-
-
-def _locate(grid: Grid, line: int) -> int:
-    if line not in grid.lines:
-        raise FileError(f"--header names {grid.unit} {line}, which is blank, skipped or absent.")
-    return grid.lines.index(line)
-
-
-def _find_header(grid: Grid, numeric: list[int], notify: Notify) -> int:
-    """Return the row above the numbers that has the most distinct names."""
-    rows, unit = grid.rows[:_SAMPLE_ROWS], grid.unit
-    if not numeric:
-        if len(rows) == 1:
-            return 0
-        raise FileError(
-            f"No column holds numbers: {unit} {grid.lines[1]} reads {brief(rows[1], 70)}. "
-            + ("Check --delimiter." if grid.delimiter else "Check --sheet.")
-        )
-    width = _usual_width(rows)
-    is_data = [
-        2 * sum(map(is_number, _cells(row, numeric))) > len(numeric) and 2 * len(row) > width
-        for row in rows
-    ]
-    # Three in a row, since details of an export can hold a number here and there.
-    first = next((i for i in range(len(rows)) if all(is_data[i : i + 3])), len(rows))
-    candidates = [i for i in range(first) if _could_be_header(rows[i], numeric, width)]
-    if not candidates:
-        at = is_data.index(True) if any(is_data) else 0
-        raise FileError(
-            f"No column names were found above the numbers in {unit} {grid.lines[at]}. Give "
-            f"--header none if there are none, or --header {grid.lines[at]} if those are the names."
-        )
-    if len(candidates) > 1 and _is_units(rows[candidates[-1]], numeric):
-        adjacent = grid.lines[candidates[-1]] == grid.lines[candidates[-2]] + 1
-        if adjacent and _distinct(rows[candidates[-2]]) >= _distinct(rows[candidates[-1]]):
-            candidates.pop()
-    most = max(_distinct(rows[i]) for i in candidates)
-    *rivals, best = (i for i in candidates if _distinct(rows[i]) == most)
-    # A blank line sets a title apart; without one, either line could be the names.
-    if rivals and grid.lines[best] - grid.lines[rivals[-1]] == best - rivals[-1]:
-        one, other = grid.lines[rivals[-1]], grid.lines[best]
-        raise FileError(
-            f"The column names could be in {unit} {one} ({_glimpse(rows[rivals[-1]])}) or {unit} "
-            f"{other} ({_glimpse(rows[best])}). Say which with --header {one} or --header {other}."
-        )
-    if best > 0:
-        notify(
-            f"Took the column names from {unit} {grid.lines[best]} and skipped what is above; "
-            "--header changes that."
-        )
-    return best
-
-
-def _distinct(row: list[str]) -> int:
-    return len(set(row) - {""})
-
-
-def _could_be_header(row: list[str], numeric: list[int], width: int) -> bool:
-    # R's write.table leaves out the field above the row names.
-    for names in (row, ["", *row]) if len(row) == width - 1 > 1 else (row,):
-        columns = [j for j in numeric if j > 0 or names[0]]
-        if 2 * sum(bool(c) and not is_number(c) for c in _cells(names, columns)) > len(columns):
-            return True
-    return False
-
-
-def _is_units(row: list[str], numeric: list[int]) -> bool:
-    cells = _cells(row, numeric)
-    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells if is_text(cell))
-    if any(map(is_number, cells)):
-        return False
-    # A dash stands for no unit. With a name beside it, it is a missing value.
-    return set(row) - {""} == {"-"} or (units > 0 and 2 * units >= sum(map(is_text, cells)))
-
-
 def _end_of_data(grid: Grid, start: int, numeric: list[int], notify: Notify) -> int:
     """Return where the data stop, and footnotes and rows of totals begin."""
-    rows, stop = grid.rows, len(grid.rows)
-    width = _usual_width(rows[start : start + _SAMPLE_ROWS] or rows)
+    stop = len(grid.rows)
+    width = usual_width(grid.rows[start : start + SAMPLE_ROWS] or grid.rows)
+    skipped: dict[int, str] = {}
+    while True:
+        notes = _first_note(grid, start, stop, numeric, width)
+        summaries = start + first_summary(grid.rows[start:notes], numeric)
+        skipped |= dict.fromkeys(range(notes, stop), "a note")
+        skipped |= dict.fromkeys(range(summaries, notes), "a summary of the others")
+        if summaries == notes:
+            break
+        stop = summaries
+    for at in sorted(skipped):
+        _notify_skipped(grid, at, skipped[at], notify)
+    return notes
+
+
+def _first_note(grid: Grid, start: int, stop: int, numeric: list[int], width: int) -> int:
+    rows = grid.rows
     # An identifier with no measurements is a row of data, so a note needs a second sign.
     tail = stop
-    while tail - start > 2 and _is_lone_text(rows[tail - 1]):
+    while tail - start > 2 and _is_prose(rows[tail - 1], grid.delimiter):
         tail -= 1
     gaps = (i for i in range(tail, stop) if grid.lines[i] > grid.lines[i - 1] + 1)
     apart = next(gaps, stop)
-    while stop - start > 2:
+    while stop > tail:
         last = rows[stop - 1]
-        misplaced = len(last) < width or (len(numeric) > 1 and any(_cells(last, numeric)))
-        if _is_lone_text(last) and (stop > apart or misplaced):
-            _notify_skipped(grid, stop - 1, "a note", notify)
-        elif is_summary(last, rows[start : stop - 1], numeric):
-            _notify_skipped(grid, stop - 1, "a summary of the others", notify)
-        else:
+        misplaced = len(numeric) > 1 and any(map(is_text, cells_at(last, numeric)))
+        if stop <= apart and len(last) == width and not misplaced:
             break
         stop -= 1
     return stop
 
 
-def _is_lone_text(row: list[str]) -> bool:
+def _is_prose(row: list[str], delimiter: str | None) -> bool:
+    if delimiter == " ":
+        return all(is_text(cell) and not is_quantity(cell) for cell in row)
     return len(row) - row.count("") == 1 and is_text("".join(row))
 
 
 def _notify_skipped(grid: Grid, at: int, kind: str, notify: Notify) -> None:
-    notify(
-        f"Skipped {grid.unit} {grid.lines[at]} ({_glimpse(grid.rows[at])}) as {kind}; "
-        "--skip none keeps it."
-    )
+    notify(f'Skipped {grid.describe(at)} as {kind}; skip="none" keeps it.')
+
+
+def _notify_empty_rows(grid: Grid, first: int, last: int, notify: Notify) -> None:
+    inside = grid.empty[bisect_right(grid.empty, first) : bisect_left(grid.empty, last)]
+    if inside:
+        notify(
+            f"Left out {counted(len(inside), 'empty row')} among the data, "
+            f"{'the first ' if inside[1:] else ''}in {grid.unit} {inside[0]}."
+        )
 
 
 def _notify_subtotals(sheet: Sheet, notify: Notify) -> None:
     for column in sheet.columns[:2]:
-        for row, cell in enumerate(column):
-            if cell[:1].isalpha() and TOTAL.fullmatch(cell):
-                notify(
-                    f"Kept {sheet.place(row)} ({brief(cell)}) as data. If it sums up other rows, "
-                    "leave it and its like out with --skip."
-                )
-                return
-
-
-def _glimpse(row: list[str]) -> str:
-    return brief(", ".join(filter(None, row)), 40)
+        rows = [i for i, c in enumerate(column) if c[:1].isalpha() and looks_like_summary(c)]
+        if rows:
+            notify(
+                f"Kept {sheet.place(rows[0])} ({brief(column[rows[0]])}) as data. If it sums up "
+                "other rows, leave it and its like out with skip=."
+            )
+            return
 
 
 def _lacks_row_names(names: list[str], body: Grid) -> bool:
@@ -216,31 +131,79 @@ def _lacks_row_names(names: list[str], body: Grid) -> bool:
     if any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
     first = {row[0] for row in rows}
-    if body.delimiter == "," and not all(map(is_text, first)):
-        # Decimal commas without quotes also add a field, so only a full count of the rows will do.
+    if len(first) < len(rows):
+        return False
+    if body.quotes_first or all(map(is_text, first)):
+        return True
+    # Decimal commas without quotes also add a field, so it takes a point or a full count.
+    pointed = (is_fraction(c) and "." in c for row in rows[:SAMPLE_ROWS] for c in row[1:])
+    if body.delimiter == "," and not any(pointed):
         return len(rows) >= 10 and first == {str(i + 1) for i in range(len(rows))}
-    return len(first) == len(rows) and all(cell.isdecimal() or is_text(cell) for cell in first)
+    # R names the repeats of row 9 in a resampled table 9.1, 9.2 and so on.
+    return all(c.isdecimal() or is_text(c) or c.rpartition(".")[0] in first for c in first)
+
+
+def _close_doubled_tabs(names: list[str], body: Grid, notify: Notify) -> list[str]:
+    """Take several tabs as one in the rows that then have a cell for each name."""
+    filled = list(filter(None, names))
+    named = _named_width(names)
+    if all(len(row) - row.count("") == len(filled) for row in body.rows):
+        # Every row is complete, so tabs only line the columns up.
+        shape = list(map(bool, names[:named]))
+        doubled = [i for i, row in enumerate(body.rows) if list(map(bool, row[:named])) != shape]
+        if not doubled or not any(any(row[named:]) or len(row) < named for row in body.rows):
+            return names
+        names, closed = filled, range(len(body.rows))
+    else:
+        spilling = [i for i, row in enumerate(body.rows) if any(row[named:])]
+        doubled = [i for i in spilling if len(body.rows[i]) - body.rows[i].count("") == named]
+        if not doubled or doubled != spilling or "" in names[1:named]:
+            return names
+        closed = doubled
+    for i in closed:
+        body.rows[i] = list(filter(None, body.rows[i]))
+    notify(
+        f"Read doubled tabs as one in {counted(len(doubled), 'line')}, from "
+        f"{body.describe(doubled[0])} on, since that gives each column one cell."
+    )
+    return names
+
+
+def _named_width(names: list[str]) -> int:
+    return max((j + 1 for j, name in enumerate(names) if name), default=0)
 
 
 def _by_column(body: Grid, names: list[str]) -> Sheet:
-    named = max(j for j, name in enumerate(names) if name) + 1
+    named = _named_width(names)
     for row, line in zip(body.rows, body.lines, strict=True):
         if len(row) < named or any(row[len(names) :]):
-            cause = "Fill it in"
-            if len(row) > named:
-                cause = "Put quotes around text and decimal commas that hold the delimiter"
-            raise FileError(
+            raise InputError(
                 f"Line {line} has {counted(len(row), 'field')} where the header has {named}. "
-                f"{cause}, leave it out with --skip {line}, or check --delimiter and --header."
+                + _way_to_fit(row, line, named, body)
             )
         row.extend([""] * (len(names) - len(row)))
     columns = [[row[j] for row in body.rows] for j in range(len(names))]
     kept = [j for j, name in enumerate(names) if name or any(columns[j])]
     return Sheet(
         header=tuple(names[j] for j in kept),
-        names=distinct_names(" ".join(names[j].split()) or f"column {j + 1}" for j in kept),
+        names=column_names((j, names[j]) for j in kept),
         columns=[columns[j] for j in kept],
         lines=body.lines,
         unit=body.unit,
         delimiter=body.delimiter,
+        container="file" if body.delimiter else "sheet",
     )
+
+
+def _way_to_fit(row: list[str], line: int, named: int, body: Grid) -> str:
+    remedy = "Put quotes around text and decimal commas that hold the delimiter"
+    if len(row) == body.width and len(body.rows) > 1 and line == body.lines[0]:
+        return (
+            f"So do most lines. {remedy}, give each column a name (row names too), or check "
+            "delimiter= and header=."
+        )
+    if len(row) < named:
+        remedy = "Fill it in"
+    elif len(row) - row.count("") <= named:
+        remedy = "Remove its doubled delimiter"
+    return f"{remedy}, leave it out with skip={line}, or check delimiter= and header=."

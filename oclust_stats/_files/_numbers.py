@@ -42,9 +42,20 @@ _PATTERNS = {".": _pattern(".", ", '’"), ",": _pattern(",", ". '’")}
 
 
 class Stored(str):
-    """The text of a number that a workbook holds as a number, so that no locale applies to it."""
+    """The text of a number that a file holds as a number, so that no locale applies to it."""
 
     __slots__ = ()
+
+
+class Labelled(str):
+    """The label that a file shows for a coded value, which is `code`."""
+
+    code: str
+
+    def __new__(cls, label: str, code: str = "") -> "Labelled":
+        cell = super().__new__(cls, label)
+        cell.code = code
+        return cell
 
 
 def is_missing(cell: str) -> bool:
@@ -83,6 +94,19 @@ def is_text(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
+def is_fraction(cell: str) -> bool:
+    """Say whether a cell is a number that is not whole."""
+    return (any_number(cell) or 0.0) % 1 > 0
+
+
+def rough_numbers(cells: Sequence[str]) -> Floats:
+    """Read a column before its decimal mark is settled, with NaN for all but finite numbers."""
+    values = plain_numbers(cells)
+    if values is None:
+        values = np.array([any_number(cell) for cell in cells], np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def plain_numbers(cells: Sequence[str]) -> Floats | None:
     """Read a column quickly if it holds only gaps and numbers such as -1.5e3."""
     present = [cell not in ("", "NA", "NaN") for cell in cells]
@@ -91,7 +115,7 @@ def plain_numbers(cells: Sequence[str]) -> Floats | None:
         return None
     values = np.full(len(cells), np.nan)
     try:
-        values[np.array(present)] = np.fromiter(map(float, filled), np.float64, len(filled))
+        values[np.array(present, bool)] = np.fromiter(map(float, filled), np.float64, len(filled))
     except ValueError:
         return None
     return values

@@ -1,110 +1,137 @@
 """Read a user's file: bytes, then cells, then a table, then measurements."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from oclust_stats._files._grid import FileError, Grid, Notify, check_bytes
-from oclust_stats._files._layout import Sheet, find_table
-from oclust_stats._files._limits import MAX_TEXT_BYTES
-from oclust_stats._files._selection import choose_measurements, find_columns, has_row_names
-from oclust_stats._files._text import read_text
-from oclust_stats._files._values import check_complete, read_values
-from oclust_stats._files._workbook import read_workbook
-from oclust_stats._inputs._limits import check_shape
-from oclust_stats._inputs._wording import brief
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel (xls) or a password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip, or an R data file",
-    b"\xfd7zXZ": "compressed with xz",
-    b"PAR1\x15": "in Parquet format",
-    b"%PDF-": "a PDF",
-    b"$FL2@": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-    b"<?xml": "XML",
-    b"<html": "a web page",
-    b"<!DOCTYPE": "a web page",
-}
+from oclust_stats._files._formats import read_cells
+from oclust_stats._files._grid import Grid, Notify
+from oclust_stats._files._layout import find_table
+from oclust_stats._files._limits import check_rows
+from oclust_stats._files._options import ReadOptions, check_options
+from oclust_stats._files._selection import select
+from oclust_stats._files._source import Source, read_bytes, unpack
+from oclust_stats._files._table import FileTable, row_index
+from oclust_stats._files._values import read_values
+from oclust_stats._inputs import MAX_COLUMNS
+from oclust_stats.errors import InputError, LimitError
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a file. What is None or empty is found from the file itself."""
+def read_file(
+    path: Source,
+    *,
+    columns: str | Iterable[str] | None = None,
+    exclude: str | Iterable[str] | None = None,
+    id: str | Iterable[str] | None = None,
+    sheet: str | int | None = None,
+    member: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: int | str | Iterable[int] | None = "auto",
+    skip: int | str | Iterable[int] | None = None,
+) -> FileTable:
+    """Read a saved table, and find the measurements in it.
 
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: int | None = None
-    skip: Sequence[range] | None = None
-    columns: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-    id: Sequence[str] = ()
-    missing: str = "raise"
+    It reads delimited text, xlsx, JSON, ARFF and Stata, and with the ``formats`` extra Parquet,
+    Feather, SPSS and SAS. Any of them may be packed with gzip, bz2, xz, zip or tar. The content
+    tells the format, and what no option gives is found from the file.
 
+    Parameters
+    ----------
+    path : str, path or open file
+        The file, or ``"-"`` for standard input.
+    columns, exclude : str or list of str, optional
+        The columns that are measurements, or that are not.
+    id : str or list of str, optional
+        The columns that name the rows.
+    sheet : str or int, optional
+        A workbook's sheet, by its name or by its number among the worksheets, from 1.
+    member : str, optional
+        The file to read from an archive that holds several.
+    encoding : str, optional
+        Such as ``"cp1250"``.
+    delimiter : str, optional
+        One character, ``"tab"``, ``"space"``, or ``"none"`` for a single column.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    header : int, str or None, default "auto"
+        The line of the column names, counted from 1; several to join, as in ``"1-2"``; or
+        ``"none"`` or None if there are no names.
+    skip : int, str or list of int, optional
+        Lines to leave out, counted from 1, as in ``"2,180-182"``. ``"none"`` keeps the lines that
+        look like units, notes or totals.
 
-@dataclass(frozen=True)
-class Document:
-    """Every data cell of a file as text, and its measurements as numbers."""
+    Returns
+    -------
+    FileTable
+        Its ``measurements`` are for :func:`oclust`, its ``table`` has every column, and its
+        ``notes`` give each decision that could be wrong.
 
-    sheet: Sheet
-    data: pd.DataFrame  # indexed by the identifiers, or else by the place in the file
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in two ways. The message names the option
+        that settles it.
 
-
-def read_file(path: Path, options: ReadOptions, notify: Notify) -> Document:
-    """Read a CSV, TSV or xlsx file, telling `notify` of each decision that could be wrong."""
-    sheet = find_table(_read_grid(path, options, notify), options.header, options.skip, notify)
-    ids = find_columns(sheet, options.id, "--id")
-    excluded = find_columns(sheet, options.exclude, "--exclude")
-    chosen = find_columns(sheet, options.columns, "--columns")
-    if both := [j for j in chosen if j in ids + excluded]:
-        raise FileError(
-            f"Column {brief(sheet.names[both[0]])} is in --columns and also in --id or --exclude. "
-            "Name it in only one."
-        )
-    chosen = chosen or choose_measurements(sheet, ids + excluded, notify)
-    check_shape(len(sheet.lines), len(chosen), "The file")
-
-    values = read_values(sheet, chosen, options.decimal, notify)
-    if options.missing != "drop":
-        check_complete(sheet, chosen, values)
-    if not ids and 0 not in chosen and has_row_names(sheet):
-        ids = [0]
-    names = [sheet.names[j] for j in chosen]
-    return Document(sheet, pd.DataFrame(values, index=_index(sheet, ids), columns=names))
-
-
-def _read_grid(path: Path, options: ReadOptions, notify: Notify) -> Grid:
+    Examples
+    --------
+    >>> import io
+    >>> read = read_file(io.StringIO("name;length;mass\\nAda;39,1;3750\\nBo;40,3;NA\\n"))
+    >>> read.measurements.to_numpy().tolist()
+    [[39.1, 3750.0], [40.3, nan]]
+    >>> read.notes
+    ("Not clustered: 'name' (text). columns= changes that.",)
+    """
+    options = check_options(
+        columns=columns,
+        exclude=exclude,
+        id=id,
+        sheet=sheet,
+        member=member,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header=header,
+        skip=skip,
+    )
+    notes: list[str] = []
     try:
-        if path.is_dir():
-            raise FileError(f"{path} is a folder. Name a CSV, TSV or xlsx file.")
-        size = path.stat().st_size
-        check_bytes(size, MAX_TEXT_BYTES, "The file")
-        with path.open("rb") as file:
-            # A pipe reports no size.
-            data = file.read(size if path.is_file() else MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
-    check_bytes(len(data), MAX_TEXT_BYTES, "The file")
-
-    # The content decides, since exports often carry the wrong extension.
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_workbook(data, options.sheet, notify)
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise FileError(f"The file is {kind}. Save it as plain CSV, TSV or xlsx.")
-    if options.sheet is not None:
-        raise FileError("--sheet is for xlsx workbooks, and this file is text. Leave it out.")
-    return read_text(data, options.encoding, options.delimiter, notify)
+        table = _read(path, options, notes.append)
+    except InputError as error:
+        # An earlier decision is often the cause.
+        for note in notes:
+            error.add_note(note)
+        raise
+    return replace(table, _notes=tuple(notes))
 
 
-def _index(sheet: Sheet, ids: Sequence[int]) -> pd.Index:
-    if not ids:
-        return pd.Index(
-            sheet.lines, name="line in the file" if sheet.delimiter else "row in the sheet"
+def _read(source: Source, options: ReadOptions, notify: Notify) -> FileTable:
+    data = unpack(read_bytes(source), options.member, notify)
+    sheet = read_cells(data, options, partial(_refuse_wide, options), notify)
+    del data
+    if isinstance(sheet, Grid):
+        sheet = find_table(sheet, options.header, options.skip, notify)
+    check_rows(len(sheet.lines))
+    chosen, ids = select(sheet, options, notify)
+    values = read_values(sheet, chosen, options.decimal, notify)
+    measurements = pd.DataFrame(values, row_index(sheet, ids), [sheet.names[j] for j in chosen])
+    return FileTable(measurements, sheet, options, ())
+
+
+def _refuse_wide(options: ReadOptions, head: Grid) -> None:
+    """Refuse too many measurements from a file's first rows, before the rest is read."""
+    if head.width <= MAX_COLUMNS or options.columns:
+        return
+    unheard: list[str] = []
+    copy = replace(head, rows=[list(row) for row in head.rows])
+    try:
+        select(
+            find_table(copy, options.header, options.skip, unheard.append), options, unheard.append
         )
-    labels = [" ".join(cells) for cells in zip(*(sheet.columns[j] for j in ids), strict=True)]
-    return pd.Index(labels, name=" ".join(sheet.header[j] or "row name" for j in ids))
+    except InputError as error:
+        # Any other fault is judged on the whole file.
+        if isinstance(error, LimitError):
+            raise

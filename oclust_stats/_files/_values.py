@@ -2,15 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._files._grid import FileError, Notify
-from oclust_stats._files._layout import Sheet
-from oclust_stats._files._numbers import Stored, is_missing, is_number, plain_numbers, to_number
-from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
-from oclust_stats._inputs._wording import brief, counted
+from oclust_stats._files._grid import Notify, Sheet
+from oclust_stats._files._numbers import (
+    Labelled,
+    Stored,
+    is_missing,
+    is_number,
+    plain_numbers,
+    to_number,
+)
+from oclust_stats._files._units import is_bound, split_unit
+from oclust_stats._inputs import EXACT_INTEGERS, as_floats, brief
 from oclust_stats._typing import Floats
+from oclust_stats.errors import InputError
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _HUNDREDS = re.compile(r"[+-]?[0-9]{3}")
@@ -19,6 +27,10 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
 
 def read_values(sheet: Sheet, chosen: Sequence[int], decimal: str | None, notify: Notify) -> Floats:
     """Return the chosen columns as an array, with NaN for a missing value."""
+    columns = list(sheet.columns)
+    for j in chosen:
+        columns[j] = _bare_numbers(sheet, j, notify)
+    sheet = replace(sheet, columns=columns)
     own = {j: decimal or _proven_mark(sheet.columns[j]) for j in chosen}
     proven = {mark for mark in own.values() if mark}
     values = np.empty((len(sheet.lines), len(chosen)))
@@ -27,18 +39,29 @@ def read_values(sheet: Sheet, chosen: Sequence[int], decimal: str | None, notify
     return values
 
 
-def check_complete(sheet: Sheet, chosen: Sequence[int], values: Floats) -> None:
-    """Refuse missing values, naming the first by its place in the file."""
-    gaps = np.isnan(values)
-    if gaps.any():
-        row, k = divmod(int(gaps.argmax()), len(chosen))
-        cell = sheet.columns[chosen[k]][row]
-        raise FileError(
-            f"Column {brief(sheet.names[chosen[k]])} has a missing value "
-            f"({brief(cell) if cell else 'an empty cell'}) in {sheet.place(row)}, and the file has "
-            f"{counted(int(gaps.any(axis=1).sum()), 'incomplete row')}. Fill them in, or give "
-            "--missing drop to leave them out."
-        )
+def _bare_numbers(sheet: Sheet, j: int, notify: Notify) -> Sequence[str]:
+    """Return a column with codes in place of labels, and without the unit that its cells share."""
+    column, name = sheet.columns[j], brief(sheet.names[j])
+    first = next((cell for cell in column if not is_missing(cell)), "")
+    if isinstance(first, Labelled):
+        return [cell.code if isinstance(cell, Labelled) else cell for cell in column]
+    if is_number(first) or not (quantity := split_unit(first)):
+        return column
+    bare = []
+    for row, cell in enumerate(column):
+        number, unit = split_unit(cell) or (cell, "")
+        if unit != quantity[1] and (unit or is_number(cell)):
+            raise InputError(
+                f"Column {name} holds numbers with a unit, such as {brief(first)} in "
+                f"{sheet.place(column.index(first))}, but {brief(cell)} in {sheet.place(row)}. "
+                "Write all in one unit, or leave the column out with exclude=."
+            )
+        bare.append(number)
+    notify(
+        f"Read column {name} without its unit, so {brief(first)} is {quantity[0]}; "
+        "exclude= leaves it out."
+    )
+    return bare
 
 
 def _has_mark(cell: str) -> bool:
@@ -71,17 +94,17 @@ def _infer_mark(sheet: Sheet, j: int, proven: set[str], notify: Notify) -> str:
         if mark not in cell:
             notify(
                 f"Read {brief(cell)} in column {name} as {to_number(cell, mark):.0f}, since other "
-                f"columns have a decimal {_MARK_NAMES[mark]}; --decimal changes that."
+                f"columns have a decimal {_MARK_NAMES[mark]}; decimal= changes that."
             )
         return mark
     # A point is a decimal mark unless something hints at a locale where it groups thousands.
     hinted = proven or sheet.delimiter == ";" or any(map(_HUNDREDS.fullmatch, column))
     if "," not in cell and (sheet.delimiter == "," or not hinted):
         return "."
-    raise FileError(
+    raise InputError(
         f"Column {name} holds {brief(cell)} in {sheet.place(row)}, which is "
-        f"{to_number(cell, '.'):g} with --decimal point and {to_number(cell, ','):g} with "
-        "--decimal comma. Give one of the two."
+        f'{to_number(cell, "."):g} with decimal="point" and {to_number(cell, ","):g} with '
+        'decimal="comma". Give one of the two.'
     )
 
 
@@ -98,9 +121,9 @@ def _read_column(sheet: Sheet, j: int, mark: str) -> Floats:
                 raise _not_a_number(sheet, j, row, mark)
     if np.isinf(values).any():
         row = int(np.isinf(values).argmax())
-        raise FileError(
+        raise InputError(
             f"Column {brief(name)} holds {brief(column[row])} in {sheet.place(row)}, and infinity "
-            f"cannot be fitted. Correct it, or leave it out with --skip {sheet.lines[row]}."
+            f"cannot be fitted. Correct it, or leave it out with skip={sheet.lines[row]}."
         )
     if (np.abs(values) >= EXACT_INTEGERS).any():
         # Refuses long integers that have lost their differences as floats.
@@ -111,15 +134,16 @@ def _read_column(sheet: Sheet, j: int, mark: str) -> Floats:
     return values
 
 
-def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> FileError:
+def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> InputError:
     cell = sheet.columns[j][row]
     found = f"Column {brief(sheet.names[j])} holds {brief(cell)} in {sheet.place(row)}"
     if is_number(cell):
-        return FileError(
+        return InputError(
             f"{found}, but is being read with a decimal {_MARK_NAMES[mark]}. "
-            "Use one decimal mark throughout the column, and check --decimal."
+            "Use one decimal mark throughout the column, and check decimal=."
         )
-    return FileError(
-        f"{found}, which is not a number. Correct or empty the cell, leave the {sheet.unit} out "
-        f"with --skip {sheet.lines[row]}, or leave the column out with --exclude or --columns."
+    what = "a bound and not a number" if is_bound(cell) else "not a number"
+    return InputError(
+        f"{found}, which is {what}. Correct or empty the cell, leave the {sheet.unit} out "
+        f"with skip={sheet.lines[row]}, or leave the column out with exclude= or columns=."
     )

@@ -45,3 +45,9 @@ __all__ = [
     "read_new_rows",
     "read_table",
 ]
+from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._inputs._limits import spare_memory
+from oclust_stats._inputs._options import OptionTypeError
+from oclust_stats._inputs._table import distinct_names
+from oclust_stats._inputs._wording import brief, counted, listing, suggestion

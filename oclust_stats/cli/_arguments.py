@@ -3,11 +3,14 @@
 import argparse
 import re
 from collections.abc import Callable, Container
+from functools import partial
 from pathlib import Path
-from typing import NoReturn
 
 from oclust_stats import __version__
+from oclust_stats._files import check_option, parse_spans
 from oclust_stats._inputs import MAX_CLUSTERS
+from oclust_stats.cli._parser import Parser
+from oclust_stats.errors import InputError
 
 # Options of oclust() that a flag passes on. One that is not given keeps oclust()'s default.
 MODEL_FLAGS = {
@@ -24,45 +27,75 @@ MODEL_FLAGS = {
     "rng": "--seed",
     "n_jobs": "--jobs",
 }
+# Options of read_file(), each of which has a flag of its own name.
+READ_OPTIONS = (
+    *("columns", "exclude", "id", "sheet", "member"),
+    *("encoding", "delimiter", "decimal", "header", "skip"),
+)
+_FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS}
 _OPTION = re.compile(
     rf"""(?P<quoted>(?<!\w)'[^']*')
-    | \b(?P<set>{"|".join(MODEL_FLAGS)})=(?P<quote>["']?)(?P<value>-?\w+(?:\.\d+)?)(?P=quote)
+    | (?<![\w/\\])(?P<set>{"|".join(_FLAGS)})=(?P<quote>["']?)
+      (?P<value>-?\w+(?:[.-]\d+)?)(?P=quote)(?![\w/\\])
+    | (?<!\S)(?P<bare>{"|".join(READ_OPTIONS)})=(?=[.,;]?(?:\s|$))
     | \b(?:n_clusters|max_outliers|n_jobs)\b
     | ^(?:{"|".join(MODEL_FLAGS)})(?=\ must\ )""",
     re.VERBOSE,
 )
-_DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
+# The flags that each release added, so that their abbreviations keep working. Never edit an entry.
+_RELEASED = {
+    "demo": ["--help --seed --figure"],
+    "run": [
+        """--help --clusters --max-outliers --covariance --rule --reference --alpha --init --subsets
+        --batch --missing --seed --jobs --columns --exclude --id --output --figure --sheet
+        --encoding --delimiter --decimal --header --skip"""
+    ],
+}
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"error: {message}. See {self.prog} --help.\n")
+_RUN_EXAMPLES = """\
+  oclust-stats run birds.csv --clusters 3
+  oclust-stats run birds.xlsx --clusters 1-6 --exclude year --output labelled.csv
+  oclust-stats run birds.dta --clusters 3 --explain --check-assumptions --figure birds.png
+  cat birds.csv | oclust-stats run - --clusters 3 --missing drop"""
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of ``oclust-stats`` and its two commands."""
-    parser = _Parser(
+    parser = Parser(
         prog="oclust-stats",
-        description="Cluster the rows of a table and estimate how many are outliers (OCLUST).",
+        description=f"Examples:\n  oclust-stats demo\n{_RUN_EXAMPLES}\n\n"
+        "Cluster the rows of a table and estimate how many are outliers (OCLUST).",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="{demo,run}", required=True)
 
-    about = "run the paper's wine study: 178 wines and 12 rows of noise"
-    demo = commands.add_parser("demo", help=about, description=about)
+    def add_command(name: str, about: str, examples: str) -> Parser:
+        return commands.add_parser(
+            name,
+            help=about,
+            description=f"Examples:\n{examples}\n\n{about[0].upper()}{about[1:]}.",
+            releases=[flags.split() for flags in _RELEASED[name]],
+        )
+
+    demo = add_command(
+        "demo",
+        "run the paper's wine study: 178 wines and 12 rows of noise",
+        "  oclust-stats demo\n  oclust-stats demo --seed 1 --figure wine.png",
+    )
     demo.add_argument("--seed", type=int, default=0, help="seed of the noise and the run")
     _add_figure(demo)
 
-    about = "cluster the rows of a CSV, TSV or xlsx file"
-    run = commands.add_parser("run", help=about, description=about)
-    run.add_argument("file", type=Path, metavar="FILE")
+    run = add_command("run", "cluster the rows of a saved table", _RUN_EXAMPLES)
+    run.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, xlsx, JSON, ARFF, Stata, SPSS, SAS, Parquet or Feather, possibly "
+        "compressed; or - for standard input",
+    )
     _add_model(run.add_argument_group("model"))
     _add_columns(run.add_argument_group("columns (NAMES are separated by commas)"))
-    outputs = run.add_argument_group("output")
-    outputs.add_argument(
-        "--output", type=Path, metavar="CSV", help="write the rows with a cluster column"
-    )
-    _add_figure(outputs)
+    _add_outputs(run.add_argument_group("output"))
     _add_reading(run.add_argument_group("reading (found from the file unless given)"))
     return parser
 
@@ -74,10 +107,26 @@ def in_flags(message: str, columns: Container[str] = ()) -> str:
         if match["quoted"] or match[0] in columns:
             return match[0]
         if match["set"]:
-            return f"{MODEL_FLAGS[match['set']]} {match['value']}"
-        return MODEL_FLAGS[match[0]]
+            return f"{_FLAGS[match['set']]} {match['value']}"
+        return _FLAGS[match["bare"] or match[0]]
 
     return _OPTION.sub(rewrite, message)
+
+
+def _add_outputs(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--output", type=Path, metavar="CSV", help="write the rows with a cluster column")
+    _add_figure(group)
+    add(
+        "--explain",
+        action="store_true",
+        help="name the columns that make each outlier one, in print and in --output",
+    )
+    add(
+        "--check-assumptions",
+        action="store_true",
+        help="test whether the clusters are Gaussian, large enough and separated",
+    )
 
 
 def _add_figure(group: argparse._ActionsContainer) -> None:
@@ -128,30 +177,32 @@ def _add_columns(group: argparse._ActionsContainer) -> None:
 
 
 def _add_reading(group: argparse._ActionsContainer) -> None:
-    add = group.add_argument
-    add("--sheet", metavar="NAME", help="sheet of a workbook, by name or by number from 1")
-    add("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift_jis")
-    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or tab or space")
-    add("--decimal", type=_decimal, metavar="MARK", help="point or comma")
-    add("--header", type=_header, metavar="LINE", help="line of the column names, or none")
-    add("--skip", type=_skip, metavar="LINES", help="lines to leave out, as in 2,180-182, or none")
+    for name, metavar, text in [
+        ("sheet", "NAME", "sheet of a workbook, by name or by number from 1"),
+        ("member", "NAME", "file in a zip or tar archive that holds several"),
+        ("encoding", "NAME", "such as utf-8, cp1250 or shift_jis"),
+        ("delimiter", "CHAR", "one character, or tab, space or none"),
+        ("decimal", "MARK", "point or comma"),
+        ("header", "LINE", "line of the column names, several to join as in 1-2, or none"),
+        ("skip", "LINES", "lines to leave out, as in 2,180-182, or none"),
+    ]:
+        group.add_argument(_FLAGS[name], type=partial(_reading, name), metavar=metavar, help=text)
 
 
-def _spans(text: str, example: str) -> list[range]:
-    spans = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:(?:-|–|:|\.\.)\s*([0-9]{1,9})\s*)?", part)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not span or span[0] < 1:
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a whole number from 1, a list or a rising range, as in {example}"
-            )
-        spans.append(span)
-    return spans
+def _reading(name: str, text: str) -> str:
+    try:
+        check_option(name, text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).removeprefix(f"{name} ").rstrip(".")) from None
+    return text
 
 
 def _clusters(text: str) -> int | list[int]:
-    spans = _spans(text, "3, 2,4 or 1-8")
+    spans = parse_spans(text)
+    if spans is None:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a whole number from 1, a list or a rising range, as in 3, 2,4 or 1-8"
+        )
     if max(span[-1] for span in spans) > MAX_CLUSTERS:
         raise argparse.ArgumentTypeError(f"the limit is {MAX_CLUSTERS} clusters")
     counts = sorted(set().union(*spans))
@@ -167,29 +218,3 @@ def _models(text: str) -> str | list[str]:
 
 def _batch(text: str) -> int | str:
     return int(text) if text.isdecimal() else text.lower()
-
-
-def _delimiter(text: str) -> str:
-    delimiter = _DELIMITER_NAMES.get(text.lower(), text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise argparse.ArgumentTypeError(f"give one character, tab or space, not {text!r}")
-    return delimiter
-
-
-def _decimal(text: str) -> str:
-    mark = {"point": ".", "dot": ".", "comma": ","}.get(text.lower(), text)
-    if mark not in (".", ","):
-        raise argparse.ArgumentTypeError(f"give point or comma, not {text!r}")
-    return mark
-
-
-def _header(text: str) -> int:
-    if text.lower() == "none":
-        return 0
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"give a line counted from 1, or none, not {text!r}")
-    return int(text)
-
-
-def _skip(text: str) -> list[range]:
-    return [] if text.lower() == "none" else _spans(text, "2,180-182")

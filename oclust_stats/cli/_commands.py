@@ -2,45 +2,44 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pandas as pd
 
 from oclust_stats import datasets, metrics, simulate
-from oclust_stats._files import FileError, Notify, ReadOptions, read_file
-from oclust_stats._inputs._labels import OUTLIER
-from oclust_stats._inputs._wording import brief, counted, listing
-from oclust_stats.cli._arguments import MODEL_FLAGS, in_flags
-from oclust_stats.cli._output import check_targets, write_all, write_rows
+from oclust_stats._files import FileTable, Notify, check_complete, read_file
+from oclust_stats._inputs import OUTLIER, brief, counted, listing
+from oclust_stats.cli._arguments import MODEL_FLAGS, READ_OPTIONS, in_flags
+from oclust_stats.cli._output import OutputError, check_targets, write_all, write_rows
 from oclust_stats.trimming import OclustResult, oclust
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz", ".zip")
+_MOST_PRINTED = 20
+
+
+class ChecksInterrupted(KeyboardInterrupt):
+    """Ctrl-C came during the assumption checks, when all else was done."""
 
 
 def run(arguments: Namespace, notify: Notify) -> None:
     """Cluster a file, print the summary, and write the outputs that were asked for."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    _check_outputs(arguments.output, arguments.figure, arguments.file)
-    reading = {
-        field.name: given[field.name] for field in fields(ReadOptions) if field.name in given
-    }
-    document = read_file(arguments.file, ReadOptions(**reading), notify)
-    data = document.data
-    notify(
-        f"Read {counted(len(data), 'row')}, which the summary names by {brief(data.index.name)}. "
-        f"Clustering on {listing(list(data.columns), most=20)}."
-    )
+    source = Path("/dev/stdin" if arguments.file == "-" else arguments.file)
+    _check_outputs(arguments.output, arguments.figure, source)
+    table = read_file(arguments.file, **{n: given[n] for n in READ_OPTIONS if n in given})
+    _announce(table, arguments.missing, notify)
+    data = table.measurements
     result = oclust(data, **{name: given[name] for name in MODEL_FLAGS if name in given})
+    reasons = _reasons(result) if arguments.explain else None
 
     writers: dict[Path, Callable[[BinaryIO], None]] = {}
     if arguments.output:
-        # The frame starts with the measurements, which the file has in its own words.
-        added = result.to_frame().iloc[:, data.shape[1] :]
-        writers[arguments.output] = lambda file: write_rows(file, document, added, notify)
+        added = _added_columns(result, data.shape[1], reasons)
+        writers[arguments.output] = lambda file: write_rows(file, table, added, notify)
     if arguments.figure:
         writers[arguments.figure] = partial(_write_figure, result, arguments.figure)
     # Neither a full disk nor a closed pipe should cost the other half of a long run's results.
@@ -48,6 +47,10 @@ def run(arguments: Namespace, notify: Notify) -> None:
         write_all(writers)
     finally:
         print(in_flags(str(result.summary()), data.columns))
+    if reasons is not None:
+        _print_reasons(reasons, _MOST_PRINTED if arguments.output else len(reasons))
+    if arguments.check_assumptions:
+        _print_checks(result, arguments)
 
 
 def demo(arguments: Namespace, notify: Notify) -> None:
@@ -73,13 +76,76 @@ def demo(arguments: Namespace, notify: Notify) -> None:
         write_all({arguments.figure: partial(_write_figure, result, arguments.figure)})
 
 
+def _announce(table: FileTable, missing: str | None, notify: Notify) -> None:
+    """Say what was read, or refuse its gaps by their place in the file."""
+    for note in table.notes:
+        notify(in_flags(note))
+    if missing in (None, "raise"):
+        check_complete(table)
+    data = table.measurements
+    notify(
+        f"Read {counted(len(data), 'row')}, which the summary names by {brief(data.index.name)}. "
+        f"Clustering on {listing(list(data.columns), most=20)}."
+    )
+
+
+def _reasons(result: OclustResult) -> pd.DataFrame:
+    """Return ``result.explain()`` with each outlier's telling columns as a sentence."""
+    reasons = result.explain()
+    reasons["explanation"] = [
+        f"Unusual for cluster {cluster} in {', '.join(map(str, names))}"
+        if names
+        else f"Within the central 95% of cluster {cluster}"
+        for cluster, names in zip(reasons["nearest_cluster"], reasons["variables"], strict=True)
+    ]
+    return reasons
+
+
+def _added_columns(
+    result: OclustResult, n_measurements: int, reasons: pd.DataFrame | None
+) -> pd.DataFrame:
+    # The frame starts with the measurements, which the file has in its own words.
+    added = result.to_frame().iloc[:, n_measurements:]
+    if reasons is None:
+        return added
+    explanation = np.full(len(added), "", dtype=object)
+    explanation[reasons["position"].to_numpy()] = reasons["explanation"].to_numpy()
+    return added.assign(explanation=explanation)
+
+
+def _print_reasons(reasons: pd.DataFrame, most: int) -> None:
+    if reasons.empty:
+        print("\nThere is no outlier to explain.")
+        return
+    print(f"\nWhy each outlier is one, by {reasons.index.name} and in order of removal")
+    shown = reasons.head(most)
+    names = [" ".join(str(name).split()) for name in shown.index]
+    width = max(map(len, names))
+    for name, text, tail in zip(
+        names, shown["explanation"], shown["tail_probability"], strict=True
+    ):
+        print(f"{name:<{width}}  {text} (tail probability {tail:.2g})")
+    if len(reasons) > most:
+        print(f"The other {len(reasons) - most:,} are in the output file.")
+
+
+def _print_checks(result: OclustResult, arguments: Namespace) -> None:
+    try:
+        from oclust_stats.assumptions import check_assumptions
+
+        report = check_assumptions(result, rng=arguments.rng or 0, n_jobs=arguments.n_jobs)
+    except KeyboardInterrupt:
+        raise ChecksInterrupted from None
+    print(f"\n{in_flags(str(report.summary()), result.data.columns)}")
+
+
 def _check_outputs(output: Path | None, figure: Path | None, source: Path | None) -> None:
     targets = {"--output": output, "--figure": figure}
     check_targets({flag: path for flag, path in targets.items() if path}, source)
     if output and output.suffix.lower() in _NOT_CSV:
-        raise FileError(f"--output writes CSV, not {output.suffix}. End its name with .csv.")
+        raise OutputError(f"--output writes CSV, not {output.suffix}. End its name with .csv.")
     if figure and figure.suffix.lower() not in _FIGURE_FORMATS:
-        raise FileError(
+        raise OutputError(
             f"--figure {figure} must end with one of {', '.join(_FIGURE_FORMATS)}, "
             "which sets its format."
         )

@@ -6,9 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from oclust_stats._files import FileError
 from oclust_stats.cli._arguments import build_parser, in_flags
-from oclust_stats.cli._commands import demo, run
+from oclust_stats.cli._commands import ChecksInterrupted, demo, run
+from oclust_stats.cli._output import OutputError
 from oclust_stats.errors import CollapseError, InputError, OclustWarning
 
 _FAILED = 1
@@ -51,12 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = demo if arguments.command == "demo" else run
             command(arguments, lambda message: _say("note", message))
         sys.stdout.flush()
-    except FileError as error:
+    except OutputError as error:
         _say("error", str(error))
     except (InputError, CollapseError) as error:
+        for note in getattr(error, "__notes__", ()):
+            _say("note", in_flags(note))
         _say("error", in_flags(str(error)))
     except MemoryError:
         _say("error", "Out of memory. Use fewer rows or columns, or a simpler --covariance.")
+    except ChecksInterrupted:
+        _say("interrupted", "The run and its files are complete, but the checks are not.")
+        return _INTERRUPTED
     except KeyboardInterrupt as interrupt:
         partial = getattr(interrupt, "result", None)
         if partial is not None:

@@ -14,10 +14,15 @@ from typing import BinaryIO
 import pandas as pd
 
 from oclust_stats._escaping import inert_cell
-from oclust_stats._files import Document, FileError, Notify, is_number
-from oclust_stats._inputs._table import distinct_names
+from oclust_stats._files import FileTable, Notify, as_written, is_number
+from oclust_stats._inputs import distinct_names
+from oclust_stats.errors import InputError
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
+
+
+class OutputError(InputError):
+    """An output cannot be written. The message is already in the command's terms."""
 
 
 def check_targets(targets: Mapping[str, Path], source: Path | None) -> None:
@@ -27,9 +32,9 @@ def check_targets(targets: Mapping[str, Path], source: Path | None) -> None:
         try:
             for owner, other in taken.items():
                 if _same_file(path, other):
-                    raise FileError(f"{flag} {path} is the same file as {owner}. Choose another.")
+                    raise OutputError(f"{flag} {path} is the same file as {owner}. Choose another.")
             if path.exists() and not path.is_file():
-                raise FileError(f"{flag} {path} is a folder or a device. Name a file.")
+                raise OutputError(f"{flag} {path} is a folder or a device. Name a file.")
             if path.exists():
                 # Fails for a read-only file, and for one that Excel has open on Windows.
                 path.open("r+b").close()
@@ -38,7 +43,7 @@ def check_targets(targets: Mapping[str, Path], source: Path | None) -> None:
             probe.unlink()
         except OSError as error:
             reason = "no such folder" if isinstance(error, FileNotFoundError) else error.strerror
-            raise FileError(f"Cannot write {flag} {path}: {reason}. Choose another.") from None
+            raise OutputError(f"Cannot write {flag} {path}: {reason}. Choose another.") from None
         taken[flag] = path
 
 
@@ -57,18 +62,18 @@ def write_all(writers: Mapping[Path, Callable[[BinaryIO], None]]) -> None:
         for path, draft in drafts.items():
             draft.replace(os.path.realpath(path))
     except OSError as error:
-        raise FileError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise OutputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
 
 
-def write_rows(file: BinaryIO, document: Document, added: pd.DataFrame, notify: Notify) -> None:
+def write_rows(file: BinaryIO, table: FileTable, added: pd.DataFrame, notify: Notify) -> None:
     """Write every column of the input and then those of `added`, as UTF-8 with commas."""
-    sheet = document.sheet
+    sheet, data = as_written(table), table.measurements
     header = _input_header(sheet.header, [str(name) for name in added.columns], notify)
     columns: list[Iterable[str]] = [
-        _numbers(cells, document.data[name]) if name in document.data else map(as_text, cells)
+        _numbers(cells, data[name]) if name in data else map(as_text, cells)
         for name, cells in zip(sheet.names, sheet.columns, strict=True)
     ]
     columns += [map(_result_cell, added[name].tolist()) for name in added.columns]

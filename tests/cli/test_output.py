@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oclust_stats._files import ReadOptions, read_file
+from oclust_stats import read_file
 from oclust_stats.cli._output import as_text, check_targets, write_all, write_rows
 from oclust_stats.errors import InputError
 
@@ -15,15 +15,15 @@ from oclust_stats.errors import InputError
 def relabel(path, content, **options):
     """Read a file and write it back with a cluster column."""
     path.write_bytes(content.encode())
-    document = read_file(path, ReadOptions(**options), print)
-    added = pd.DataFrame({"cluster": -1}, index=document.data.index)
-    write_rows(buffer := io.BytesIO(), document, added, print)
+    table = read_file(path, **options)
+    added = pd.DataFrame({"cluster": -1}, index=table.measurements.index)
+    write_rows(buffer := io.BytesIO(), table, added, print)
     return list(csv.reader(io.StringIO(buffer.getvalue().decode(), newline="")))
 
 
 def test_rows_come_back_with_commas_and_points(tmp_path):
     content = "id;a;b;cluster;cluster_input\n007;-1,50;1.065;x;y\n=A1;2,5;NA;-3;-z\n"
-    assert relabel(tmp_path / "in.csv", content, columns=["a,b"], missing="drop") == [
+    assert relabel(tmp_path / "in.csv", content, columns=["a,b"]) == [
         ["id", "a", "b", "cluster_input.1", "cluster_input", "cluster"],
         ["007", "-1.5", "1065", "x", "y", "-1"],
         ["'=A1", "2.5", "", "-3", "'-z", "-1"],

@@ -6,44 +6,17 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
+from files.writing import read, workbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oclust_stats._files import ReadOptions, _grid, _reader, _workbook, read_file
 from oclust_stats.datasets import load_crabs, load_wine
-from oclust_stats.errors import InputError, LimitError
+from oclust_stats.errors import InputError
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=200, database=None)
 ROWS = "1.5,20\n2.5,40\n3.5,70\n4.5,10\n"
 VALUES = [[1.5, 20], [2.5, 40], [3.5, 70], [4.5, 10]]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("reader") / "table.csv"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        notes = []
-        document = read_file(path, ReadOptions(**options), notes.append)
-        return document.data, " ".join(notes)
-
-    return read
-
-
-def workbook(edit=None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    if edit:
-        edit(book)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 @SEEDED
@@ -61,7 +34,7 @@ def workbook(edit=None, **sheets):
     trailing=st.booleans(),
 )
 def test_any_saved_form_gives_the_same_numbers(
-    read, seed, shape, marks, encoding, newline, quoting, title, row_names, remark, blank, trailing
+    seed, shape, marks, encoding, newline, quoting, title, row_names, remark, blank, trailing
 ):
     values = np.random.default_rng(seed).normal(0, 300, shape).round(2) + 0.0001
     names = [f"Länge {j}" for j in range(shape[1])]
@@ -105,17 +78,17 @@ def test_any_saved_form_gives_the_same_numbers(
         ),
         max_size=40,
     ).map("".join),
-    st.sampled_from([None, None, 0, 1]),
+    st.sampled_from(["auto", "auto", "none", 1]),
 )
-def test_any_bytes_are_read_or_refused(read, content, header):
+def test_any_bytes_are_read_or_refused(content, header):
     with contextlib.suppress(InputError):
         data, _ = read(content, header=header)
-        assert np.isfinite(data.to_numpy()).all()
+        assert not np.isinf(data.to_numpy()).any()
 
 
 @pytest.mark.parametrize("load", [load_crabs, load_wine])
 @pytest.mark.parametrize("form", ["csv", "european", "xlsx"])
-def test_real_files(read, load, form):
+def test_real_files(load, form):
     dataset = load()
     frame = dataset.frame.drop(columns="Class", errors="ignore")
     if form == "xlsx":
@@ -148,14 +121,14 @@ def test_real_files(read, load, form):
         ("a,b,k\n1.5,20,007\n2.5,40,8\n3.5,70,9\n4.5,10,12\n", "'k' (identifiers)"),
     ],
 )
-def test_what_surrounds_a_table(read, content, note):
+def test_what_surrounds_a_table(content, note):
     data, notes = read(content)
     assert (data.columns.tolist(), data.to_numpy().tolist()) == (["a", "b"], VALUES)
     assert note in notes
     assert bool(note) == bool(notes)
 
 
-def test_an_unlabelled_total_is_skipped_but_a_far_row_is_not(read):
+def test_an_unlabelled_total_is_skipped_but_a_far_row_is_not():
     data = load_crabs().data
     text = data.to_csv(index=False)
     total = ",".join(map(str, data.sum()))
@@ -174,15 +147,15 @@ def test_an_unlabelled_total_is_skipped_but_a_far_row_is_not(read):
         ("a;b\n1,065;2\n3,125;4\n", {"decimal": ","}, [[1.065, 2], [3.125, 4]]),
         ("a;b\n1,065;2\n3,125;4\n", {"decimal": "."}, [[1065, 2], [3125, 4]]),
         ("a\tb\n1.065\t2\n3.125\t4\n", {}, [[1.065, 2], [3.125, 4]]),
-        (ROWS, {"header": 0}, VALUES),
+        (ROWS, {"header": None}, VALUES),
         ("2019,2020\n" + ROWS, {"header": 1}, VALUES),
-        ("a,b\nlow,high\n" + ROWS, {"skip": [range(2, 3)]}, VALUES),
+        ("a,b\nlow,high\n" + ROWS, {"skip": [2]}, VALUES),
         ("A,b\n" + ROWS, {"columns": ["B, a"]}, [row[::-1] for row in VALUES]),
         ('"a, mm",b\n' + ROWS, {"exclude": ["a, mm"]}, [row[1:] for row in VALUES]),
         ("a,a\n" + ROWS, {"columns": ["a.1"]}, [row[1:] for row in VALUES]),
     ],
 )
-def test_numbers_and_options(read, content, options, expected):
+def test_numbers_and_options(content, options, expected):
     assert read(content, **options)[0].to_numpy().tolist() == expected
 
 
@@ -191,74 +164,73 @@ def test_numbers_and_options(read, content, options, expected):
     [
         ("", {}, "empty"),
         ("a,b\n", {}, "no rows of data"),
-        (ROWS, {}, "--header none"),
-        ("a,b\nlow,high\n" + ROWS, {}, "--header 1 or --header 2"),
-        ("a\nabout 3\n4\n5\n6\n", {}, "--header 1 or --header 2"),
+        (ROWS, {}, 'header="none"'),
+        ("a,b\nlow,high\n" + ROWS, {}, "header=1 or header=2"),
+        ("a\nabout 3\n4\n5\n6\n", {}, "header=1 or header=2"),
         ("a,b\nx,y\nz,w\n", {}, "No column holds numbers"),
-        ("a;b\n1,065;2\n3,125;4\n", {}, "'1,065' in line 2.* --decimal"),
-        ("a\tb\n1.065\t2\n985\t4\n", {}, "'1.065' in line 2.* --decimal"),
+        ("a;b\n1,065;2\n3,125;4\n", {}, "'1,065' in line 2.* decimal="),
+        ("a\tb\n1.065\t2\n985\t4\n", {}, "'1.065' in line 2.* decimal="),
         ("a;b\n1,5;2\n2.5;4\n", {}, "'2.5' in line 3.* decimal comma"),
         ("a,b\n1,5,20\n" + ROWS, {}, "Line 2 has 3 fields where the header has 2"),
         ("a,b\n" + ROWS.replace(".", ","), {}, "Line 2 has 3 fields"),
         ("a,b\n" + ROWS + "5.5", {}, "Line 6 has 1 field"),
         ('a,b\n1,"2\n' + ROWS, {}, "Line 2 has a quote"),
         ("a,b\n<0.1,3\n" + ROWS, {}, "'a' holds '<0.1' in line 2"),
-        ("a,b\n" + ROWS + "a,b\n" + ROWS, {}, "--skip 6"),
+        ("a,b\n" + ROWS + "a,b\n" + ROWS, {}, "skip=6"),
         ("a,b\n10²,3\n" + ROWS, {}, "not a number"),
         ("a,b\n1_0,3\n" + ROWS, {}, "not a number"),
         ("a,b\n1e999,3\n" + ROWS, {}, "infinity"),
-        ("a,b\n\nNA,3\n" + ROWS, {}, "line 3.* --missing drop"),
-        ("a,b\n1.5,2%\n2.5,3%\n", {}, "'b' holds numbers with a unit"),
+        ("a,b\n1.5,2%\n2.5,3kg\n", {}, "'b' holds numbers with a unit"),
         (f"a\n{2**60}\n{2**60 + 1}\n", {}, "cannot tell apart"),
         ("alpha,b\n" + ROWS, {"columns": ["alpa"]}, "Did you mean 'alpha'"),
         ("a,b\n" + ROWS, {"columns": ["a"], "id": ["a"]}, "only one"),
         ("a,b\n" + ROWS, {"exclude": ["a,b"]}, "No column of measurements"),
         ("a,b\n" + ROWS, {"encoding": "klingon"}, "not a known encoding"),
-        ("a,b\n" + ROWS, {"sheet": "x"}, "--sheet is for xlsx"),
-        (b"a,b\n\x81\x8d,1\n", {}, "Line 2 .* --encoding"),
+        ("a,b\n" + ROWS, {"sheet": "x"}, "sheet= is for xlsx"),
+        (b"a,b\n\x81\x8d,1\n", {}, "Line 2 .* encoding="),
         (bytes(range(128)), {}, "not text"),
-        (gzip.compress(b"a,b", mtime=0), {}, "gzip"),
+        (gzip.compress(b"a,b", mtime=0)[:-4], {}, "gzip file is damaged"),
         (b"\xd0\xcf\x11\xe0 and so on", {}, "old Excel"),
         (b"PK\x03\x04 and no more", {}, "damaged"),
     ],
 )
-def test_refusals_name_the_cause(read, content, options, message):
+def test_refusals_name_the_cause(content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
 
 
-def test_a_code_page_is_never_guessed_silently(read):
+def test_a_code_page_is_never_guessed_silently():
     content = ("длина,b\n" + ROWS).encode("cp1251")
-    assert "--encoding" in read(content)[1]
+    assert "encoding=" in read(content)[1]
     assert read(content, encoding="cp1251")[0].columns[0] == "длина"
 
 
-def test_rows_keep_their_names_and_places(read):
+def test_rows_keep_their_names_and_places():
     content = "k,a\n007,1.5\n\nNA,\n=1,3.5\nlast,\n"
-    data, _ = read(content, id=["k"], missing="drop")
+    data, _ = read(content, id=["k"])
     assert data.index.tolist() == ["007", "NA", "=1", "last"]
     assert data["a"].isna().tolist() == [False, True, False, True]
-    assert read(content, columns=["a"], missing="drop")[0].index.tolist() == [2, 4, 5, 6]
+    assert read(content, columns=["a"])[0].index.tolist() == [2, 4, 5, 6]
 
 
-def test_codes_for_groups_are_pointed_out(read):
+def test_codes_for_groups_are_pointed_out():
     assert "Clustered on 'Class'" in read(load_wine().frame.to_csv(index=False))[1]
 
 
-def test_sheets(read):
+def test_sheets():
     table = [["a", "b"], *VALUES]
     data, notes = read(workbook(Notes=[["About"], ["Year", 2024]], Data=table))
     assert data.to_numpy().tolist() == VALUES
     assert "'Data'" in notes
     two = workbook(One=table, Two=[["c", "d"], *VALUES])
     assert read(two, sheet="two")[0].columns[0] == read(two, sheet="2")[0].columns[0] == "c"
-    with pytest.raises(InputError, match=r"'One' and 'Two'.* --sheet"):
+    with pytest.raises(InputError, match=r"'One' and 'Two'.* sheet="):
         read(two)
     with pytest.raises(InputError, match="no sheet 'Three'"):
         read(two, sheet="Three")
 
 
-def test_workbook_cells(read):
+def test_workbook_cells():
     rows = [["k", "day", "a", "b", "f"]]
     rows += [[k, datetime.date(2024, 1, k), 1.125 * k, f"{k},5", "=1+1"] for k in (7, 8, 9)]
 
@@ -272,30 +244,14 @@ def test_workbook_cells(read):
     assert "'f' (empty, or formulas" in notes
 
 
-def test_other_archives_are_named(read):
+def test_other_archives_are_named():
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr("content.xml", "")
     with pytest.raises(InputError, match="not an xlsx workbook"):
         read(buffer.getvalue())
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "xlsx"),
-    [
-        (_reader, "MAX_TEXT_BYTES", False),
-        (_grid, "MAX_FILE_CELLS", False),
-        (_grid, "MAX_FILE_CELLS", True),
-        (_workbook, "MAX_XLSX_BYTES", True),
-        (_workbook, "MAX_XLSX_UNPACKED_BYTES", True),
-    ],
-)
-def test_limits(read, monkeypatch, module, limit, xlsx):
-    monkeypatch.setattr(module, limit, 5)
-    with pytest.raises(LimitError, match="limit"):
-        read(workbook(Data=[["a", "b"], *VALUES]) if xlsx else "a,b\n" + ROWS)
-
-
-def test_the_row_names_of_a_table_that_r_resampled(read):
+def test_the_row_names_of_a_table_that_r_resampled():
     names = ["9", "4", "9.1", "9.2"]
     lines = [f'"{name}",{row}' for name, row in zip(names, ROWS.split(), strict=True)]
     data, notes = read("\n".join(['"","a","b"', *lines]))
@@ -303,7 +259,7 @@ def test_the_row_names_of_a_table_that_r_resampled(read):
     assert "row names" in notes
 
 
-def test_one_column_with_a_comma_in_its_name_and_in_its_numbers(read):
+def test_one_column_with_a_comma_in_its_name_and_in_its_numbers():
     data, notes = read("Länge, mm\n1,5\n2,25\n3,5\n4,75\n")
     assert data["Länge, mm"].tolist() == [1.5, 2.25, 3.5, 4.75]
-    assert "--delimiter" in notes
+    assert "delimiter=" in notes

@@ -1,0 +1,128 @@
+"""Tell measurements from row names, identifiers, dates and text."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from oclust_stats._files import _names
+from oclust_stats._files._grid import Sheet
+from oclust_stats._files._numbers import is_fraction, is_missing, is_number, rough_numbers
+from oclust_stats._files._units import is_bound, is_quantity, split_unit
+
+_SAMPLE_CELLS = 1_000
+_LEADING_ZERO = re.compile(r"0[0-9]+")
+_YEAR, _MONTH, _DAY = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_TIME = r"(?:(?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?"
+_DATE_FORMS = [
+    re.compile(rf"(?:{form})(?:\.0+)?")
+    for form in (
+        _YEAR + _MONTH + _DAY + _TIME,
+        rf"(?:{_DAY}|[1-9]){_MONTH}{_YEAR}",
+        rf"(?:{_MONTH}|[1-9]){_DAY}{_YEAR}",
+        _YEAR + _MONTH,
+        rf"\d\d{_MONTH}{_DAY}",
+    )
+]
+# Days as spreadsheets count them, and seconds to nanoseconds since 1970.
+_SERIAL_DAYS = (10_000, 80_000)
+_EPOCHS = [(3e8 * 1000**power, 4e9 * 1000**power) for power in range(4)]
+_LEAST_RUN = 10
+_MOST_LEVELS = 12
+
+
+def reason_to_leave_out(sheet: Sheet, j: int) -> str | None:
+    """Return what a column holds if that is not measurements."""
+    cells = sample(sheet.columns[j])
+    if not cells:
+        uncalculated = sheet.container == "sheet"
+        return "empty, or formulas that were never calculated" if uncalculated else "empty"
+    if holds_row_names(sheet, j):
+        return "row names"
+    if j in sheet.kinds:
+        return sheet.kinds[j]
+    name, numbers = sheet.names[j], list(filter(is_number, cells))
+    whole = not any(map(is_fraction, numbers))
+    if len(numbers) < len(cells) and _is_text(cells, numbers, whole):
+        return "text"
+    if not numbers:
+        return None
+    if _are_dates(name, numbers):
+        return "dates"
+    if not whole:
+        return None
+    if _names.names_identifier(name) or any(map(_LEADING_ZERO.fullmatch, cells)):
+        return "identifiers"
+    return _numbering(sheet, j)
+
+
+def holds_row_names(sheet: Sheet, j: int) -> bool:
+    """Say whether a column is one of the unnamed ones that R and pandas write first."""
+    if sheet.kinds.get(j) == "row names" or _names.names_rows(sheet.header[j]):
+        return True
+    return not sheet.header[j] and not any(sheet.header[:j]) and any(sheet.header)
+
+
+def sample(column: Sequence[str]) -> list[str]:
+    """Return cells that are not missing, from all along a column."""
+    step = max(len(column) // _SAMPLE_CELLS, 1)
+    cells = [cell for cell in column[::step] if not is_missing(cell)]
+    return cells or [cell for cell in column if not is_missing(cell)]
+
+
+def _is_text(cells: list[str], numbers: list[str], whole: bool) -> bool:
+    """Say whether a column of words and numbers is text. If not, its words will be refused."""
+    amounts = [cell for cell in cells if not is_number(cell) and is_quantity(cell)]
+    if 2 * len(amounts) > len(cells):
+        # A few round doses, such as 10mg and 20mg, name the groups of a trial.
+        rounded = not any(is_fraction((split_unit(cell) or [""])[0]) for cell in amounts)
+        return rounded and len(set(cells)) <= min(_MOST_LEVELS, len(cells) / 3)
+    if not numbers:
+        return True
+    words = [cell for cell in cells if not is_number(cell) and not is_bound(cell)]
+    if not whole and len(set(numbers)) > max(len(set(words)), 2):
+        return False
+    if 4 * len(words) > 3 * len(cells):
+        return True
+    # A few digits among a few words, as in f, 4, r, are names of levels.
+    few = len(set(numbers)) <= min(6 if len(set(words)) > 1 else 3, len(numbers) / 2)
+    return whole and few and len(set(words)) <= _MOST_LEVELS and 5 * len(words) >= len(cells)
+
+
+def _are_dates(name: str, cells: list[str]) -> bool:
+    named = _names.names_date(name)
+    # Without a name, it takes enough distinct values that none is a date by chance.
+    if (named or len(set(cells)) >= _LEAST_RUN) and any(
+        all(map(form.fullmatch, cells)) for form in _DATE_FORMS
+    ):
+        return not _names.names_measure(name)
+    if not named or _names.names_measure(name):
+        return False
+    values = rough_numbers(cells)
+    is_date = not {"date", "datum", "fecha", "dob"}.isdisjoint(_names.words(name))
+    spans = [_SERIAL_DAYS, *_EPOCHS] if is_date else _EPOCHS
+    return any(low <= values.min() and values.max() <= high for low, high in spans)
+
+
+def _numbering(sheet: Sheet, j: int) -> str | None:
+    """Recognise whole numbers that count or name the rows, which no two rows share."""
+    column, name = sheet.columns[j], sheet.names[j]
+    head = column[:_SAMPLE_CELLS]
+    if len(column) < _LEAST_RUN or len(set(head)) < len(head):
+        return None
+    values = rough_numbers(column)
+    if np.isnan(values).any() or len(np.unique(values)) < len(values):
+        return None
+    steps = np.diff(values)
+    if values[0] in (0, 1) and (steps == 1).all():
+        return "row numbers"
+    if _names.names_measure(name):
+        return None
+    if (steps == 1).all() or (steps == -1).all():
+        return "consecutive numbers"
+    # Numbers from a count that was filtered or shuffled. Measurements this dense would tie.
+    dense = np.ptp(values) < 2 * len(values)
+    rising = bool((steps > 0).all())
+    if _names.names_numbering(name) and (dense or rising):
+        return "identifiers"
+    return "identifiers" if j == 0 and dense and (rising or len(values) >= 30) else None

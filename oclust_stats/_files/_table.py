@@ -1,0 +1,123 @@
+"""What was read from a file."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from oclust_stats._files._codes import few_valued, group_codes
+from oclust_stats._files._grid import Sheet
+from oclust_stats._files._kinds import reason_to_leave_out
+from oclust_stats._files._options import ReadOptions
+from oclust_stats._files._values import read_values
+from oclust_stats._inputs import brief, counted, listing
+from oclust_stats.errors import InputError
+
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FileTable:
+    """A table that :func:`read_file` read, and the decisions that it took.
+
+    Attributes
+    ----------
+    measurements : DataFrame
+        The columns to cluster, as floats, with NaN for a missing cell. Its index holds the rows'
+        names, or else their lines in the file, counted from 1.
+    """
+
+    measurements: pd.DataFrame
+    _sheet: Sheet
+    _options: ReadOptions
+    _notes: tuple[str, ...]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Every column, in the file's order. What is no number keeps its text, as ``007`` does."""
+        columns = {
+            name: self.measurements[name].to_numpy(copy=True)
+            if name in self.measurements
+            else _carried(self._sheet, j, self._options.decimal)
+            for j, name in enumerate(self._sheet.names)
+        }
+        return pd.DataFrame(columns, index=self.measurements.index)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Each decision that could be wrong, with the option that changes it."""
+        if self._options.columns:
+            return self._notes
+        doubtful = {*few_valued(self.measurements), *self.group_codes}
+        if not doubtful:
+            return self._notes
+        names = listing([name for name in self.measurements if name in doubtful])
+        return (
+            *self._notes,
+            f"Clustered on {names}, with only a few whole values. "
+            "Leave out codes for groups with exclude=.",
+        )
+
+    @cached_property
+    def group_codes(self) -> tuple[str, ...]:
+        """The measurements that look like codes for groups. None does if `columns` was given."""
+        return () if self._options.columns else tuple(group_codes(self.measurements))
+
+    def without_group_codes(self) -> "FileTable":
+        """Return the same table with `group_codes` carried through, and a note that says so."""
+        codes = list(self.group_codes)
+        if not codes:
+            return self
+        note = f"Not clustered: {listing(codes)} (codes for groups). columns= changes that."
+        measurements = self.measurements.drop(columns=codes)
+        return replace(self, measurements=measurements, _notes=(*self._notes, note))
+
+    def __repr__(self) -> str:
+        rows, names = counted(len(self.measurements), "row"), list(self.measurements)
+        return "\n".join([f"FileTable of {rows}, measuring {listing(names)}", *self.notes])
+
+
+def as_written(table: FileTable) -> Sheet:
+    """Return every data cell in the file's own words."""
+    return table._sheet
+
+
+def check_complete(table: FileTable) -> None:
+    """Refuse missing measurements, naming the first by its place in the file."""
+    sheet, gaps = table._sheet, table.measurements.isna().to_numpy()
+    if gaps.any():
+        row, k = divmod(int(gaps.argmax()), gaps.shape[1])
+        name = table.measurements.columns[k]
+        cell = sheet.columns[sheet.names.index(name)][row]
+        raise InputError(
+            f"Column {brief(name)} has a missing value "
+            f"({brief(cell) if cell else 'an empty cell'}) in {sheet.place(row)}, and the file has "
+            f"{counted(int(gaps.any(axis=1).sum()), 'incomplete row')}. Fill them in, or give "
+            'missing="drop" to leave them out.'
+        )
+
+
+def row_index(sheet: Sheet, ids: Sequence[int]) -> pd.Index:
+    """Return the names of the rows, which are their places if no column names them."""
+    if not ids:
+        return pd.Index(sheet.lines, name=f"{sheet.unit} in the {sheet.container}")
+    labels = [" ".join(cells) for cells in zip(*(sheet.columns[j] for j in ids), strict=True)]
+    return pd.Index(labels, name=" ".join(sheet.header[j] or "row name" for j in ids))
+
+
+def _carried(sheet: Sheet, j: int, decimal: str | None) -> np.ndarray:
+    """Return a column that is not clustered: as numbers if that loses nothing, or as text."""
+    cells = sheet.columns[j]
+    if all(map(_PLAIN_INTEGER.fullmatch, cells)):
+        return np.array([int(cell) for cell in cells])
+    if reason_to_leave_out(sheet, j) is None:
+        doubts: list[str] = []
+        with suppress(InputError):
+            values = read_values(sheet, [j], decimal, doubts.append)[:, 0]
+            if not doubts:
+                return values
+    return np.array([str(cell) or None for cell in cells], dtype=object)
