@@ -39,7 +39,9 @@ def find_delimiter(head: list[str], notify: Notify) -> str:
         return best
     if best == "," and _commas_are_decimal(splits[" "]):
         return " "
-    return " " if scores[" "] > scores[best] and _is_regular(splits[" "]) else best
+    # The later half only: spaces also find the numbers in titles and in names such as "Week 1".
+    spaced, marked = (_score(splits[mark][len(body) // 2 :]) for mark in (" ", best))
+    return " " if spaced > marked and _is_regular(splits[" "]) else best
 
 
 def _shortened(line: str) -> str:

@@ -22,7 +22,7 @@ from oclust_stats.errors import InputError
 _BINARY: list[tuple[bytes, str, Callable[[bytes, str | None], Records]]] = [
     (rb"PAR1[\x00-\x1f]", "Parquet", read_parquet),
     (rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff", "Feather", read_arrow),
-    (rb"<stata_dta>|[\x66-\x73][\0-\2]\1", "Stata", read_stata),
+    (rb"<stata_dta>|[\x66-\x73][\0-\2]\x01", "Stata", read_stata),
     (rb"\$FL[23]@", "SPSS", partial(read_readstat, "sav")),
     (rb".{40}ASCII SPSS PORT FILE", "SPSS", partial(read_readstat, "por")),
     (rb"\0{12}\xc2\xea\x81\x60", "SAS", partial(read_readstat, "sas7bdat")),

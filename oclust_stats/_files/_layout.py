@@ -153,7 +153,7 @@ def _close_doubled_tabs(names: list[str], body: Grid, notify: Notify) -> list[st
         doubled = [i for i, row in enumerate(body.rows) if list(map(bool, row[:named])) != shape]
         if not doubled or not any(any(row[named:]) or len(row) < named for row in body.rows):
             return names
-        names, closed = filled, range(len(body.rows))
+        names, closed = filled, list(range(len(body.rows)))
     else:
         spilling = [i for i, row in enumerate(body.rows) if any(row[named:])]
         doubled = [i for i in spilling if len(body.rows[i]) - body.rows[i].count("") == named]

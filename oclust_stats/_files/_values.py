@@ -47,6 +47,9 @@ def _bare_numbers(sheet: Sheet, j: int, notify: Notify) -> Sequence[str]:
         return [cell.code if isinstance(cell, Labelled) else cell for cell in column]
     if is_number(first) or not (quantity := split_unit(first)):
         return column
+    if 2 * sum(map(is_number, column)) > len(column):
+        # A stray unit is refused later, as any other text is.
+        return column
     bare = []
     for row, cell in enumerate(column):
         number, unit = split_unit(cell) or (cell, "")

@@ -1,4 +1,4 @@
-"""Check the archive of a workbook before it is parsed, and put Strict Open XML in the usual form."""
+"""Check the archive of a workbook before it is parsed, and convert Strict Open XML."""
 
 import io
 import re

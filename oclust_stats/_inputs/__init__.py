@@ -1,6 +1,8 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
 from oclust_stats._inputs._columns import check_columns, count_distinct_rows, describe_point_mass
+from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._labels import OUTLIER
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
     MAX_CLUSTERS,
@@ -8,9 +10,11 @@ from oclust_stats._inputs._limits import (
     MAX_ROWS,
     check_cluster_count,
     check_pairwise,
+    spare_memory,
 )
 from oclust_stats._inputs._options import (
     MODEL_NAMES,
+    OptionTypeError,
     as_seed,
     check_choice,
     check_flag,
@@ -20,16 +24,22 @@ from oclust_stats._inputs._options import (
     check_probability,
     one_or_several,
 )
-from oclust_stats._inputs._table import Table, read_new_rows, read_table
+from oclust_stats._inputs._table import Table, distinct_names, read_new_rows, read_table
+from oclust_stats._inputs._wording import brief, counted, listing, suggestion
 
 __all__ = [
+    "EXACT_INTEGERS",
     "MAX_CELLS",
     "MAX_CLUSTERS",
     "MAX_COLUMNS",
     "MAX_ROWS",
     "MODEL_NAMES",
+    "OUTLIER",
+    "OptionTypeError",
     "Table",
+    "as_floats",
     "as_seed",
+    "brief",
     "check_choice",
     "check_cluster_count",
     "check_columns",
@@ -40,14 +50,13 @@ __all__ = [
     "check_positive",
     "check_probability",
     "count_distinct_rows",
+    "counted",
     "describe_point_mass",
+    "distinct_names",
+    "listing",
     "one_or_several",
     "read_new_rows",
     "read_table",
+    "spare_memory",
+    "suggestion",
 ]
-from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
-from oclust_stats._inputs._labels import OUTLIER
-from oclust_stats._inputs._limits import spare_memory
-from oclust_stats._inputs._options import OptionTypeError
-from oclust_stats._inputs._table import distinct_names
-from oclust_stats._inputs._wording import brief, counted, listing, suggestion
