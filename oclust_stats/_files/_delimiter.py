@@ -13,13 +13,15 @@ from oclust_stats.errors import InputError
 # On a tie the earlier wins: a comma beside another delimiter is usually a decimal mark.
 _DELIMITERS = "\t;|,"
 _PADDED_GROUP = re.compile(r" 0[0-9]{2}")
+_QUOTED_CELL = re.compile(r'(?<![^\s;|,])"(?:[^"]++|"")*+"(?![^\s;|,])')
+_LINE_END = re.compile(r"\r\n?|\n")
 _MOST_FIELDS = 50
 _MOST_CHARACTERS = 20_000
 
 
 def find_delimiter(head: list[str], notify: Notify) -> str:
     """Return the delimiter that splits most lines, and gives the most numbers."""
-    lines = [_shortened(line).strip(" \r\n") for line in head if line.strip()]
+    lines = [_shortened(line).strip(" ") for line in _records(head) if line.strip()]
     body = [line for line in lines if not is_comment(line)] or lines
     if not body:
         return NO_DELIMITER
@@ -42,6 +44,12 @@ def find_delimiter(head: list[str], notify: Notify) -> str:
     # The later half only: spaces also find the numbers in titles and in names such as "Week 1".
     spaced, marked = (_score(splits[mark][len(body) // 2 :]) for mark in (" ", best))
     return " " if spaced > marked and _is_regular(splits[" "]) else best
+
+
+def _records(head: list[str]) -> list[str]:
+    """Return the lines, joined where a quoted cell runs over several."""
+    text = _QUOTED_CELL.sub(lambda match: _LINE_END.sub(" ", match[0]), "".join(head))
+    return _LINE_END.split(text)
 
 
 def _shortened(line: str) -> str:
