@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from oclust_stats import datasets, errors, gof, metrics, simulate
+from oclust_stats._version import __version__ as __version__
 from oclust_stats.distributions import (
     BetaMixture,
     LogBetaMixture,
@@ -29,8 +30,6 @@ if TYPE_CHECKING:
     from oclust_stats._files import FileTable, read_file
     from oclust_stats.assumptions import check_assumptions
     from oclust_stats.estimator import OCLUST
-
-__version__ = "0.1.0"
 
 __all__ = [
     "OCLUST",

@@ -11,9 +11,18 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from oclust_stats._inputs import Table, check_columns, check_integer, read_new_rows, read_table
-from oclust_stats._inputs._columns import _dependent_groups
-from oclust_stats._inputs._wording import listing
+from oclust_stats._em import model_named
+from oclust_stats._inputs import (
+    MODEL_NAMES,
+    Table,
+    check_columns,
+    check_integer,
+    dependent_groups,
+    listing,
+    read_cluster_counts,
+    read_new_rows,
+    read_table,
+)
 from oclust_stats._storage import FORMAT, check_format, pack_value, unpack_value
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import (
@@ -23,9 +32,7 @@ from oclust_stats.errors import (
     SmallClusterWarning,
     TooFewRowsError,
 )
-from oclust_stats.mixture._models import MODEL_NAMES, model_named
 from oclust_stats.trimming import OclustResult, oclust
-from oclust_stats.trimming._options import read_cluster_counts
 
 __all__ = ["OCLUST"]
 
@@ -222,7 +229,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
         try:
             check_columns(table)
         except InputError:
-            dependent = [table.columns[group[-1]] for group in _dependent_groups(table.values)]
+            dependent = [table.columns[group[-1]] for group in dependent_groups(table.values)]
             if not dependent:
                 raise
         else:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oclust_stats._inputs import read_table
-from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
+from oclust_stats._inputs import DROPPED, OUTLIER, read_labels, read_table
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
 

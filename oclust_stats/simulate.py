@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from oclust_stats._inputs import (
     MAX_CLUSTERS,
     MODEL_NAMES,
+    OUTLIER,
     Table,
     as_seed,
     check_choice,
     check_flag,
     check_integer,
     check_positive,
+    check_shape,
+    read_labels,
     read_table,
 )
-from oclust_stats._inputs._labels import OUTLIER, read_labels
-from oclust_stats._inputs._limits import check_shape
 from oclust_stats._storage import Record
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.errors import InputError, TooFewRowsError

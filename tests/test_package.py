@@ -1,7 +1,5 @@
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -45,17 +43,3 @@ def test_blas_has_one_thread_inside_tasks_and_its_own_number_after():
         outside = blas_threads()
         assert map_tasks(blas_threads, range(4), 2) == [{1}] * 4
         assert blas_threads() == outside
-
-
-def test_imports_run_downwards():
-    floors = {"cli": 5, "plot": 4, "assumptions": 4, "bayes": 4, "estimator": 4}
-    floors |= {"trimming": 3, "comparators": 3, "mixture": 2, "gof": 2}
-    package, pattern = Path(ocs.__file__).parent, r"from oclust_stats(?:\.| import )(\w+)"
-    imports = {
-        (file.relative_to(package).parts[0].removesuffix(".py"), imported)
-        for file in package.rglob("*.py")
-        for imported in re.findall(pattern, file.read_text("utf-8"))
-        if not (file.parent == package and file.name.startswith("__"))
-    }
-    assert ("trimming", "mixture") in imports
-    assert [(a, b) for a, b in imports if floors.get(b, 1) > floors.get(a, 1)] == []

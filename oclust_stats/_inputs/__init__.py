@@ -1,8 +1,13 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
-from oclust_stats._inputs._columns import check_columns, count_distinct_rows, describe_point_mass
+from oclust_stats._inputs._columns import (
+    check_columns,
+    count_distinct_rows,
+    dependent_groups,
+    describe_point_mass,
+)
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
     MAX_CLUSTERS,
@@ -10,6 +15,8 @@ from oclust_stats._inputs._limits import (
     MAX_ROWS,
     check_cluster_count,
     check_pairwise,
+    check_shape,
+    read_cluster_counts,
     spare_memory,
 )
 from oclust_stats._inputs._options import (
@@ -24,10 +31,12 @@ from oclust_stats._inputs._options import (
     check_probability,
     one_or_several,
 )
+from oclust_stats._inputs._scaling import WILD, Scaling, robust_spread, scaling_for, wild_cells
 from oclust_stats._inputs._table import Table, distinct_names, read_new_rows, read_table
 from oclust_stats._inputs._wording import brief, counted, listing, suggestion
 
 __all__ = [
+    "DROPPED",
     "EXACT_INTEGERS",
     "MAX_CELLS",
     "MAX_CLUSTERS",
@@ -35,7 +44,9 @@ __all__ = [
     "MAX_ROWS",
     "MODEL_NAMES",
     "OUTLIER",
+    "WILD",
     "OptionTypeError",
+    "Scaling",
     "Table",
     "as_floats",
     "as_seed",
@@ -49,14 +60,21 @@ __all__ = [
     "check_pairwise",
     "check_positive",
     "check_probability",
+    "check_shape",
     "count_distinct_rows",
     "counted",
+    "dependent_groups",
     "describe_point_mass",
     "distinct_names",
     "listing",
     "one_or_several",
+    "read_cluster_counts",
+    "read_labels",
     "read_new_rows",
     "read_table",
+    "robust_spread",
+    "scaling_for",
     "spare_memory",
     "suggestion",
+    "wild_cells",
 ]

@@ -38,10 +38,10 @@ def check_columns(table: Table) -> None:
 
     if p == 1 or count_distinct_rows(values, p + 2) < p + 2:
         return
-    for group in _dependent_groups(sample):
+    for group in dependent_groups(sample):
         confirmed = [list(range(len(group)))]
         if sample is not values:
-            confirmed = list(_dependent_groups(values[:, group]))
+            confirmed = list(dependent_groups(values[:, group]))
         if confirmed:
             *others, last = (names[group[k]] for k in confirmed[0])
             raise InputError(
@@ -93,7 +93,7 @@ def _check_constant(column: Floats, centre: float, name: str) -> None:
     )
 
 
-def _dependent_groups(values: Floats) -> Iterator[list[int]]:
+def dependent_groups(values: Floats) -> Iterator[list[int]]:
     """Yield sets of columns of which the last is a combination of the others, up to rounding."""
     values = _without_far_rows(values)
     n, p = values.shape

@@ -2,7 +2,7 @@
 
 import sys
 
-from oclust_stats._inputs._options import check_integer
+from oclust_stats._inputs._options import check_integer, one_or_several
 from oclust_stats.errors import LimitError
 
 MAX_ROWS = 10_000_000
@@ -38,6 +38,11 @@ def check_cluster_count(value: object) -> int:
             "table into regions and cluster each apart."
         )
     return count
+
+
+def read_cluster_counts(n_clusters: object) -> list[int]:
+    """Return the one or several values of ``n_clusters``, in order."""
+    return sorted(set(map(check_cluster_count, one_or_several("n_clusters", n_clusters))))
 
 
 def check_pairwise(n: int, option: str, alternative: str) -> None:

@@ -47,6 +47,12 @@ class Table:
     positions: Ints
     n_rows: int
 
+    def for_every_row(self, by_row: np.ndarray, absent: float) -> np.ndarray:
+        """Spread one entry for each row of `values` over the input rows."""
+        spread = np.full((self.n_rows, *by_row.shape[1:]), absent)
+        spread[self.positions] = by_row
+        return spread
+
 
 @dataclass(frozen=True)
 class _Source:

@@ -7,8 +7,7 @@ import pandas as pd
 
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
-from oclust_stats.gof._normality_statistics import energy_statistic
-from oclust_stats.gof._simulation import monte_carlo_pvalue, simulate_null
+from oclust_stats.gof import energy_statistic, monte_carlo_pvalue, simulate_null
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming import OclustResult
 

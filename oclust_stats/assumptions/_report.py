@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from oclust_stats._inputs._wording import counted, listing
+from oclust_stats._inputs import counted, listing
 from oclust_stats._storage import Record
 
 if TYPE_CHECKING:

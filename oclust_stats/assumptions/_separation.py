@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from oclust_stats._inputs import MAX_CLUSTERS, check_probability, read_table
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats
-from oclust_stats.distributions._laws import _labelled_rows
+from oclust_stats.distributions import labelled_rows
 from oclust_stats.errors import InputError, LimitError, TooFewRowsError
 
 _BISECTIONS = 45
@@ -49,7 +49,7 @@ def separation_index(X: Any, labels: ArrayLike, *, alpha: float = 0.05) -> pd.Da
     table = read_table(X, missing="drop")
     values = np.full((table.n_rows, len(table.columns)), np.nan)
     values[table.positions] = table.values
-    values, groups = _labelled_rows(values, labels)
+    values, groups = labelled_rows(values, labels)
     names, codes, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     if len(names) > MAX_CLUSTERS:
         raise LimitError(

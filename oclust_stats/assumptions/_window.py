@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.gof._results import SMALLEST_PVALUE
+from oclust_stats.gof import SMALLEST_PVALUE
 from oclust_stats.trimming import OclustResult
 
 # Past the point with this tail probability, y and the distance are taken to be linear.

@@ -10,7 +10,7 @@ from oclust_stats._inputs import as_seed, check_flag, check_integer
 from oclust_stats._interrupts import shielded
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.assumptions._window import Window, check_result
+from oclust_stats.assumptions import Window, check_result
 from oclust_stats.bayes._family import NEGLIGIBLE, Cells, Parameters
 from oclust_stats.bayes._model import sample
 from oclust_stats.bayes._predictive import predictive_table, replicate_differences

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, fdtrc
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.assumptions._window import Window
+from oclust_stats.assumptions import Window
 
 # Below these, clusters are Gaussian for practical purposes: over 20 degrees of freedom, and under
 # one stray row in a hundred.

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.assumptions._window import Window, any_beyond, truncated_tail
+from oclust_stats.assumptions import Window, any_beyond, truncated_tail
 from oclust_stats.bayes._family import Cells, Parameters, own_tail, stray_tail
 from oclust_stats.bayes._likelihood import panel_edges
-from oclust_stats.gof._results import SMALLEST_PVALUE
-from oclust_stats.gof._simulation import monte_carlo_pvalue
+from oclust_stats.gof import SMALLEST_PVALUE, monte_carlo_pvalue
 
 
 def predictive_table(

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from oclust_stats._inputs._wording import counted
+from oclust_stats._inputs import counted
 from oclust_stats._storage import Record
-from oclust_stats.assumptions._report import NEGLIGIBLE_KUIPER
+from oclust_stats.assumptions import NEGLIGIBLE_KUIPER
 from oclust_stats.bayes._stored import pack_draws, unpack_draws
 
 if TYPE_CHECKING:

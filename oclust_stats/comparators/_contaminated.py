@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from oclust_stats._em import Components, Model, Rows, memberships, read_models
 from oclust_stats._inputs import check_choice, check_columns, check_probability
 from oclust_stats._typing import Seed
 from oclust_stats.comparators._ecm import Contaminated, Ecm
 from oclust_stats.comparators._mixtures import Fit, Fitter, best_fit, fit_by_em, mixture_estimates
 from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._models import Model, read_models
-from oclust_stats.mixture._rows import Rows
 
 
 def _first_contamination(rows: Rows, start: Components, min_good_share: float) -> Contaminated:
@@ -24,7 +21,7 @@ def _first_contamination(rows: Rows, start: Components, min_good_share: float) -
     counts, distances = np.zeros(n_clusters), np.zeros(n_clusters)
     if start.noise[0] > 0:
         members = memberships(rows, start)
-        squared = start.squared_distances(rows.values[members.slots[members.labels < 0]])
+        squared = start.squared_distances(rows.values[members.rows[members.labels < 0]])
         nearest = squared.argmin(axis=1)
         counts += np.bincount(nearest, minlength=n_clusters)
         distances += np.bincount(nearest, squared.min(axis=1), n_clusters)
@@ -41,7 +38,7 @@ def _fit_contaminated(min_good_share: float, rows: Rows, model: Model, start: Co
     return Fit(
         model,
         found.clusters,
-        found.classify(rows.values)[np.argsort(rows.origins)],
+        found.classify(rows.values),
         loglik,
         model.n_parameters(*start.means.shape) + 2 * len(start.sizes),
         converged,

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from oclust_stats._inputs import check_integer, check_positive
-from oclust_stats._inputs._limits import spare_memory
+from oclust_stats._inputs import check_integer, check_positive, spare_memory
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._neighbours import nearest_rows
 from oclust_stats.comparators._problem import read_problem

@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Model,
+    Rows,
+    empty_moments,
+    maximise,
+    weighted_sums,
+    whiteners,
+)
+from oclust_stats._inputs import OUTLIER
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import Components, copy_components, empty_moments, whiteners
-from oclust_stats.mixture._em import Collapsed
-from oclust_stats.mixture._estep import accumulate
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._mstep import maximise
-from oclust_stats.mixture._rows import Rows
 
 _MAX_GOOD_SHARE = 1 - 1e-12
 # The gain a row, over three iterations, at which to stop. The likelihood is flat in α as η nears 1.
@@ -67,16 +71,15 @@ class Ecm(NamedTuple):
     ) -> Components:
         moments = empty_moments(*means.shape)
         moments.sizes[:], moments.means[:], moments.scatters[:] = sizes, means, scatters
-        clusters = copy_components(previous)
-        if maximise(self.model, moments, self.rows.variance_floor, clusters) >= 0:
+        clusters = previous.copy()
+        if maximise(self.model.structure, moments, self.rows.variance_floor, clusters) >= 0:
             raise Collapsed
         return clusters
 
     def step(self, current: Contaminated) -> tuple[float, Contaminated]:
         """The log-likelihood of ``current``, and the parameters one iteration on."""
         n_clusters, p = current.clusters.means.shape
-        sums = empty_moments(2 * n_clusters, p)
-        loglik = accumulate(self.rows, 0, len(self.rows.blocks), current.as_gaussians(), sums)
+        loglik, sums = weighted_sums(self.rows, current.as_gaussians())
         counts, firsts, seconds = (
             part.reshape(2, n_clusters, *part.shape[1:]) for part in sums[:3]
         )

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._inputs import check_integer, count_distinct_rows
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._inputs import OUTLIER, check_integer, count_distinct_rows
+from oclust_stats._starts import kmeans
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._neighbours import nearest_rows
 from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.comparators._swap import random_swap
 from oclust_stats.errors import TooFewRowsError
-from oclust_stats.mixture._kmeans import kmeans
 
 
 def _moves(values: Floats, n_neighbors: int, n_shifts: int, n_jobs: int | None) -> Floats:

@@ -7,19 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Model,
+    Rows,
+    arrange,
+    components_from_labels,
+    memberships,
+    models_that_fit,
+    run_em,
+)
 from oclust_stats._parallel import map_tasks, single_threaded_blas
+from oclust_stats._starts import collapse_error, searched_starts
 from oclust_stats._typing import Ints
 from oclust_stats.comparators._problem import Problem
 from oclust_stats.errors import ConvergenceWarning
-from oclust_stats.mixture._background import draw_sample
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, components_from_labels, run_em
-from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._fit import in_table_order
-from oclust_stats.mixture._models import Model, models_that_fit
-from oclust_stats.mixture._rows import Rows, arrange
-from oclust_stats.mixture._search import search
-from oclust_stats.mixture._starts import collapse_error, ordered_components
 
 # Tighter than any label needs, and looser than what subset log-likelihoods do.
 _TOLERANCE = 1e-10
@@ -44,22 +47,21 @@ class Fit(NamedTuple):
 Fitter = Callable[[Rows, Model, Components], Fit]
 
 
-def searched_starts(problem: Problem, models: Sequence[Model]) -> list[Components | None]:
+def own_starts(problem: Problem, models: Sequence[Model]) -> list[Components | None]:
     """The starts that OCLUST gets, each with the background that took the outliers."""
-    found = search(
-        draw_sample(problem.values, problem.n_clusters, problem.seed),
+    return searched_starts(
+        problem.values,
         problem.n_clusters,
         models,
         spare_rows=0.25,
         seed=problem.seed,
         n_jobs=problem.n_jobs,
     )
-    return [ordered_components(candidate) if candidate else None for candidate in found]
 
 
 def _labelled_start(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> Components | None:
     try:
-        start = components_from_labels(rows, model, labels[rows.origins], n_clusters)
+        start = components_from_labels(rows, model, labels, n_clusters)
     except Collapsed:
         return None
     start.noise[0] = np.count_nonzero(labels < 0)
@@ -73,7 +75,7 @@ def fit_by_em(rows: Rows, model: Model, start: Components, extra_parameters: int
     return Fit(
         model,
         solution.components,
-        in_table_order(rows, members, members.labels),
+        members.in_row_order(members.labels),
         solution.loglik,
         model.n_parameters(*start.means.shape) + extra_parameters,
         solution.converged,
@@ -95,7 +97,7 @@ def best_fit(problem: Problem, models: Sequence[Model], fitters: Sequence[Fitter
     with single_threaded_blas():
         rows, labels = arrange(problem.values), problem.partition()
         if labels is None:
-            starts = searched_starts(problem, models)
+            starts = own_starts(problem, models)
         else:
             starts = [_labelled_start(rows, m, labels, problem.n_clusters) for m in models]
         tasks = [

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from oclust_stats._em import Components, Model, Rows, read_models
 from oclust_stats._inputs import check_columns
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._mixtures import Fit, best_fit, fit_by_em, mixture_estimates
 from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._models import Model, read_models
-from oclust_stats.mixture._rows import Rows
 
 
 def _log_hypervolume(values: Floats) -> float:

@@ -4,21 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._em import Components
 from oclust_stats._inputs import (
+    DROPPED,
+    Scaling,
     Table,
     as_seed,
     check_cluster_count,
     check_flag,
     check_n_jobs,
     read_table,
+    scaling_for,
 )
-from oclust_stats._inputs._labels import DROPPED
+from oclust_stats._starts import Init, named_partition, read_init
 from oclust_stats._typing import Bools, Floats, Ints, Seed
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import InputError
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._scaling import Scaling, scaling_for
-from oclust_stats.mixture._starts import Init, named_partition, read_init
 
 
 class Problem(NamedTuple):

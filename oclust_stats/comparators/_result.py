@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._inputs import OUTLIER
 from oclust_stats._storage import Record
 from oclust_stats._typing import Ints
 

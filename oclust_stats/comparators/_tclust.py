@@ -8,11 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._inputs import check_columns, check_integer, check_positive, check_probability
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._em import (
+    Components,
+    Rows,
+    arrange,
+    labelled_moments,
+    memberships,
+    model_named,
+    models_that_fit,
+    neighbour_order,
+)
+from oclust_stats._inputs import (
+    OUTLIER,
+    check_columns,
+    check_integer,
+    check_positive,
+    check_probability,
+)
 from oclust_stats._parallel import map_tasks, single_threaded_blas
+from oclust_stats._starts import kmeans
 from oclust_stats._typing import Floats, Ints, Seed
-from oclust_stats.comparators._mixtures import searched_starts
+from oclust_stats.comparators._mixtures import own_starts
 from oclust_stats.comparators._problem import Problem, read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import (
@@ -22,12 +38,6 @@ from oclust_stats.errors import (
     SmallClusterWarning,
     TooFewRowsError,
 )
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import labelled_moments
-from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._kmeans import kmeans
-from oclust_stats.mixture._models import model_named, models_that_fit
-from oclust_stats.mixture._rows import Rows, arrange
 
 _START_MODELS = tuple(map(model_named, ("EII", "EEE", "VVV")))
 _MAX_STEPS = 1000
@@ -35,7 +45,7 @@ _MAX_STEPS = 1000
 
 class _Solution(NamedTuple):
     components: Components
-    labels: Ints  # by slot
+    labels: Ints
     objective: float
     converged: bool
 
@@ -75,7 +85,7 @@ def _assign(rows: Rows, components: Components, n_kept: int) -> tuple[Ints, floa
     scores = members.log_densities + np.log(largest)
     kept = np.sort(np.argpartition(-scores, n_kept - 1)[:n_kept])
     labels = np.full(len(scores), OUTLIER)
-    labels[kept] = members.labels[kept]
+    labels[members.rows[kept]] = members.labels[kept]
     return labels, float(scores[kept].sum())
 
 
@@ -93,18 +103,19 @@ def _concentrate(rows: Rows, n_kept: int, ratio: float, labels: Ints) -> _Soluti
 
 
 def _first_partitions(problem: Problem, rows: Rows, n_kept: int, n_starts: int) -> list[Ints]:
-    """Labels by slot: OCLUST's starts, and k-means on the rows that the first of them keeps."""
+    """OCLUST's starts, and k-means on the rows that the first of them keeps."""
     if (given := problem.partition()) is not None:
-        return [given[rows.origins]]
+        return [given]
     models = models_that_fit(problem.values, problem.n_clusters, _START_MODELS)
     partitions = [
         _assign(rows, start.without_noise(), n_kept)[0]
-        for start in filter(None, searched_starts(problem, models))
+        for start in filter(None, own_starts(problem, models))
     ]
-    core = partitions[0] >= 0 if partitions else np.ones(len(rows.values), dtype=bool)
+    core = neighbour_order(rows.values)
+    core = core[partitions[0][core] >= 0] if partitions else core
     generator = np.random.default_rng(problem.seed)
     for _ in range(n_starts):
-        partitions.append(np.full(len(core), OUTLIER))
+        partitions.append(np.full(len(rows.values), OUTLIER))
         partitions[-1][core] = kmeans(rows.values[core], problem.n_clusters, generator)
     return partitions
 
@@ -214,7 +225,7 @@ def trimmed_clusters(
     spectra = best.components.spectra
     return problem.result(
         "trimmed_clusters",
-        best.labels[np.argsort(rows.origins)],
+        best.labels,
         **problem.parameters(best.components),
         objective=best.objective - n_kept * problem.scaling.log_volume,
         restricted=bool(spectra.max() >= ratio * spectra.min() * (1 - 1e-12)),

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._inputs import check_columns, check_positive
-from oclust_stats._inputs._labels import OUTLIER
+from oclust_stats._em import Components, Model, Rows, models_that_fit, read_models
+from oclust_stats._inputs import OUTLIER, check_columns, check_positive
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Seed
 from oclust_stats.comparators._mixtures import (
@@ -17,9 +17,6 @@ from oclust_stats.comparators._mixtures import (
 from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import TooFewRowsError
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._models import Model, models_that_fit, read_models
-from oclust_stats.mixture._rows import Rows
 
 
 def _squared_distances(values: Floats) -> Floats:

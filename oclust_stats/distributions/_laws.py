@@ -71,7 +71,7 @@ def _shrinkage(m: Floats) -> Floats:
 
 def cluster_scatters(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, Floats, int]:
     """Each cluster's size and the log-determinant of its scatter matrix, and the dimension."""
-    values, groups = _labelled_rows(X, labels)
+    values, groups = labelled_rows(X, labels)
     p = values.shape[1]
     names, sizes = np.unique(groups, return_counts=True)
     log_determinants = np.empty(len(names))
@@ -95,7 +95,7 @@ def cluster_scatters(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, Floats, i
     return sizes.astype(float), log_determinants, p
 
 
-def _labelled_rows(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, np.ndarray]:
+def labelled_rows(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, np.ndarray]:
     """The rows whose label is not negative, and their labels."""
     try:
         if np.iscomplexobj(X):

@@ -7,7 +7,23 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from oclust_stats._em import (
+    LOG_2PI,
+    MAX_ITERATIONS,
+    TOLERANCE,
+    Collapsed,
+    Components,
+    Rows,
+    Solution,
+    arrange,
+    components_from_labels,
+    memberships,
+    model_named,
+    models_that_fit,
+    run_em,
+)
 from oclust_stats._inputs import (
+    Scaling,
     Table,
     as_seed,
     check_choice,
@@ -18,26 +34,19 @@ from oclust_stats._inputs import (
     check_positive,
     read_new_rows,
     read_table,
+    scaling_for,
 )
 from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._starts import collapse_error, named_partition, read_init, robust_start
 from oclust_stats._storage import FORMAT, check_format
+from oclust_stats._subsets import METHODS, differences
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.errors import ConvergenceWarning, InputError
-from oclust_stats.mixture._components import LOG_2PI, Components
-from oclust_stats.mixture._em import (
-    MAX_ITERATIONS,
-    TOLERANCE,
-    Collapsed,
-    Solution,
-    components_from_labels,
-    run_em,
-)
-from oclust_stats.mixture._estep import Memberships, memberships
-from oclust_stats.mixture._models import model_named, models_that_fit
-from oclust_stats.mixture._rows import Rows, arrange
-from oclust_stats.mixture._scaling import Scaling, scaling_for
-from oclust_stats.mixture._starts import collapse_error, named_partition, read_init, robust_start
-from oclust_stats.mixture._subsets import METHODS, differences
+
+_STORED = (
+    "covariance", "columns", "weights", "means", "covariances", "labels", "loglik",
+    "complete_loglik", "n_parameters", "converged", "n_iterations", "_named",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,15 +128,19 @@ class MixtureFit:
         return np.log(self.weights) - (constant + distances) / 2 - self._scaling.log_volume
 
     def __getstate__(self) -> dict[str, Any]:
-        plain = {"_components": self._components._asdict(), "_scaling": self._scaling._asdict()}
-        return {**vars(self), **plain, "format": FORMAT}
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in _STORED},
+            "_components": self._components.to_state(),
+            "_scaling": self._scaling.to_state(),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
         vars(self).update(
-            {name: value for name, value in state.items() if name != "format"},
+            {name: state[name] for name in _STORED},
             _components=Components.from_state(state["_components"]),
-            _scaling=Scaling(**state["_scaling"]),
+            _scaling=Scaling.from_state(state["_scaling"]),
         )
 
     def __repr__(self) -> str:
@@ -138,20 +151,15 @@ class MixtureFit:
         )
 
 
-def in_table_order(rows: Rows, members: Memberships, by_member: np.ndarray) -> np.ndarray:
-    """Put one value for each kept row back in the order of the array that was arranged."""
-    return by_member[np.argsort(rows.origins[members.slots])]
-
-
 def describe_fit(table: Table, scaling: Scaling, rows: Rows, fit: Solution) -> MixtureFit:
     components = fit.components
     members = memberships(rows, components)
-    loglik = fit.loglik - len(members.slots) * scaling.log_volume
+    loglik = fit.loglik - len(members.rows) * scaling.log_volume
     arrays = (
         components.sizes / components.sizes.sum(),
         components.means * scaling.scale + scaling.centre,
         components.covariances * np.outer(scaling.scale, scaling.scale),
-        in_table_order(rows, members, members.labels),
+        members.in_row_order(members.labels),
     )
     for array in arrays:
         array.flags.writeable = False
@@ -249,7 +257,7 @@ def fit_mixture(
                     else init
                 )
                 rows = arrange(values)
-                start = components_from_labels(rows, model, labels[rows.origins], n_clusters)
+                start = components_from_labels(rows, model, labels, n_clusters)
             fit = run_em(rows, model, start, tolerance=tol, max_iterations=max_iter, n_jobs=n_jobs)
     except Collapsed:
         raise collapse_error(model, n_clusters) from None
@@ -313,4 +321,4 @@ def subset_differences(
             raise collapse_error(model, fit.n_clusters) from None
         members = memberships(rows, tight.components)
         y = differences(rows, tight, members, method, n_jobs=n_jobs)
-    return in_table_order(rows, members, y) + shift
+    return members.in_row_order(y) + shift

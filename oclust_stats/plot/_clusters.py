@@ -7,9 +7,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import check_integer, check_probability
-from oclust_stats._inputs._labels import DROPPED, OUTLIER
-from oclust_stats._inputs._wording import counted
+from oclust_stats._inputs import DROPPED, OUTLIER, check_integer, check_probability, counted
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.plot._projection import (
     View,

@@ -1,56 +1,19 @@
 """``oclust``: from a table to a result."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from oclust_stats._inputs import (
-    as_seed,
-    check_choice,
-    check_columns,
-    check_flag,
-    check_integer,
-    check_n_jobs,
-    check_probability,
-    count_distinct_rows,
-    describe_point_mass,
-    read_table,
-)
+from oclust_stats._inputs import describe_point_mass, scaling_for
 from oclust_stats._parallel import single_threaded_blas
-from oclust_stats._typing import Floats, Ints, Seed
-from oclust_stats.errors import InputError, OclustWarning, SmallClusterWarning
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, components_from_labels
-from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._models import models_that_fit, read_models
-from oclust_stats.mixture._rows import arrange
-from oclust_stats.mixture._scaling import scaling_for
-from oclust_stats.mixture._selection import choose_model
-from oclust_stats.mixture._starts import (
-    Init,
-    collapse_error,
-    named_partition,
-    read_init,
-    robust_start,
-)
-from oclust_stats.mixture._subsets import METHODS
-from oclust_stats.trimming._options import (
-    LONGEST_UNBATCHED,
-    RULES,
-    Settings,
-    read_batch,
-    read_cluster_counts,
-    read_gross,
-    resolve_bound,
-)
-from oclust_stats.trimming._path import Path
-from oclust_stats.trimming._progress import progress_bar, safe_interrupts
+from oclust_stats._progress import progress_bar
+from oclust_stats._starts import collapse_error
+from oclust_stats._typing import Seed
+from oclust_stats.errors import OclustWarning
+from oclust_stats.trimming._algorithm import extend
+from oclust_stats.trimming._first_fit import begin_path
+from oclust_stats.trimming._options import read_call
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._run import Run
-from oclust_stats.trimming._screen import screen
 
 
 class Interrupted(KeyboardInterrupt):
@@ -70,6 +33,11 @@ class Interrupted(KeyboardInterrupt):
             else "The steps done so far are in this exception's .result (sys.last_value.result)."
         )
         self.result = result
+
+    def __setstate__(self, state: dict[str, Any] | None) -> None:
+        """Pickle passes the message in place of the result, so both are set again."""
+        vars(self).update(state or {})
+        Interrupted.__init__(self, self.result)
 
 
 def oclust(
@@ -173,123 +141,24 @@ def oclust(
     >>> result.outliers.tolist()
     [24, 97, 43, 99]
     """
-    counts, models = read_cluster_counts(n_clusters), read_models(covariance)
-    if max_outliers is not None:
-        max_outliers = check_integer("max_outliers", max_outliers, minimum=0)
-    rule = check_choice("rule", rule, RULES)
-    standardize = check_flag("standardize", standardize)
-    check_choice("progress", progress, ("auto", True, False))
-    settings = Settings(
-        model=models[0],
-        max_outliers=0,
-        bound_was_given=max_outliers is not None,
-        reference=check_choice("reference", reference, ("beta", "exact")),
-        alpha=check_probability("alpha", alpha),
-        subsets=check_choice("subsets", subsets, METHODS),
-        batch=read_batch(batch),
-        init=init if isinstance(init, str) else "labels",
-        seed=as_seed(rng),
-        n_jobs=check_n_jobs(n_jobs),
-    )
-    if len(counts) > 1 and not isinstance(init, str):
-        raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
-    table = read_table(X, missing=missing)
-    init, gross = read_init(init, table, counts[0]), read_gross(gross, table)
-    check_columns(table)
-    n, p = table.values.shape
-    fitting = models_that_fit(table.values, counts[0], models, n_dropped=table.n_rows - n)
-    needed = min(model.min_rows(counts[0], p) for model in fitting)
-    n_gross = 0 if gross is None else len(gross)
-    bound = resolve_bound(max_outliers, n, needed, n_gross)
-
+    table, options = read_call(X, locals())
+    widest_bound = options.widest_bound(table)
     if point_mass := describe_point_mass(table):
         warnings.warn(point_mass, OclustWarning, stacklevel=2)
 
     run = None
     try:
-        with safe_interrupts(), single_threaded_blas():
-            scaling = scaling_for(table.values, standardize=standardize)
-            values = scaling.apply(table.values)
-            others = np.delete(values, gross, axis=0) if n_gross else values
-            how = {"spare_rows": (bound - n_gross) / n, "seed": settings.seed, "n_jobs": n_jobs}
-            candidates: pd.DataFrame | None = None
-            model, start = models[0], None
-            if len(counts) * len(models) > 1:
-                n_distinct = count_distinct_rows(table.values, counts[-1] * (p + 3))
-                usable = min(n_distinct, n - (max_outliers or n_gross))
-                model, start, candidates = choose_model(
-                    others, counts, models, n_distinct=usable, **how
-                )
-            elif gross is None or settings.init == "auto":
-                start = robust_start(others, counts[0], model, **how)
-            size = counts[0] if start is None else len(start.sizes)
-            bound = resolve_bound(max_outliers, n, model.min_rows(size, p), n_gross)
-            settings = replace(settings, model=model, max_outliers=bound)
-            path = _begin_path(values, size, start, gross, init, settings)
-            del values, others
-            run = Run(table, scaling, path, candidates)
-            with progress_bar(progress, bound) as report:
-                path.extend(stop_when_passing=rule == "kuiper", report=report)
+        with single_threaded_blas():
+            scaling = scaling_for(table.values, standardize=options.standardize)
+            path, candidates = begin_path(scaling.apply(table.values), options, widest_bound)
+            run = Run(table, scaling, path, candidates, options.as_given)
+            with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:
+                extend(path, options.rule, report)
     except KeyboardInterrupt:
-        done = OclustResult(run, rule) if run and run.path.steps else None
+        done = OclustResult(run, options.rule) if run and run.path.steps else None
         raise Interrupted(done) from None
     if not path.steps:
-        raise collapse_error(model, size)
-    result = OclustResult(run, rule)
+        raise collapse_error(path.settings.model, len(path.start.sizes))
+    result = OclustResult(run, options.rule)
     result._warn(stacklevel=3)
     return result
-
-
-def _begin_path(
-    values: Floats,
-    n_clusters: int,
-    start: Components | None,
-    gross: Ints | None,
-    init: Init,
-    settings: Settings,
-) -> Path:
-    """Remove the gross rows, and settle what the options left to the data."""
-    model, (n, p) = settings.model, values.shape
-    rows = arrange(values)
-    if start is not None:  # blocks that hold one cluster each have few components within reach
-        rows = rows.grouped(memberships(rows, start).labels)
-    if gross is None and start is not None:
-        removed, start = screen(rows, model, start, settings.alpha, settings.n_jobs)
-        removed = removed[: settings.max_outliers]
-    else:
-        removed = np.argsort(rows.origins)[gross]
-
-    if start is None or settings.init != "auto":
-        labels = np.full(n, -1)
-        others = np.setdiff1d(np.arange(n), rows.origins[removed])
-        if isinstance(init, str):
-            labels[others] = named_partition(values[others], n_clusters, init, settings.seed)
-        else:
-            labels[others] = init[others]
-        try:
-            start = components_from_labels(rows, model, labels[rows.origins], n_clusters)
-        except Collapsed:
-            warnings.warn(
-                "A cluster of the start that init gave is too small or too flat for a covariance "
-                'matrix, so init="auto" was used instead.',
-                SmallClusterWarning,
-                stacklevel=3,
-            )
-            start = start or robust_start(
-                values[others], n_clusters, model, spare_rows=0.25, seed=settings.seed
-            )
-
-    too_small_for_beta = start.sizes.min() / start.sizes.sum() * (n - len(removed)) < p + 1.5
-    if settings.reference == "beta" and too_small_for_beta and model.min_cluster_rows(p) < p + 2:
-        warnings.warn(
-            f"A cluster has fewer than the {p + 2} rows that the beta reference needs in {p} "
-            'columns, so reference="exact" was used instead.',
-            SmallClusterWarning,
-            stacklevel=3,
-        )
-        settings = replace(settings, reference="exact")
-    settings = replace(
-        settings,
-        batch=settings.batch or (1 if settings.max_outliers <= LONGEST_UNBATCHED else None),
-    )
-    return Path(rows, settings, start.without_noise(), removed.tolist(), len(removed))

@@ -5,20 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from oclust_stats._em import Model, models_that_fit, read_models
 from oclust_stats._inputs import (
     Table,
+    as_seed,
     check_choice,
-    check_cluster_count,
+    check_columns,
+    check_flag,
     check_integer,
-    one_or_several,
+    check_n_jobs,
+    check_probability,
+    read_cluster_counts,
+    read_table,
 )
+from oclust_stats._starts import Init, read_init
+from oclust_stats._subsets import METHODS
 from oclust_stats._typing import Ints
 from oclust_stats.errors import InputError
-from oclust_stats.mixture._models import Model
 
 RULES = ("kl", "kuiper", "sequential")
 # With batch="auto", a path of up to this many removals takes them one at a time.
-LONGEST_UNBATCHED = 1000
+_LONGEST_UNBATCHED = 1000
 
 
 @dataclass(frozen=True)
@@ -37,18 +44,106 @@ class Settings:
     n_jobs: int | None
 
 
-def read_cluster_counts(n_clusters: Any) -> list[int]:
-    return sorted(set(map(check_cluster_count, one_or_several("n_clusters", n_clusters))))
+@dataclass(frozen=True)
+class Options:
+    """A call's options once they are checked. Some leave a choice to the data."""
+
+    cluster_counts: list[int]
+    models: list[Model]
+    max_outliers: int | None
+    gross: Ints | None  # None where the screen chooses them
+    rule: str
+    reference: str
+    alpha: float
+    subsets: str
+    batch: int | None
+    init: Init
+    standardize: bool
+    seed: int
+    n_jobs: int | None
+    as_given: dict[str, Any]  # the arguments that repeat the call, as plain values and arrays
+
+    @property
+    def n_gross(self) -> int:
+        return 0 if self.gross is None else len(self.gross)
+
+    def bound(self, n: int, needed: int) -> int:
+        """``max_outliers`` for n rows, of which the clusters need ``needed``."""
+        return _resolve_bound(self.max_outliers, n, needed, self.n_gross)
+
+    def widest_bound(self, table: Table) -> int:
+        """The bound under the lightest candidate; a refusal if the rows are too few for any."""
+        (n, p), fewest = table.values.shape, self.cluster_counts[0]
+        fitting = models_that_fit(table.values, fewest, self.models, n_dropped=table.n_rows - n)
+        return self.bound(n, min(model.min_rows(fewest, p) for model in fitting))
+
+    def settled(self, model: Model, bound: int) -> Settings:
+        return Settings(
+            model=model,
+            max_outliers=bound,
+            bound_was_given=self.max_outliers is not None,
+            reference=self.reference,
+            alpha=self.alpha,
+            subsets=self.subsets,
+            batch=self.batch or (1 if bound <= _LONGEST_UNBATCHED else None),
+            init=self.init if isinstance(self.init, str) else "labels",
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+        )
 
 
-def read_batch(batch: Any) -> int | None:
+def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
+    """Check the arguments of ``oclust``. Those that need no table come first, to fail quickly."""
+    counts, models = read_cluster_counts(given["n_clusters"]), read_models(given["covariance"])
+    bound, batch = given["max_outliers"], _read_batch(given["batch"])
+    plain: dict[str, Any] = {
+        "max_outliers": None if bound is None else check_integer("max_outliers", bound, minimum=0),
+        "rule": check_choice("rule", given["rule"], RULES),
+        "standardize": check_flag("standardize", given["standardize"]),
+        "reference": check_choice("reference", given["reference"], ("beta", "exact")),
+        "alpha": check_probability("alpha", given["alpha"]),
+        "subsets": check_choice("subsets", given["subsets"], METHODS),
+    }
+    check_choice("progress", given["progress"], ("auto", True, False))
+    seed, n_jobs = as_seed(given["rng"]), check_n_jobs(given["n_jobs"])
+    if len(counts) > 1 and not isinstance(given["init"], str):
+        raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
+
+    table = read_table(X, missing=given["missing"])
+    init, gross = read_init(given["init"], table, counts[0]), _read_gross(given["gross"], table)
+    check_columns(table)
+    names = given["covariance"]
+    as_given = {
+        "n_clusters": counts[0] if len(counts) == 1 else counts,
+        "covariance": str(names) if isinstance(names, str) else [model.name for model in models],
+        "gross": "auto" if gross is None else table.positions[gross].tolist() or None,
+        "batch": batch or "auto",
+        "init": init if isinstance(init, str) else table.for_every_row(init, -1),
+        "missing": str(given["missing"]),
+        "rng": seed,
+        **plain,
+    }
+    return table, Options(
+        counts,
+        models,
+        gross=gross,
+        batch=batch,
+        init=init,
+        seed=seed,
+        n_jobs=n_jobs,
+        as_given=as_given,
+        **plain,
+    )
+
+
+def _read_batch(batch: Any) -> int | None:
     if isinstance(batch, str):
         check_choice("batch", batch, ("auto",))
         return None
     return check_integer("batch", batch, minimum=1)
 
 
-def read_gross(gross: Any, table: Table) -> Ints | None:
+def _read_gross(gross: Any, table: Table) -> Ints | None:
     """The rows to remove first, as rows of ``table.values``; None where the screen chooses them."""
     if isinstance(gross, str):
         check_choice("gross", gross, ("auto",))
@@ -78,8 +173,7 @@ def read_gross(gross: Any, table: Table) -> Ints | None:
     return np.searchsorted(table.positions, positions)
 
 
-def resolve_bound(given: int | None, n: int, needed: int, n_gross: int) -> int:
-    """``max_outliers`` for n rows, of which the clusters need ``needed``."""
+def _resolve_bound(given: int | None, n: int, needed: int, n_gross: int) -> int:
     spare = n - needed
     if n_gross > (spare if given is None else given):
         way_out = "Raise max_outliers, which counts them" if n_gross <= spare else "Name fewer"

@@ -1,6 +1,7 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
 import warnings
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -8,18 +9,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from oclust_stats._inputs import Table, check_choice, check_integer, read_new_rows
-from oclust_stats._inputs._labels import DROPPED, OUTLIER
+from oclust_stats._em import Collapsed, Reference
+from oclust_stats._inputs import DROPPED, OUTLIER, Table, check_choice, check_integer, read_new_rows
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
-from oclust_stats.mixture._em import Collapsed
-from oclust_stats.mixture._fit import MixtureFit, describe_fit, in_table_order
+from oclust_stats.mixture import MixtureFit, describe_fit
+from oclust_stats.trimming._algorithm import extend
+from oclust_stats.trimming._batches import include_step
 from oclust_stats.trimming._caveats import caveats
 from oclust_stats.trimming._options import RULES
-from oclust_stats.trimming._path import Path, State
-from oclust_stats.trimming._reference import Reference
-from oclust_stats.trimming._run import Run
+from oclust_stats.trimming._path import Path, State, subset_differences
+from oclust_stats.trimming._run import Findings, Run
 from oclust_stats.trimming._scores import (
     Scores,
     outlier_threshold,
@@ -28,9 +29,10 @@ from oclust_stats.trimming._scores import (
     with_member_tails,
 )
 from oclust_stats.trimming._steps import choose, first_passing
+from oclust_stats.trimming._stored import load_run, store_run
 
 if TYPE_CHECKING:
-    from oclust_stats.trimming._summary import Summary
+    from oclust_stats._summary import Summary
 
 Array = TypeVar("Array", bound=np.ndarray)
 
@@ -57,10 +59,10 @@ class OclustResult:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self._run.to_state(), "choice": self._choice}
+        return {**store_run(self._run), "choice": self._choice}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._run, self._choice = Run.from_state(state), state["choice"]
+        self._run, self._choice = load_run(state), state["choice"]
 
     @property
     def rule(self) -> str | None:
@@ -95,6 +97,19 @@ class OclustResult:
         ``smallest_cluster`` are shares of those rows, and a lower ``bic`` is better.
         """
         return None if self._run.candidates is None else self._run.candidates.copy()
+
+    @property
+    def options(self) -> dict[str, Any] | None:
+        """The arguments with which ``oclust(result.data, **options)`` repeats the run.
+
+        It is None for a result that was stored before options were.
+        """
+        return deepcopy(self._run.options)
+
+    @property
+    def version(self) -> str | None:
+        """The version of oclust-stats that made the run; None where ``options`` is."""
+        return self._run.version
 
     def _count(self, rule: str) -> int:
         return choose(rule, self._run.path.steps, self.alpha)
@@ -134,15 +149,14 @@ class OclustResult:
         """Each row's cluster from 0; -1 for an outlier, and -2 for a row with a missing value."""
         labels = np.full(self._run.table.n_rows, DROPPED)
         labels[self.outliers] = OUTLIER
-        labels[self._run.positions(self._state.members.slots)] = self._state.members.labels
+        labels[self._run.positions(self._state.members.rows)] = self._state.members.labels
         return _read_only(labels)
 
     @property
     def data(self) -> pd.DataFrame:
         """The table as floats, with its names and index. Dropped rows are all NaN."""
         table = self._run.table
-        values = np.full((table.n_rows, len(table.columns)), np.nan)
-        values[table.positions] = table.values
+        values = table.for_every_row(table.values, np.nan)
         return pd.DataFrame(values, index=table.index, columns=list(table.columns))
 
     @property
@@ -180,19 +194,19 @@ class OclustResult:
     @cached_property
     def reference(self) -> Reference:
         """The distribution that ``differences`` follows if the kept rows are clean."""
-        return self._run.path.reference(self._state, self._run.path.settings.reference)
+        return self._state.law.reference(self._run.path.settings.reference)
 
     @cached_property
     def exact_reference(self) -> Reference:
         """The exact reference at this step, whichever one the run used."""
-        return self._run.path.reference(self._state, "exact")
+        return self._state.law.reference("exact")
 
     @cached_property
     def differences(self) -> Floats:
         """y for the kept rows, in the table's order."""
         with single_threaded_blas():
-            y = self._run.path.differences(self._state)
-        return _read_only(in_table_order(self._state.rows, self._state.members, y))
+            y = subset_differences(self._run.path.settings, self._state)
+        return _read_only(self._state.members.in_row_order(y))
 
     def select(self, choice: str | int) -> "OclustResult":
         """The result at another step of the same path.
@@ -220,9 +234,9 @@ class OclustResult:
             go_on = path.steps[-1].n_removed < choice <= self.max_outliers
         with single_threaded_blas():
             if go_on:
-                path.extend(stop_when_passing=choice == "kuiper", report=lambda n_removed: None)
+                extend(path, choice if isinstance(choice, str) else None)
             if not isinstance(choice, str):
-                _include_step(path, choice)
+                _reach_step(path, choice)
         result = OclustResult(replace(self._run, path=path), choice)
         result._warn(stacklevel=3)
         return result
@@ -234,7 +248,6 @@ class OclustResult:
 
     @cached_property
     def _training_scores(self) -> Scores:
-        """By slot."""
         return score_rows(self._state, self._run.path.rows.values)
 
     @cached_property
@@ -244,7 +257,7 @@ class OclustResult:
         It is the y that one of n clean rows passes with probability ``alpha``, moved just enough
         to agree with ``labels`` wherever a threshold can.
         """
-        y, kept = self._training_scores.difference, self._state.members.slots
+        y, kept = self._training_scores.difference, self._state.members.rows
         by_level = float(self.exact_reference.isf(self.alpha / len(kept)))
         return outlier_threshold(y[kept], np.delete(y, kept), by_level)
 
@@ -269,7 +282,7 @@ class OclustResult:
         table = read_new_rows(X, fitted.columns, fitted.named, missing=missing)
         scores = score_rows(self._state, self._run.scaling.apply(table.values))
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
-        return _score_frame(table, table.positions, labels, scores)
+        return _score_frame(table, labels, scores)
 
     def predict(self, X: Any, *, missing: str = "raise") -> Ints:
         """The cluster of each new row, or -1 if its score is above ``threshold``.
@@ -292,9 +305,8 @@ class OclustResult:
         ``differences``.
         """
         table = self._run.table
-        positions = self._run.positions(np.arange(len(table.values)))
         scores = with_member_tails(self._state, self._training_scores)
-        frame = _score_frame(table, positions, self.labels[positions], scores)
+        frame = _score_frame(table, self.labels[table.positions], scores)
         removed_at = np.zeros(table.n_rows, np.int64)
         removed_at[self.removal_order] = np.arange(1, len(self.removal_order) + 1)
         frame.insert(1, "outlier", self.labels == OUTLIER)
@@ -337,9 +349,12 @@ class OclustResult:
 
         It prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        from oclust_stats.trimming._summary import summarise
+        from oclust_stats.trimming._summary import summarise  # statsmodels is slow to import
 
-        return summarise(self)
+        return summarise(self._run, self._findings())
+
+    def _findings(self) -> Findings:
+        return Findings(self.rule, self.outliers, self.mixture, self.counts, self.path)
 
     def __repr__(self) -> str:
         return (
@@ -351,7 +366,7 @@ class OclustResult:
         return self.summary().as_html()
 
 
-def _include_step(path: Path, n_removed: int) -> None:
+def _reach_step(path: Path, n_removed: int) -> None:
     first, last = path.steps[0].n_removed, path.steps[-1].n_removed
     if not first <= n_removed <= last:
         way_out = (
@@ -366,7 +381,7 @@ def _include_step(path: Path, n_removed: int) -> None:
             f"{way_out}"
         )
     try:
-        path.measure_at(n_removed)
+        include_step(path, n_removed)
     except Collapsed:
         raise InputError(
             f"With {n_removed} rows removed a cluster is too small to fit. "
@@ -374,12 +389,8 @@ def _include_step(path: Path, n_removed: int) -> None:
         ) from None
 
 
-def _score_frame(table: Table, positions: Ints, labels: Ints, scores: Scores) -> pd.DataFrame:
-    def spread(values: np.ndarray, absent: float) -> np.ndarray:
-        column = np.full(table.n_rows, absent)
-        column[positions] = values
-        return column
-
+def _score_frame(table: Table, labels: Ints, scores: Scores) -> pd.DataFrame:
+    spread = table.for_every_row
     return pd.DataFrame(
         {
             "cluster": spread(labels, DROPPED),

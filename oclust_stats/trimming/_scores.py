@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, logsumexp
 
+from oclust_stats._em import whiteners
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import whiteners
 from oclust_stats.trimming._path import State
-from oclust_stats.trimming._reference import member_tails, outside_differences, outside_tails
 
 _CHUNK_CELLS = 1 << 20
 
@@ -21,7 +20,7 @@ class Scores(NamedTuple):
 
 
 def score_rows(state: State, values: Floats) -> Scores:
-    model, components, n = state.fit.model, state.fit.components, len(values)
+    law, components, n = state.law, state.fit.components, len(values)
     scores = Scores(np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n))
     peaks = 2 * np.log(components.sizes) - components.log_determinants
     stride = _CHUNK_CELLS // max(components.means.shape)
@@ -31,18 +30,17 @@ def score_rows(state: State, values: Floats) -> Scores:
         nearest = np.argmax(peaks - distances, axis=1)
         own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
         scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
-        by_cluster = outside_differences(model, components, state.sizes, distances)
+        by_cluster = law.outside_differences(distances)
         scores.difference[part] = -logsumexp(-by_cluster, axis=1)
-        scores.tail[part] = outside_tails(model, components, state.sizes, own, nearest)
+        scores.tail[part] = law.outside_tails(own, nearest)
     return scores
 
 
 def with_member_tails(state: State, scores: Scores) -> Scores:
-    """The scores of every slot, with the tails of the kept rows taken from the law of members."""
-    kept, tail = state.members.slots, scores.tail.copy()
+    """The scores of every row, with the tails of the kept rows taken from the law of members."""
+    kept, tail = state.members.rows, scores.tail.copy()
     distances, clusters = scores.distance[kept] ** 2, scores.nearest[kept]
-    fit = state.fit
-    tail[kept] = member_tails(fit.model, fit.components, state.sizes, distances, clusters)
+    tail[kept] = state.law.member_tails(distances, clusters)
     return scores._replace(tail=tail)
 
 

@@ -5,13 +5,17 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import chdtri
 
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Memberships,
+    Model,
+    Moments,
+    Rows,
+    memberships,
+    run_em,
+)
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import Components, Moments
-from oclust_stats.mixture._em import Collapsed, run_em
-from oclust_stats.mixture._estep import Memberships, memberships
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._rows import Rows
-from oclust_stats.trimming._reference import outside_differences, outside_tails
 
 # Both are the number of rows as far out that clean data of this size would hold, on average.
 _ORDINARY = 0.5
@@ -28,12 +32,12 @@ def _assess(model: Model, components: Components, values: Floats) -> tuple[Float
     """Each row's squared distance and tail probability in its nearest cluster, and its least y."""
     least = model.min_cluster_rows(values.shape[1])
     sizes = np.maximum(np.rint(components.sizes).astype(np.int64), least)
-    parts = []
+    law, parts = model.law(components, sizes), []
     for first in range(0, len(values), _CHUNK):
         distances = components.squared_distances(values[first : first + _CHUNK])
         nearest, own = distances.argmin(axis=1), distances.min(axis=1)
-        tails = outside_tails(model, components, sizes, own, nearest)
-        y = outside_differences(model, components, sizes, distances).min(axis=1)
+        tails = law.outside_tails(own, nearest)
+        y = law.outside_differences(distances).min(axis=1)
         parts.append((own, tails, y))
     own, tails, y = map(np.concatenate, zip(*parts, strict=True))
     return own, tails, y
@@ -84,22 +88,22 @@ def _take_a_component(
 def screen(
     rows: Rows, model: Model, start: Components, level: float, n_jobs: int | None
 ) -> tuple[Ints, Components]:
-    """The gross slots, worst first, and the components of the other rows.
+    """The gross rows, worst first, and the components of the other rows.
 
     The suspects are the rows that the start's background took. Only the farthest are gross,
     unless the rest would take a component: no later step could then tell them from a cluster.
     """
     members, clusters = memberships(rows, start), start.without_noise()
-    suspects = members.slots[members.labels < 0]
+    suspects = members.rows[members.labels < 0]
     gross, components = _farthest(rows, model, start, members, level, n_jobs)
     kept_suspects = np.setdiff1d(suspects, gross)
     # A background with over a quarter of the rows may just be evenly spread data.
-    if 4 * len(suspects) > len(members.slots) or not _take_a_component(
+    if 4 * len(suspects) > len(members.rows) or not _take_a_component(
         rows.without(gross), model, clusters, kept_suspects, n_jobs
     ):
         return gross, components
     y = _assess(model, clusters, rows.values[suspects])[2]
-    return suspects[np.lexsort((rows.origins[suspects], -y))], clusters
+    return suspects[np.lexsort((suspects, -y))], clusters
 
 
 def _farthest(
@@ -116,8 +120,8 @@ def _farthest(
     The last test is made only once: repeating it would let a sparse cluster grow through the
     noise around it.
     """
-    n, inside = len(members.slots), members.labels >= 0
-    suspects, components = members.slots[~inside], start.without_noise()
+    n, inside = len(members.rows), members.labels >= 0
+    suspects, components = members.rows[~inside], start.without_noise()
     if not inside.any():  # no cluster stands out from the background, so no row is far from one
         return suspects[:0], components
     for round_number in range(_MAX_ROUNDS):
@@ -136,9 +140,9 @@ def _farthest(
 
     # Where the clusters' own rows fail that test their tails are heavy, and a normal tail
     # probability decides nothing. Then only the rows beyond the end of those tails are gross.
-    unlikeliest = members.slots[inside][np.argsort(members.log_densities[inside])[:256]]
+    unlikeliest = members.rows[inside][np.argsort(members.log_densities[inside])[:256]]
     own_distances, own_tails, _ = _assess(model, components, rows.values[unlikeliest])
     if np.sum(own_tails < limit) >= _HEAVY:
         gross &= distances > _end_of_tail(distances, own_distances.max())
     suspects, y = suspects[gross], y[gross]
-    return suspects[np.lexsort((rows.origins[suspects], -y))], components
+    return suspects[np.lexsort((suspects, -y))], components

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oclust_stats.mixture._components import Components
+from oclust_stats._em import Components
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,15 @@ class Step:
     kuiper_pvalue: float
     tail_pvalue: float
     worn: bool  # trimming has brought the candidate's cluster close to a singular fit
-    candidate: int  # the slot with the largest y
+    candidate: int  # the row with the largest y
     converged: bool
     n_iterations: int
     components: Components | None  # None where they were let go to save memory
+
+
+def stops_at(rule: str | None, step: Step, alpha: float) -> bool:
+    """Only Kuiper's rule has its answer before the path ends."""
+    return rule == "kuiper" and step.kuiper_pvalue > alpha
 
 
 def by_divergence(steps: Sequence[Step]) -> list[int]:

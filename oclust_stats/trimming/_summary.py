@@ -1,6 +1,4 @@
-"""The summary of a result."""
-
-from typing import TYPE_CHECKING
+"""The summary of a found."""
 
 import numpy as np
 
@@ -8,9 +6,7 @@ from oclust_stats._escaping import printable
 from oclust_stats._inputs import describe_point_mass
 from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.trimming._caveats import caveats
-
-if TYPE_CHECKING:
-    from oclust_stats.trimming._result import OclustResult
+from oclust_stats.trimming._run import Findings, Run
 
 _MAX_MEANS = 4
 _MAX_LISTED = 10
@@ -25,30 +21,30 @@ def _listed(items: list[str]) -> str:
     return ", ".join(printable(item, 40) for item in items[:_MAX_LISTED]) + more
 
 
-def _overview(result: "OclustResult") -> Block:
-    table, path, fit = result._run.table, result._run.path, result.mixture
+def _overview(run: Run, found: Findings) -> Block:
+    table, path, fit = run.table, run.path, found.mixture
     left = [
         ("Rows:", f"{len(table.values):,}"),
         ("Columns:", str(len(table.columns))),
-        ("Clusters:", str(result.n_clusters)),
-        ("Covariance:", result.covariance),
+        ("Clusters:", str(fit.n_clusters)),
+        ("Covariance:", fit.covariance),
         ("Log-likelihood:", f"{fit.loglik:.2f}"),
         ("BIC:", f"{fit.bic:.2f}"),
     ]
     right = [
-        ("Outliers:", f"{result.n_outliers:,} ({result.n_outliers / len(table.values):.1%})"),
+        ("Outliers:", f"{found.n_outliers:,} ({found.n_outliers / len(table.values):.1%})"),
         ("Gross outliers:", f"{path.steps[0].n_removed:,}"),
-        ("Max. outliers:", f"{result.max_outliers:,}"),
-        ("Rule:", result.rule or "given count"),
+        ("Max. outliers:", f"{path.settings.max_outliers:,}"),
+        ("Rule:", found.rule or "given count"),
         ("Reference:", path.settings.reference),
-        ("Alpha:", f"{result.alpha:g}"),
+        ("Alpha:", f"{path.settings.alpha:g}"),
     ]
     return "OCLUST results", None, [[*a, *b] for a, b in zip(left, right, strict=True)]
 
 
-def _rules(result: "OclustResult") -> Block:
-    path, counts = result.path, result.counts
-    absent = "none passes" if result._run.path.finished else "not reached"
+def _rules(run: Run, found: Findings) -> Block:
+    path, counts = found.path, found.counts
+    absent = "none passes" if run.path.finished else "not reached"
     cells = [
         ["Outliers", *(absent if count is None else f"{count:,}" for count in counts.values())]
     ]
@@ -62,8 +58,8 @@ def _rules(result: "OclustResult") -> Block:
     return "The count by each rule", ["", *(_RULE_NAMES[rule] for rule in counts)], cells
 
 
-def _clusters(result: "OclustResult") -> Block:
-    fit = result.mixture
+def _clusters(found: Findings) -> Block:
+    fit = found.mixture
     sizes = np.bincount(fit.labels, minlength=fit.n_clusters)
     spreads = np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2)).min(axis=0)
     # Enough digits to tell the means apart, also after a large offset.
@@ -83,20 +79,20 @@ def _clusters(result: "OclustResult") -> Block:
     return f"Clusters, with the means{first}", ["Cluster", "Rows", "Weight", *names], cells
 
 
-def _candidates(result: "OclustResult") -> list[Block]:
-    if result.candidates is None:
+def _candidates(run: Run) -> list[Block]:
+    if run.candidates is None:
         return []
-    best = result.candidates.dropna().head(5)
+    best = run.candidates.dropna().head(5)
     cells = [
         [str(row.n_clusters), row.covariance, f"{row.bic:.1f}", f"{row.background:.1%}", row.note]
         for row in best.itertuples()
     ]
-    title = f"Best {len(best)} of {len(result.candidates)} candidates"
+    title = f"Best {len(best)} of {len(run.candidates)} candidates"
     return [(title, ["Clusters", "Covariance", "BIC", "Background", "Note"], cells)]
 
 
-def _disagreement(result: "OclustResult") -> list[str]:
-    kl, kuiper, sequential = result.counts.values()
+def _disagreement(found: Findings) -> list[str]:
+    kl, kuiper, sequential = found.counts.values()
     if kl is None or sequential is None:
         return []
 
@@ -124,17 +120,17 @@ def _disagreement(result: "OclustResult") -> list[str]:
     return notes
 
 
-def summarise(result: "OclustResult") -> Summary:
-    table = result._run.table
+def summarise(run: Run, found: Findings) -> Summary:
+    table = run.table
     notes = [f"Columns: {_listed(list(table.columns))}."] if table.named else []
-    if result.n_outliers:
-        names = [str(name) for name in table.index[result.outliers]]
+    if found.n_outliers:
+        names = [str(name) for name in table.index[found.outliers]]
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
     if point_mass := describe_point_mass(table):
         notes.append(point_mass)
-    notes += _disagreement(result)
-    notes += [text for _, text in caveats(result._run.path, result.rule, result.n_outliers)]
-    blocks = [_overview(result), _rules(result), _clusters(result), *_candidates(result)]
+    notes += _disagreement(found)
+    notes += [text for _, text in caveats(run.path, found.rule, found.n_outliers)]
+    blocks = [_overview(run, found), _rules(run, found), _clusters(found), *_candidates(run)]
     return Summary(blocks, notes)

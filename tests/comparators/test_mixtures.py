@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import oclust_stats as ocs
+from oclust_stats._inputs import MODEL_NAMES
 from oclust_stats.comparators import _ecm, contaminated_mixture, noise_mixture, two_stage_threshold
-from oclust_stats.mixture._models import MODEL_NAMES
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/outlier_mixtures.json").read_text())
 

@@ -3,7 +3,7 @@ import pytest
 from naive import MODELS, plain_em, planted, r_values, standardised
 
 import oclust_stats as ocs
-from oclust_stats.mixture import _overlap
+from oclust_stats._subsets import _overlap
 
 
 @pytest.mark.parametrize("model", ["EEV", "VVV"])

@@ -9,7 +9,7 @@ from naive import planted
 
 import oclust_stats as ocs
 from oclust_stats.metrics import adjusted_rand_index
-from oclust_stats.trimming import _path
+from oclust_stats.trimming import _algorithm, _path
 
 
 def noisy(seed, sizes=(200,) * 3, p=2, **how):
@@ -193,14 +193,14 @@ def test_candidates_that_cannot_fit_are_listed_as_such():
 def test_ctrl_c_keeps_the_steps_done(monkeypatch):
     X, _ = noisy(0)
     whole = ocs.oclust(X, 3, gross=None, max_outliers=60)
-    measure = _path.Path._measure
+    measure = _algorithm.measure
 
-    def interrupted(self, n_removed, *arguments):
-        if n_removed == 45:
+    def interrupted(path, *arguments):
+        if len(path.removed) == 45:
             signal.raise_signal(signal.SIGINT)
-        return measure(self, n_removed, *arguments)
+        return measure(path, *arguments)
 
-    monkeypatch.setattr(_path.Path, "_measure", interrupted)
+    monkeypatch.setattr(_algorithm, "measure", interrupted)
     with pytest.raises(KeyboardInterrupt) as stop:
         ocs.oclust(X, 3, gross=None, max_outliers=60)
     monkeypatch.undo()
@@ -221,16 +221,16 @@ def test_it_runs_outside_the_main_thread():
 
 
 def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
-    from oclust_stats.trimming._progress import _someone_is_watching
+    from oclust_stats._progress import someone_is_watching
 
     X, _ = planted(0)
     ocs.oclust(X, 3)
     assert capsys.readouterr() == ("", "")
     ocs.oclust(X, 3, progress=True)
     assert "61/61" in capsys.readouterr().err
-    assert not _someone_is_watching()
+    assert not someone_is_watching()
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert _someone_is_watching()
+    assert someone_is_watching()
 
 
 @pytest.mark.parametrize(
@@ -357,3 +357,14 @@ def test_a_sparse_cluster_that_the_path_wears_down_is_not_taken_for_noise():
     result = ocs.oclust(X, 3, rule="sequential")
     assert result.path.index[-1] < result.max_outliers
     assert np.bincount(result.labels + 1).tolist() == [0, 300, 300, 30]
+
+
+def test_the_stored_options_repeat_the_run():
+    X, labels = planted(0)
+    X[3, 0] = np.nan
+    first = ocs.oclust(
+        X, 3, init=labels, gross=[5], missing="drop", rng=np.random.default_rng(1), max_outliers=20
+    )
+    again = ocs.oclust(first.data, **first.options)
+    pd.testing.assert_frame_equal(again.path, first.path)
+    assert first.version == ocs.__version__

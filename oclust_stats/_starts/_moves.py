@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oclust_stats._em import labelled_moments
+from oclust_stats._starts._background import Candidate, Sample, fit_partition
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._background import Candidate, Sample, fit_partition
-from oclust_stats.mixture._em import labelled_moments
 
 _PROPOSALS = 2  # of each kind, in a round
 # A score from hard labels is below the mixture's by up to log 2 a row where the parts overlap.
@@ -23,7 +23,7 @@ _CLEAR_GAP = 5.0  # standard deviations
 class _Addition(NamedTuple):
     gain: float  # an optimistic estimate
     source: int  # the component that is split, or -1 for the background
-    slots: Ints  # the rows of the new component
+    numbers: Ints  # the rows of the new component
 
 
 class _Removal(NamedTuple):
@@ -73,10 +73,10 @@ def _best_cut(points: Floats, covariance: Floats, least: int) -> tuple[float, In
 def _additions(sample: Sample, labels: Ints, covariances: Floats, least: int) -> list[_Addition]:
     splits = []
     for g, covariance in enumerate(covariances):
-        slots = np.flatnonzero(labels == g)
-        if len(slots) >= 2 * least:
-            score, part = _best_cut(sample.scaled[slots], covariance, least)
-            splits.append((score, _Addition(score + _SLACK * len(slots) / 2, g, slots[part])))
+        numbers = np.flatnonzero(labels == g)
+        if len(numbers) >= 2 * least:
+            score, part = _best_cut(sample.scaled[numbers], covariance, least)
+            splits.append((score, _Addition(score + _SLACK * len(numbers) / 2, g, numbers[part])))
     additions = [split for _, split in sorted(splits, key=lambda s: -s[0])[:_PROPOSALS]]
 
     unclaimed = np.flatnonzero((labels < 0) & sample.kept)
@@ -126,7 +126,7 @@ def _move_once(sample: Sample, current: Candidate) -> Candidate | None:
         if addition.gain < removal.cost or addition.source == removal.component:
             continue
         proposal = np.where(labels == removal.component, removal.heir, labels)
-        proposal[addition.slots] = removal.component
+        proposal[addition.numbers] = removal.component
         trial = fit_partition(sample, model, proposal, n_clusters, sample.rough_tolerance)
         if trial and trial.rank < (current.rank[0], current.bic - 2):
             return trial
@@ -158,25 +158,25 @@ def may_hold_two_clusters(sample: Sample, candidate: Candidate) -> bool:
 
 
 def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
-    """The slots of small groups that lie far from the rest of the cluster that holds them."""
+    """The rows of small groups that lie far from the rest of the cluster that holds them."""
     n_clusters, p = candidate.fit.components.means.shape
     # Identical rows count once, so that a heap of them is a small group however high it is.
     labels = np.where(sample.first_copy == np.arange(len(sample.scaled)), candidate.labels, -1)
     moments = labelled_moments(sample.scaled, labels, n_clusters)
     groups = [np.empty(0, np.int64)]
     for g, covariance in enumerate(_covariances(moments.sizes, moments.scatters)):
-        slots = np.flatnonzero(labels == g)
-        if len(slots) < 3 * (p + 2):
+        numbers = np.flatnonzero(labels == g)
+        if len(numbers) < 3 * (p + 2):
             continue
-        points = sample.scaled[slots]
+        points = sample.scaled[numbers]
         line = _projections(points, covariance)[:, 0]
         for _ in range(3):
-            far = np.zeros(len(slots), dtype=bool)
+            far = np.zeros(len(numbers), dtype=bool)
             far[np.argsort(line)[-_far_part(np.sort(line)) :]] = True
             # Fisher's direction between the two parts sharpens the cut.
             line = points @ np.linalg.solve(covariance, points[far].mean(0) - points[~far].mean(0))
         if line[far].min() - line[~far].mean() > _CLEAR_GAP * line[~far].std():
-            groups.append(slots[far])
+            groups.append(numbers[far])
     return np.flatnonzero(np.isin(sample.first_copy, np.concatenate(groups)) & sample.kept)
 
 

@@ -12,13 +12,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from oclust_stats._compile import kernel
+from oclust_stats._em import CALL_WORK, Components, Memberships, Moments, Structure, whiteners
 from oclust_stats._parallel import map_threads
+from oclust_stats._subsets._tangent import Tangent, n_features, tangent_basis
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import Components, Moments, whiteners
-from oclust_stats.mixture._em import CALL_WORK
-from oclust_stats.mixture._estep import Memberships
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._tangent import Tangent, n_features, tangent_basis
 
 _MAX_ORDER = 1500  # of a matrix that is inverted at every step
 _MAX_ENTRIES = 2e7  # of any array made here
@@ -38,22 +35,22 @@ class _Scores(NamedTuple):
 
 @kernel
 def _fill_scores(
-    values: Floats, components: Components, members: Memberships, rows: Ints, out: _Scores
+    points: Floats, components: Components, members: Memberships, rows: Ints, out: _Scores
 ) -> None:
-    slots, _, _, starts, clusters, responsibilities = members
+    _, _, _, starts, clusters, responsibilities = members
     new_starts, new_clusters, new_responsibilities, features = out
     frames, means, roots = whiteners(components), components.means, np.sqrt(components.sizes)
-    p, at = values.shape[1], 0
+    p, at = points.shape[1], 0
     for i in range(len(rows)):
-        new_starts[i], slot = at, slots[rows[i]]
-        for entry in range(starts[rows[i]], starts[rows[i] + 1]):
+        new_starts[i], row = at, rows[i]
+        for entry in range(starts[row], starts[row + 1]):
             g = new_clusters[at] = clusters[entry]
             new_responsibilities[at] = responsibilities[entry]
             scale = features[at, 0] = 1 / roots[g]
             for a in range(p):
                 residual = 0.0
                 for b in range(p):
-                    residual += frames[g, a, b] * (values[slot, b] - means[g, b])
+                    residual += frames[g, a, b] * (points[row, b] - means[g, b])
                 features[at, 1 + a] = residual * scale
                 features[at, 1 + p + a] = (residual * residual - 1) * np.sqrt(0.5) * scale
             column = 1 + 2 * p
@@ -187,25 +184,25 @@ def _factored_excess(factor: Floats, tangent: Tangent | None) -> Floats:
 
 
 def overlap_terms(
-    values: Floats,
-    model: Model,
+    points: Floats,
+    structure: Structure,
     components: Components,
     moments: Moments,
     members: Memberships,
     n_jobs: int | None,
 ) -> Floats | None:
     """The term for every kept row, or None where the model is too large to work it out."""
-    n, (n_clusters, p) = len(members.slots), components.means.shape
+    n, (n_clusters, p) = len(points), components.means.shape
     counts = np.diff(members.starts)
     ambiguous = np.flatnonzero(counts > 1)
     if len(ambiguous) == 0:
         return np.zeros(n)
-    size = n_features(model, p)
+    size = n_features(structure, p)
     order = n_clusters * size
-    unconstrained = model.name == "VVV"
+    unconstrained = structure.name == "VVV"
     if order * (1 if unconstrained else size) > _MAX_ENTRIES:
         return None
-    tangent = None if unconstrained else tangent_basis(model, components, moments)
+    tangent = None if unconstrained else tangent_basis(structure, components, moments)
 
     def scores_of(rows: Ints) -> _Scores:
         n_entries = counts[rows].sum()
@@ -215,7 +212,7 @@ def overlap_terms(
             np.empty(n_entries),
             np.empty((n_entries, size)),
         )
-        _fill_scores(values, components, members, rows, scores)
+        _fill_scores(points, components, members, rows, scores)
         return scores
 
     def chunks(rows: Ints, row_work: float) -> list[Ints]:

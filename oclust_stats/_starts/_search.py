@@ -12,19 +12,18 @@ from functools import partial
 
 import numpy as np
 
+from oclust_stats._em import Model, labelled_moments, model_named
 from oclust_stats._parallel import map_tasks
-from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._background import (
+from oclust_stats._starts._background import (
     Candidate,
     Sample,
     best_of,
     fit_partition,
     refine,
 )
-from oclust_stats.mixture._em import labelled_moments
-from oclust_stats.mixture._kmeans import kmeans
-from oclust_stats.mixture._models import Model, model_named
-from oclust_stats.mixture._moves import improve, masked_groups, may_hold_two_clusters
+from oclust_stats._starts._kmeans import kmeans
+from oclust_stats._starts._moves import improve, masked_groups, may_hold_two_clusters
+from oclust_stats._typing import Floats, Ints
 
 _CHEAPER = (model_named("EEE"), model_named("VVI"))
 _MAX_EVICTIONS = 6
@@ -58,19 +57,19 @@ def _views(points: Floats, tame: Ints) -> list[Floats]:
 
 
 def _partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> Iterator[Ints]:
-    """Distinct partitions, one label a slot, with the most isolated rows left at -1."""
+    """Distinct partitions, one label a row, with the most isolated rows left at -1."""
     generator = np.random.default_rng(seed)
-    slots = np.flatnonzero(sample.kept)
-    slots = slots[np.argsort(sample.rows.origins[slots])]
-    n, p = len(slots), sample.scaled.shape[1]
-    by_isolation = np.argsort(sample.isolation[slots], kind="stable")
+    numbers = np.flatnonzero(sample.kept)
+    numbers = numbers[np.argsort(sample.centrality[numbers])]
+    n, p = len(numbers), sample.scaled.shape[1]
+    by_isolation = np.argsort(sample.isolation[numbers], kind="stable")
     affordable = int(np.clip(_PARTITION_BUDGET / (n * n_clusters * (p + 2) ** 2), 3, 24))
     seen = set()
     for attempt in range(affordable if n_clusters > 1 else 2):
         round_number, turn = divmod(attempt, 8)
         # A second share covers heavier noise.
         share = 0.25 if turn == (2 if n_clusters > 1 else 1) else 0.1
-        core = slots[np.sort(by_isolation[: max(int(n * (1 - share)), 2 * n_clusters * least)])]
+        core = numbers[np.sort(by_isolation[: max(int(n * (1 - share)), 2 * n_clusters * least)])]
         tame = np.flatnonzero(sample.tame[core])
         views = _views(sample.scaled[core], tame if len(tame) > p else np.arange(len(core)))
         view = views[(0, 1, 0, 2, 3, 4, 5, 6)[turn] % len(views)]
@@ -78,20 +77,20 @@ def _partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> Itera
             view = views[1]  # one direction cannot part many clusters, and gives one answer
         labels = np.full(len(sample.scaled), -1)
         labels[core] = kmeans(view, n_clusters, generator, 3 if attempt == 0 else 1)
-        first_slots = np.full(n_clusters + 1, -1)
-        first_slots[labels[core][::-1]] = core[::-1]
-        if (key := first_slots[labels].tobytes()) not in seen:
+        first_rows = np.full(n_clusters + 1, -1)
+        first_rows[labels[core][::-1]] = core[::-1]
+        if (key := first_rows[labels].tobytes()) not in seen:
             seen.add(key)
             yield labels
 
 
 def _slices(sample: Sample, n_clusters: int) -> Ints:
     """Equal slices along the first principal component: a last resort for very few rows."""
-    slots = np.flatnonzero(sample.kept)
-    points = sample.scaled[slots] - sample.scaled[slots].mean(axis=0)
+    numbers = np.flatnonzero(sample.kept)
+    points = sample.scaled[numbers] - sample.scaled[numbers].mean(axis=0)
     order = np.argsort(points @ np.linalg.eigh(points.T @ points)[1][:, -1])
     labels = np.full(len(sample.scaled), -1)
-    labels[slots[order]] = np.arange(len(slots)) * n_clusters // len(slots)
+    labels[numbers[order]] = np.arange(len(numbers)) * n_clusters // len(numbers)
     return labels
 
 
@@ -169,10 +168,10 @@ def _degenerate_group(sample: Sample, labels: Ints, n_clusters: int, model: Mode
     moments = labelled_moments(sample.scaled, labels, n_clusters)
     constant = np.diagonal(moments.scatters, axis1=1, axis2=2) <= 1e-20
     for g in np.argsort(moments.sizes):
-        slots = np.flatnonzero(labels == g)
-        flat = constant[g].all() or (constant[g].any() and not sample.tame[slots].any())
-        if len(slots) and (flat or len(slots) < model.min_cluster_rows(p)):
-            return slots
+        numbers = np.flatnonzero(labels == g)
+        flat = constant[g].all() or (constant[g].any() and not sample.tame[numbers].any())
+        if len(numbers) and (flat or len(numbers) < model.min_cluster_rows(p)):
+            return numbers
     return None
 
 

@@ -8,9 +8,9 @@ rotations that alternate with the volumes and shapes (E). Everything starts from
 import numpy as np
 
 from oclust_stats._compile import kernel
+from oclust_stats._em._components import Components, Moments, assign, sandwich
+from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
 from oclust_stats._typing import Floats
-from oclust_stats.mixture._components import Components, Moments, assign, sandwich
-from oclust_stats.mixture._models import EQUAL, IDENTITY, VARIABLE, Model
 
 MAX_SWEEPS = 300
 # Nearly equal eigenvalues make the plane rotations creep; overshooting each then saves sweeps.
@@ -103,23 +103,23 @@ def _fit_common_shape(sizes: Floats, rotated: Floats, spectra: Floats, tolerance
 
 @kernel
 def fit_spectra(
-    model: Model, sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float
+    structure: Structure, sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float
 ) -> None:
     """The best volumes and shapes, given the scatter matrices in their components' axes."""
     n_clusters, p = spectra.shape
     n = 0.0
     for g in range(n_clusters):
         n += sizes[g]
-    if model.shape == EQUAL and model.volume == VARIABLE:
+    if structure.shape == EQUAL and structure.volume == VARIABLE:
         _fit_common_shape(sizes, rotated, spectra, tolerance)
-    elif model.shape == EQUAL:
+    elif structure.shape == EQUAL:
         for a in range(p):
             pooled = 0.0
             for g in range(n_clusters):
                 pooled += rotated[g, a, a]
             for g in range(n_clusters):
                 spectra[g, a] = pooled / n
-    elif model.shape == VARIABLE and model.volume == VARIABLE:
+    elif structure.shape == VARIABLE and structure.volume == VARIABLE:
         for g in range(n_clusters):
             for a in range(p):
                 spectra[g, a] = rotated[g, a, a] / sizes[g]
@@ -128,14 +128,16 @@ def fit_spectra(
         for g in range(n_clusters):
             mean = 0.0  # arithmetic for a sphere, geometric for a free shape
             for a in range(p):
-                mean += rotated[g, a, a] if model.shape == IDENTITY else np.log(rotated[g, a, a])
-            mean = mean / p if model.shape == IDENTITY else np.exp(mean / p)
+                mean += (
+                    rotated[g, a, a] if structure.shape == IDENTITY else np.log(rotated[g, a, a])
+                )
+            mean = mean / p if structure.shape == IDENTITY else np.exp(mean / p)
             pooled += mean
             for a in range(p):
-                spectra[g, a] = 1.0 if model.shape == IDENTITY else rotated[g, a, a] / mean
-                if model.volume == VARIABLE:
+                spectra[g, a] = 1.0 if structure.shape == IDENTITY else rotated[g, a, a] / mean
+                if structure.volume == VARIABLE:
                     spectra[g, a] *= mean / sizes[g]
-        if model.volume == EQUAL:
+        if structure.volume == EQUAL:
             for g in range(n_clusters):
                 for a in range(p):
                     spectra[g, a] *= pooled / n
@@ -143,11 +145,16 @@ def fit_spectra(
 
 @kernel
 def fit_common_axes(
-    model: Model, sizes: Floats, rotated: Floats, axes: Floats, spectra: Floats, tolerance: float
+    structure: Structure,
+    sizes: Floats,
+    rotated: Floats,
+    axes: Floats,
+    spectra: Floats,
+    tolerance: float,
 ) -> None:
     """One orientation for all: turn each plane by the angle that is best for the spectra."""
     n_clusters, p = spectra.shape
-    fit_spectra(model, sizes, rotated, spectra, tolerance)
+    fit_spectra(structure, sizes, rotated, spectra, tolerance)
     slow, previous = False, np.inf
     for _ in range(MAX_SWEEPS):
         gain = 0.0
@@ -176,16 +183,16 @@ def fit_common_axes(
                 for g in range(n_clusters):
                     _rotate_symmetric(rotated, g, a, b, cos, sin)
                 _rotate_rows(axes, a, b, cos, sin)
-        fit_spectra(model, sizes, rotated, spectra, tolerance)
+        fit_spectra(structure, sizes, rotated, spectra, tolerance)
         if not gain > tolerance:
             break
         slow, previous = slow or gain > 0.3 * previous, gain
 
 
 @kernel
-def rotate_scatters(model: Model, scatters: Floats, axes: Floats) -> Floats:
+def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Floats:
     rotated = scatters.copy()
-    if model.orientation != IDENTITY:
+    if structure.orientation != IDENTITY:
         scratch = np.empty(scatters.shape[1:])
         for g in range(len(scatters)):
             sandwich(axes[g], scatters[g], rotated[g], scratch)
@@ -210,7 +217,7 @@ def _collapsed(components: Components, variance_floor: Floats) -> int:
 
 @kernel
 def maximise(
-    model: Model,
+    structure: Structure,
     moments: Moments,
     variance_floor: Floats,
     components: Components,
@@ -226,13 +233,13 @@ def maximise(
     assign(means, moments.means)
     if noise[0] > 0:
         noise[0] = max(moments.flat[-1], 1e-3)
-    rotated = rotate_scatters(model, moments.scatters, axes)
-    if model.orientation == EQUAL:
-        fit_common_axes(model, sizes, rotated, axes[0], spectra, tolerance)
+    rotated = rotate_scatters(structure, moments.scatters, axes)
+    if structure.orientation == EQUAL:
+        fit_common_axes(structure, sizes, rotated, axes[0], spectra, tolerance)
         for g in range(1, n_clusters):
             assign(axes[g], axes[0])
     else:
-        if model.orientation == VARIABLE:
+        if structure.orientation == VARIABLE:
             for g in range(n_clusters):
                 diagonalise(rotated, g, axes[g], 1e-13)
                 # Rotating into stale axes smears a huge variance over the small ones.
@@ -242,5 +249,5 @@ def maximise(
                         for b in range(axes.shape[1]):
                             axes[g, a, b] = a == b
                     diagonalise(rotated, g, axes[g], 1e-13)
-        fit_spectra(model, sizes, rotated, spectra, tolerance)
+        fit_spectra(structure, sizes, rotated, spectra, tolerance)
     return _collapsed(components, variance_floor)

@@ -11,42 +11,50 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Model,
+    Rows,
+    Solution,
+    arrange,
+    components_from_labels,
+    memberships,
+    neighbour_order,
+    run_em,
+)
+from oclust_stats._inputs import WILD, robust_spread, wild_cells
 from oclust_stats._typing import Bools, Floats, Ints
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, Solution, components_from_labels, run_em
-from oclust_stats.mixture._estep import memberships
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._rows import Rows, arrange, robust_spread
-from oclust_stats.mixture._scaling import WILD, wild_cells
 
 _SAMPLE_ROWS = 10_000
 
 
 class Sample(NamedTuple):
-    """The rows that a search works on. The arrays have one entry a slot."""
+    """The rows that a search works on. The arrays have one entry a row."""
 
     rows: Rows
     log_background: float
     scaled: Floats  # in interquartile ranges from the median
     tame: Bools  # holds no wild cell
     isolation: Floats  # the distance to the k-th nearest distinct row
-    first_copy: Ints  # the first slot that holds the same row
+    first_copy: Ints  # the first row that has the same values
+    centrality: Ints  # the rank by distance from the median
 
     @property
     def kept(self) -> Bools:
-        return self.rows.kept[: len(self.scaled)] > 0
+        return self.rows.kept
 
     @property
     def rough_tolerance(self) -> float:
         """Enough to tell partitions apart, whose log-likelihoods differ in proportion to n."""
         return max(1e-2, 1e-4 * len(self.scaled))
 
-    def without(self, slots: Ints) -> "Sample":
-        return self._replace(rows=self.rows.without(slots))
+    def without(self, numbers: Ints) -> "Sample":
+        return self._replace(rows=self.rows.without(numbers))
 
 
 class Candidate(NamedTuple):
-    """A fit with a background. ``labels`` has one entry a slot, and -1 outside the clusters."""
+    """A fit with a background. ``labels`` has one entry a row, and -1 outside the clusters."""
 
     fit: Solution
     labels: Ints
@@ -72,8 +80,9 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     size = max(_SAMPLE_ROWS, 10 * n_clusters * (p + 2))
     if n > size:
         order = order[np.sort(np.random.default_rng(seed).choice(n, size, replace=False))]
-    rows = arrange(values[order])
-    scaled = scaled[order][rows.origins]
+    centrality = neighbour_order(values[order])
+    rows = arrange(values[order[centrality]], np.arange(len(order)))
+    scaled = scaled[order[centrality]]
 
     tame = wild_cells(rows.values).sum(axis=1) == 0
     if tame.sum() <= len(tame) / 2:
@@ -88,15 +97,16 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     # The background spans every cluster however far off, but does not stretch to a lone sentinel.
     widths = np.ptp(rows.values[tame | (isolation < WILD)], axis=0)
     log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
-    return Sample(rows, float(log_background), scaled, tame, isolation, firsts[which.ravel()])
+    return Sample(
+        rows, float(log_background), scaled, tame, isolation, firsts[which.ravel()], centrality
+    )
 
 
 def judge(sample: Sample, fit: Solution) -> Candidate:
     members = memberships(sample.rows, fit.components)
-    labels = np.full(len(sample.scaled), -1)
-    labels[members.slots] = members.labels
+    labels = members.labels_of(len(sample.scaled))
     n_parameters = fit.model.n_parameters(*fit.components.means.shape) + 1
-    bic = n_parameters * np.log(len(members.slots)) - 2 * fit.loglik
+    bic = n_parameters * np.log(len(members.rows)) - 2 * fit.loglik
     return Candidate(fit, labels, float(bic), members.ambiguity())
 
 
@@ -113,7 +123,7 @@ def refine(
     # The background can swallow evenly spread rows. Then it keeps just the share it began with.
     with suppress(Collapsed):
         members = memberships(sample.rows, start)
-        core = sample.rows.without(members.slots[members.labels < 0])
+        core = sample.rows.without(members.rows[members.labels < 0])
         held = run(core, start=start.without_noise()).components._replace(noise=start.noise)
         return judge(sample, run_em(sample.rows, model, held, max_iterations=0))
     return judge(sample, free) if free else None
@@ -127,7 +137,7 @@ def fit_partition(
         start = components_from_labels(sample.rows, model, labels, n_clusters)
     except Collapsed:
         return None
-    unlabelled = sample.rows.kept.sum() - start.sizes.sum()
+    unlabelled = sample.rows.n_kept - start.sizes.sum()
     start.noise[:] = max(unlabelled, 1.0), sample.log_background
     return refine(sample, model, start, tolerance)
 

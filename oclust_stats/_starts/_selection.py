@@ -6,14 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from oclust_stats._em import Components, Model, run_em
 from oclust_stats._parallel import map_tasks
+from oclust_stats._starts._background import Candidate, Sample, best_of, draw_sample, judge
+from oclust_stats._starts._init import collapse_error
+from oclust_stats._starts._search import least_cluster_size, search
 from oclust_stats._typing import Floats
-from oclust_stats.mixture._background import Candidate, Sample, best_of, draw_sample, judge
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import run_em
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._search import least_cluster_size, search
-from oclust_stats.mixture._starts import collapse_error, ordered_components
 
 # From best to worst. A candidate with a note is chosen only if no other has a better note.
 _NOTES = ("", "small cluster", "cluster too small to fit", "collapsed", "too few rows")
@@ -90,4 +88,4 @@ def choose_model(
         raise collapse_error(model, n_clusters)
     table = table.iloc[order].reset_index(drop=True)
     table["chosen"] = table.index == 0
-    return model, ordered_components(best), table
+    return model, best.fit.components.largest_first(), table

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import helmert
 
+from oclust_stats._em import EQUAL, IDENTITY, VARIABLE, Components, Moments, Structure
 from oclust_stats._typing import Floats
-from oclust_stats.mixture._components import Components, Moments
-from oclust_stats.mixture._models import EQUAL, IDENTITY, VARIABLE, Model
 
 
-def n_features(model: Model, p: int) -> int:
+def n_features(structure: Structure, p: int) -> int:
     """Diagonal models cannot move along u_a u_b, so those features are left out."""
-    return 1 + 2 * p + (0 if model.orientation == IDENTITY else p * (p - 1) // 2)
+    return 1 + 2 * p + (0 if structure.orientation == IDENTITY else p * (p - 1) // 2)
 
 
 class Tangent(NamedTuple):
@@ -49,11 +48,13 @@ def _inverse_root(information: Floats) -> Floats:
     return scale[..., None] * vectors * roots[..., None, :]
 
 
-def _unconstrained(model: Model, components: Components, moments: Moments) -> tuple[Floats, Floats]:
+def _unconstrained(
+    structure: Structure, components: Components, moments: Moments
+) -> tuple[Floats, Floats]:
     """J's diagonal and I for each component's log-eigenvalues and angles of plane rotations."""
     sizes, spectra, axes = components.sizes, components.spectra, components.axes
     n_clusters, p = spectra.shape
-    a, b = np.triu_indices(0 if model.orientation == IDENTITY else p, 1)
+    a, b = np.triu_indices(0 if structure.orientation == IDENTITY else p, 1)
     sample = axes @ moments.scatters @ axes.transpose(0, 2, 1) / sizes[:, None, None]
     ratio = sample / spectra[:, :, None]
     symmetric = (ratio + ratio.transpose(0, 2, 1)) / 2
@@ -75,13 +76,13 @@ def _unconstrained(model: Model, components: Components, moments: Moments) -> tu
     return slopes * np.sqrt(sizes)[:, None], hessian * sizes[:, None, None] / 2
 
 
-def tangent_basis(model: Model, components: Components, moments: Moments) -> Tangent:
+def tangent_basis(structure: Structure, components: Components, moments: Moments) -> Tangent:
     n_clusters, p = components.means.shape
-    slopes, information = _unconstrained(model, components, moments)
+    slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]
     directions = np.eye(size)
     directions[:p, :p] = helmert(p, full=True).T  # the volume, then p - 1 contrasts of shape
-    kinds = np.repeat(model, [1, p - 1, size - p])
+    kinds = np.repeat(structure, [1, p - 1, size - p])
     own, shared = directions[:, kinds == VARIABLE], directions[:, kinds == EQUAL]
 
     root = own @ _inverse_root(own.T @ information @ own)

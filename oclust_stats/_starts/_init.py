@@ -1,17 +1,17 @@
 """The ``init`` option: a first partition of the rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from oclust_stats._em import Collapsed, Components, Model, components_from_labels
 from oclust_stats._inputs import Table, check_choice, check_pairwise
+from oclust_stats._starts._background import draw_sample
+from oclust_stats._starts._kmeans import kmeans
+from oclust_stats._starts._search import search
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import CollapseError, InputError
-from oclust_stats.mixture._background import Candidate, draw_sample
-from oclust_stats.mixture._components import Components
-from oclust_stats.mixture._em import Collapsed, components_from_labels
-from oclust_stats.mixture._kmeans import kmeans
-from oclust_stats.mixture._models import Model
-from oclust_stats.mixture._search import search
 
 Init = str | Ints
 
@@ -61,11 +61,19 @@ def collapse_error(model: Model, n_clusters: int) -> CollapseError:
     )
 
 
-def ordered_components(candidate: Candidate) -> Components:
-    """The candidate's components, largest first, so that their numbers do not depend on chance."""
-    sizes, means, axes, spectra, noise = candidate.fit.components
-    order = np.argsort(-sizes, kind="stable")
-    return Components(sizes[order], means[order], axes[order], spectra[order], noise)
+def searched_starts(
+    values: Floats,
+    n_clusters: int,
+    models: Sequence[Model],
+    *,
+    spare_rows: float,
+    seed: int,
+    n_jobs: int | None = None,
+) -> list[Components | None]:
+    """A start with a background for each of ``models``, or None where every start collapses."""
+    sample = draw_sample(values, n_clusters, seed)
+    found = search(sample, n_clusters, models, spare_rows=spare_rows, seed=seed, n_jobs=n_jobs)
+    return [best.fit.components.largest_first() if best else None for best in found]
 
 
 def robust_start(
@@ -81,7 +89,7 @@ def robust_start(
     sample = draw_sample(values, n_clusters, seed)
     (best,) = search(sample, n_clusters, [model], spare_rows=spare_rows, seed=seed, n_jobs=n_jobs)
     if best is not None:
-        return ordered_components(best)
+        return best.fit.components.largest_first()
     # With few rows a column, the background can strip every cluster until it collapses.
     labels = named_partition(sample.scaled, n_clusters, "kmeans", seed)
     try:

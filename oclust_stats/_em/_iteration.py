@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._parallel import map_threads
-from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import (
+from oclust_stats._em._components import (
     Components,
     Moments,
     assign,
-    copy_components,
     empty_moments,
     sandwich,
     whiten,
     whiteners,
 )
-from oclust_stats.mixture._estep import accumulate, centre_sums
-from oclust_stats.mixture._models import EQUAL, Model
-from oclust_stats.mixture._mstep import diagonalise, maximise
-from oclust_stats.mixture._rows import LANES, Rows
+from oclust_stats._em._estep import accumulate, centre_sums
+from oclust_stats._em._models import Model
+from oclust_stats._em._mstep import maximise
+from oclust_stats._em._rows import Blocks, Rows
+from oclust_stats._em._structure import Structure
+from oclust_stats._parallel import map_threads
+from oclust_stats._typing import Floats
 
 TOLERANCE = 1e-12
 MAX_ITERATIONS = 5000
@@ -65,7 +65,6 @@ class _State(NamedTuple):
     scalars: Floats
 
 
-@kernel
 def _new_state(components: Components) -> _State:
     n_clusters, p = components.means.shape
     given = empty_moments(n_clusters, p)
@@ -140,8 +139,19 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
 
 
 @kernel
+def _copied(source: Components) -> Components:
+    return Components(
+        source.sizes.copy(),
+        source.means.copy(),
+        source.axes.copy(),
+        source.spectra.copy(),
+        source.noise.copy(),
+    )
+
+
+@kernel
 def _advance(
-    model: Model,
+    structure: Structure,
     variance_floor: Floats,
     components: Components,
     state: _State,
@@ -162,7 +172,7 @@ def _advance(
     if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
         assign(given.flat, images[(stored - 1) % _MEMORY])
         scalars[_STORED] = scalars[_EXTRAPOLATED] = 0
-        collapsed = maximise(model, given, variance_floor, components, inner)
+        collapsed = maximise(structure, given, variance_floor, components, inner)
         return collapsed if collapsed >= 0 else _RUNNING
     scalars[_LOGLIK] = loglik
     scalars[_EXTRAPOLATED] = 0
@@ -191,8 +201,8 @@ def _advance(
     assign(given.flat, found.flat)
     if stored > 1 and scalars[_ITERATIONS] > scalars[_PLAIN]:
         _extrapolate(state, newest, min(stored, _MEMORY))
-        trial = copy_components(components)
-        if maximise(model, given, variance_floor, trial, inner) < 0:
+        trial = _copied(components)
+        if maximise(structure, given, variance_floor, trial, inner) < 0:
             assign(components.sizes, trial.sizes)
             assign(components.means, trial.means)
             assign(components.axes, trial.axes)
@@ -202,22 +212,28 @@ def _advance(
             return _RUNNING
         assign(given.flat, found.flat)
         scalars[_STORED] = 0
-    collapsed = maximise(model, given, variance_floor, components, inner)
+    collapsed = maximise(structure, given, variance_floor, components, inner)
     return collapsed if collapsed >= 0 else _RUNNING
 
 
 @kernel
 def _iterate(
-    rows: Rows, model: Model, components: Components, state: _State, tolerance: float, count: int
+    blocks: Blocks,
+    structure: Structure,
+    variance_floor: Floats,
+    components: Components,
+    state: _State,
+    tolerance: float,
+    count: int,
 ) -> int:
     status = _RUNNING
     for _ in range(count):
         flat = state.found.flat
         for i in range(len(flat)):
             flat[i] = 0.0
-        n_blocks = len(rows.blocks)  # a literal 0 would compile the E-step a second time
-        loglik = accumulate(rows, 0 * n_blocks, n_blocks, components, state.found)
-        status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
+        n_blocks = len(blocks.points)  # a literal 0 would compile the E-step a second time
+        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, state.found)
+        status = _advance(structure, variance_floor, components, state, loglik, tolerance)
         if status != _RUNNING:
             break
     return status
@@ -226,7 +242,7 @@ def _iterate(
 def iteration_work(rows: Rows, components: Components) -> float:
     """Roughly the multiplications in one EM iteration."""
     n_clusters, p = components.means.shape
-    return n_clusters * (p + 2) ** 2 * (len(rows.blocks) * LANES + 30.0 * p)
+    return n_clusters * (p + 2) ** 2 * (len(rows.blocks.kept) + 30.0 * p)
 
 
 def _sum_chunks(rows: Rows, components: Components, sums: Moments, n_jobs: int | None) -> float:
@@ -234,12 +250,12 @@ def _sum_chunks(rows: Rows, components: Components, sums: Moments, n_jobs: int |
 
     def sum_chunk(first: int) -> tuple[float, Floats]:
         part = empty_moments(*components.means.shape)
-        last = min(first + _CHUNK_BLOCKS, len(rows.blocks))
-        return accumulate(rows, first, last, components, part), part.flat
+        last = min(first + _CHUNK_BLOCKS, len(rows.blocks.points))
+        return accumulate(rows.blocks, first, last, components, part), part.flat
 
     sums.flat[:] = loglik = 0.0
     for part_loglik, part in map_threads(
-        sum_chunk, range(0, len(rows.blocks), _CHUNK_BLOCKS), n_jobs
+        sum_chunk, range(0, len(rows.blocks.points), _CHUNK_BLOCKS), n_jobs
     ):
         loglik += part_loglik
         sums.flat[:] += part
@@ -261,19 +277,19 @@ def run_em(
     A start far from any maximum may pass close to a saddle, where an extrapolation can change the
     side that EM leaves by. ``faithful`` takes plain steps first, to end where other software does.
     """
-    components = copy_components(start)
-    state = _new_state(components)
+    components = start.copy()
+    structure, floor, state = model.structure, rows.variance_floor, _new_state(components)
     if faithful:
         state.scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
     per_call = max(1, int(CALL_WORK / iteration_work(rows, start)))
     status, done = _RUNNING, 0
     while status == _RUNNING and done < max_iterations:
-        if len(rows.blocks) <= _CHUNK_BLOCKS:
+        if len(rows.blocks.points) <= _CHUNK_BLOCKS:
             count = min(per_call, max_iterations - done)
-            status = _iterate(rows, model, components, state, tolerance, count)
+            status = _iterate(rows.blocks, structure, floor, components, state, tolerance, count)
         else:
             loglik = _sum_chunks(rows, components, state.found, n_jobs)
-            status = _advance(model, rows.variance_floor, components, state, loglik, tolerance)
+            status = _advance(structure, floor, components, state, loglik, tolerance)
         done = int(state.scalars[_ITERATIONS])
     if status >= 0:
         raise Collapsed
@@ -281,55 +297,8 @@ def run_em(
     if status == _RUNNING:
         if state.scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
             state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
-            if maximise(model, state.given, rows.variance_floor, components, tolerance) >= 0:
+            if maximise(structure, state.given, floor, components, tolerance) >= 0:
                 raise Collapsed
         loglik = _sum_chunks(rows, components, state.found, n_jobs)
-        centre_sums(components.means, state.found, rows.variance_floor)
+        centre_sums(components.means, state.found, floor)
     return Solution(model, components, state.found, loglik, done, status == _CONVERGED)
-
-
-@kernel
-def labelled_moments(values: Floats, labels: Ints, n_clusters: int) -> Moments:
-    """The moments of a hard partition; rows with a negative label are left out."""
-    n, p = values.shape
-    moments = empty_moments(n_clusters, p)
-    sizes, means, scatters, _ = moments
-    centred = np.empty(p)
-    for i in range(n):
-        g = labels[i]
-        if g >= 0:  # Welford's update
-            sizes[g] += 1
-            for a in range(p):
-                centred[a] = values[i, a] - means[g, a]
-                means[g, a] += centred[a] / sizes[g]
-            share = 1 - 1 / sizes[g]
-            for a in range(p):
-                for b in range(p):
-                    scatters[g, a, b] += share * (centred[a] * centred[b])
-    return moments
-
-
-def components_for(model: Model, moments: Moments, variance_floor: Floats) -> Components:
-    """One M-step with no earlier solution to start from. Raises ``Collapsed``."""
-    n_clusters, p = moments.means.shape
-    axes = np.eye(p)
-    pooled = moments.scatters.sum(axis=0, keepdims=True)
-    if model.orientation == EQUAL:
-        diagonalise(pooled, 0, axes, 1e-13)
-    components = Components(
-        np.empty(n_clusters),
-        np.empty((n_clusters, p)),
-        np.tile(axes, (n_clusters, 1, 1)),
-        np.ones((n_clusters, p)),
-        np.zeros(2),
-    )
-    if maximise(model, moments, variance_floor, components, 1e-6) >= 0:
-        raise Collapsed
-    return components
-
-
-def components_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> Components:
-    """The M-step for one label a slot. Raises ``Collapsed``."""
-    labels = np.where(rows.kept[: len(labels)] > 0, labels, -1)
-    moments = labelled_moments(rows.values, labels, n_clusters)
-    return components_for(model, moments, rows.variance_floor)

@@ -8,6 +8,7 @@ from oclust_stats._compile import kernel
 from oclust_stats._typing import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))
+_STORED = ("sizes", "means", "axes", "spectra", "noise")
 
 
 class Components(NamedTuple):
@@ -22,7 +23,10 @@ class Components(NamedTuple):
     @classmethod
     def from_state(cls, state: dict[str, Floats]) -> "Components":
         """Copies, since a loaded array may be read-only and the kernels' types are writable."""
-        return cls(**{name: np.array(part) for name, part in state.items()})
+        return cls(*(np.array(state[name]) for name in _STORED))
+
+    def to_state(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _STORED}
 
     @property
     def covariances(self) -> Floats:
@@ -32,6 +36,16 @@ class Components(NamedTuple):
     @property
     def log_determinants(self) -> Floats:
         return np.log(self.spectra).sum(axis=1)
+
+    def copy(self) -> "Components":
+        return Components(*[part.copy() for part in self])
+
+    def largest_first(self) -> "Components":
+        """So that the components' numbers do not depend on chance."""
+        order = np.argsort(-self.sizes, kind="stable")
+        return Components(
+            self.sizes[order], self.means[order], self.axes[order], self.spectra[order], self.noise
+        )
 
     def without_noise(self) -> "Components":
         return self._replace(noise=np.zeros(2))
@@ -54,7 +68,6 @@ class Moments(NamedTuple):
     flat: Floats  # ends with the size of the uniform component
 
 
-@kernel
 def empty_moments(n_clusters: int, p: int) -> Moments:
     flat = np.zeros(n_clusters * (1 + p + p * p) + 1)
     split = n_clusters * (1 + p)
@@ -63,17 +76,6 @@ def empty_moments(n_clusters: int, p: int) -> Moments:
         flat[n_clusters:split].reshape((n_clusters, p)),
         flat[split:-1].reshape((n_clusters, p, p)),
         flat,
-    )
-
-
-@kernel
-def copy_components(source: Components) -> Components:
-    return Components(
-        source.sizes.copy(),
-        source.means.copy(),
-        source.axes.copy(),
-        source.spectra.copy(),
-        source.noise.copy(),
     )
 
 

@@ -6,20 +6,25 @@ This is a lower bound on y, and is exact for separated clusters.
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._parallel import map_threads
-from oclust_stats._typing import Floats
-from oclust_stats.mixture._components import (
+from oclust_stats._em import (
+    CALL_WORK,
+    EQUAL,
+    VARIABLE,
     Components,
+    Memberships,
     Moments,
+    Structure,
     assign,
+    diagonalise,
+    fit_common_axes,
+    fit_spectra,
+    rotate_scatters,
     sandwich,
     whiten,
     whiteners,
 )
-from oclust_stats.mixture._em import CALL_WORK
-from oclust_stats.mixture._estep import Memberships
-from oclust_stats.mixture._models import EQUAL, VARIABLE, Model
-from oclust_stats.mixture._mstep import diagonalise, fit_common_axes, fit_spectra, rotate_scatters
+from oclust_stats._parallel import map_threads
+from oclust_stats._typing import Floats
 
 _TOLERANCE = 1e-7
 
@@ -49,8 +54,8 @@ def _shrinkage(size: float, taken: float) -> float:
 
 @kernel
 def _by_determinants(
-    values: Floats,
-    model: Model,
+    points: Floats,
+    structure: Structure,
     components: Components,
     scatters: Floats,
     members: Memberships,
@@ -60,7 +65,7 @@ def _by_determinants(
 ) -> None:
     """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain."""
     sizes, means = components.sizes, components.means
-    slots, _, log_densities, starts, clusters, responsibilities = members
+    _, _, log_densities, starts, clusters, responsibilities = members
     n_clusters, p = means.shape
     frames = whiteners(components)
     n = 0.0
@@ -68,7 +73,7 @@ def _by_determinants(
         n += sizes[g]
     # Under EVV the scatter matrix is multiples[g] × Σ_g.
     multiples = sizes.copy()
-    if model.volume == EQUAL and model.shape == VARIABLE:
+    if structure.volume == EQUAL and structure.shape == VARIABLE:
         for g in range(n_clusters):
             multiples[g] = 0.0
             whitened, scratch = np.empty((p, p)), np.empty((p, p))
@@ -88,22 +93,22 @@ def _by_determinants(
             for a in range(p):  # not a call of whiten, whose slices cost more than its sums
                 residual = 0.0
                 for b in range(p):
-                    residual += frames[g, a, b] * (values[slots[row], b] - means[g, b])
+                    residual += frames[g, a, b] * (points[row, b] - means[g, b])
                 residuals[k, a] = residual
                 distance += residual * residual
             left, shrinkage = sizes[g] - tau, _shrinkage(sizes[g], tau)
             gain += shrinkage - tau * distance / 2
-            if model.volume == VARIABLE:
+            if structure.volume == VARIABLE:
                 gain += (p * shrinkage - left * _log_one_minus(tau * distance / left)) / 2
-            elif model.shape == VARIABLE:
+            elif structure.shape == VARIABLE:
                 leverage = tau * distance * sizes[g] / (left * multiples[g])
                 volume_change += multiples[g] / n * np.expm1(_log_one_minus(leverage) / p)
             else:
                 for a in range(p):
                     residuals[k, a] *= np.sqrt(tau * sizes[g] / (left * n))
-        if model.volume == EQUAL:
+        if structure.volume == EQUAL:
             log_ratio = p * np.log1p(volume_change)
-            if model.shape == EQUAL:  # log|I - R R'| by Cholesky's method
+            if structure.shape == EQUAL:  # log|I - R R'| by Cholesky's method
                 for k in range(count):
                     for m in range(k + 1):
                         entry = 1.0 if m == k else 0.0
@@ -119,8 +124,8 @@ def _by_determinants(
 
 @kernel
 def _by_maximising(
-    values: Floats,
-    model: Model,
+    points: Floats,
+    structure: Structure,
     components: Components,
     scatters: Floats,
     members: Memberships,
@@ -130,9 +135,9 @@ def _by_maximising(
 ) -> None:
     """Any model: its own M-step, started from the fit."""
     sizes, means, axes, spectra, _ = components
-    slots, _, log_densities, starts, clusters, responsibilities = members
+    _, _, log_densities, starts, clusters, responsibilities = members
     n_clusters, p = means.shape
-    full = rotate_scatters(model, scatters, axes)
+    full = rotate_scatters(structure, scatters, axes)
     rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
     residual, no_axes = np.empty(p), np.empty((p, 0))
     n = 0.0
@@ -143,19 +148,19 @@ def _by_maximising(
         gain = p / 2 - _shrinkage(n, 1.0)
         for entry in range(starts[row], starts[row + 1]):
             g, tau = clusters[entry], responsibilities[entry] / listed
-            whiten(axes[g], values[slots[row]], means[g], residual)
+            whiten(axes[g], points[row], means[g], residual)
             new_sizes[g] -= tau
             gain += _shrinkage(sizes[g], tau)
             for a in range(p):
                 gain -= tau * residual[a] ** 2 / (2 * spectra[g, a])
                 for b in range(p):
                     rotated[g, a, b] -= tau * sizes[g] / new_sizes[g] * residual[a] * residual[b]
-            if model.orientation == VARIABLE:
+            if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
-        if model.orientation == EQUAL:
-            fit_common_axes(model, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
+        if structure.orientation == EQUAL:
+            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
         else:
-            fit_spectra(model, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
+            fit_spectra(structure, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
         for g in range(n_clusters):
             ratio = 1.0
             for a in range(p):
@@ -166,7 +171,7 @@ def _by_maximising(
 
         assign(new_sizes, sizes)
         assign(new_spectra, spectra)
-        if model.orientation == EQUAL:
+        if structure.orientation == EQUAL:
             assign(rotated, full)
         else:
             for entry in range(starts[row], starts[row + 1]):
@@ -174,24 +179,26 @@ def _by_maximising(
 
 
 def held_differences(
-    values: Floats,
-    model: Model,
+    points: Floats,
+    structure: Structure,
     components: Components,
     moments: Moments,
     members: Memberships,
     n_jobs: int | None,
 ) -> Floats:
     """The bound for every kept row; infinity where the row's absence leaves a singular fit."""
-    n, (n_clusters, p) = len(members.slots), components.means.shape
+    n, (n_clusters, p) = len(points), components.means.shape
     out = np.empty(n)
-    closed_form = model.name in ("VVV", "EVV", "EEE")
+    closed_form = structure.name in ("VVV", "EVV", "EEE")
     solve = _by_determinants if closed_form else _by_maximising
-    row_work = 10 * p**2 if closed_form else 30 * n_clusters * p ** (2 + (model.orientation > 0))
+    row_work = (
+        10 * p**2 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))
+    )
     stride = max(1, min(2**15, int(CALL_WORK / row_work)))
 
     def fill(first: int) -> None:
         last = min(first + stride, n)
-        solve(values, model, components, moments.scatters, members, first, last, out)
+        solve(points, structure, components, moments.scatters, members, first, last, out)
 
     list(map_threads(fill, range(0, n, stride), n_jobs))
     out[np.isnan(out)] = np.inf

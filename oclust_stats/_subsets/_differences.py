@@ -4,13 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from oclust_stats._em import Collapsed, Memberships, Rows, Solution, iteration_work, run_em
 from oclust_stats._parallel import map_tasks
+from oclust_stats._subsets._held import held_differences
+from oclust_stats._subsets._overlap import overlap_terms
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._em import Collapsed, Solution, iteration_work, run_em
-from oclust_stats.mixture._estep import Memberships
-from oclust_stats.mixture._held import held_differences
-from oclust_stats.mixture._overlap import overlap_terms
-from oclust_stats.mixture._rows import Rows
 
 METHODS = ("auto", "refit", "fast")
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
@@ -23,10 +21,10 @@ _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
 
-def _refit_each(rows: Rows, fit: Solution, slots: Ints) -> Floats:
-    differences = np.empty(len(slots))
-    for i in range(len(slots)):
-        subset = rows.without(slots[i : i + 1])
+def _refit_each(rows: Rows, fit: Solution, numbers: Ints) -> Floats:
+    differences = np.empty(len(numbers))
+    for i in range(len(numbers)):
+        subset = rows.without(numbers[i : i + 1])
         try:
             refit = run_em(subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE)
             differences[i] = refit.loglik - fit.loglik
@@ -35,10 +33,10 @@ def _refit_each(rows: Rows, fit: Solution, slots: Ints) -> Floats:
     return differences
 
 
-def refitted_differences(rows: Rows, fit: Solution, slots: Ints, n_jobs: int | None) -> Floats:
-    """One fit without each of ``slots``; infinity where that fit collapses."""
+def refitted_differences(rows: Rows, fit: Solution, numbers: Ints, n_jobs: int | None) -> Floats:
+    """One fit without each of the rows ``numbers``; infinity where that fit collapses."""
     stride = max(1, min(64, int(_TASK_WORK / iteration_work(rows, fit.components))))
-    tasks = [slots[first : first + stride] for first in range(0, len(slots), stride)]
+    tasks = [numbers[first : first + stride] for first in range(0, len(numbers), stride)]
     return np.concatenate([np.empty(0), *map_tasks(partial(_refit_each, rows, fit), tasks, n_jobs)])
 
 
@@ -46,7 +44,8 @@ def approximate_differences(
     rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     """y from the one fit, and how far each value may be off."""
-    arguments = (rows.values, fit.model, fit.components, fit.moments, members, n_jobs)
+    points = rows.values.take(members.rows, axis=0)
+    arguments = (points, fit.model.structure, fit.components, fit.moments, members, n_jobs)
     held = held_differences(*arguments)
     overlap = overlap_terms(*arguments)
     if overlap is None:
@@ -68,11 +67,11 @@ def differences(
     settle_largest: bool = True,
     n_jobs: int | None = None,
 ) -> Floats:
-    """y for ``members.slots``. With ``settle_largest``, refits decide a close race for the top."""
+    """y for ``members.rows``. With ``settle_largest``, refits decide a close race for the top."""
     cheap = len(rows.values) * iteration_work(rows, fit.components) <= _CHEAP
-    separated = len(members.clusters) == len(members.slots)  # then the fast values are exact
+    separated = len(members.clusters) == len(members.rows)  # then the fast values are exact
     if method == "refit" or (method == "auto" and cheap and not separated):
-        y = refitted_differences(rows, fit, members.slots, n_jobs)
+        y = refitted_differences(rows, fit, members.rows, n_jobs)
         # A refit can run off to a singular solution although a proper one lies beside the fit.
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
@@ -82,7 +81,7 @@ def differences(
     def refit(which: Ints) -> None:
         if len(which) == 0:
             return
-        refitted = refitted_differences(rows, fit, members.slots[which], n_jobs)
+        refitted = refitted_differences(rows, fit, members.rows[which], n_jobs)
         y[which] = np.where(np.isinf(refitted), y[which], refitted)
         doubt[which] = 0
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oclust_stats._compile import kernel
+from oclust_stats._em._components import LOG_2PI, Components, Moments, empty_moments, whiteners
+from oclust_stats._em._rows import LANES, Blocks, Rows
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.mixture._components import LOG_2PI, Components, Moments, whiteners
-from oclust_stats.mixture._rows import LANES, Rows
 
 # A term below exp(-REACH) times a row's largest is as small as the rounding in that one.
 REACH = 30.0
@@ -18,12 +18,22 @@ LISTED = 1e-5
 class Memberships(NamedTuple):
     """The responsibilities of the kept rows, as a compressed sparse row matrix."""
 
-    slots: Ints
+    rows: Ints  # their numbers, in no useful order
     labels: Ints  # -1 where the uniform component is the likeliest
     log_densities: Floats
     starts: Ints  # row i holds the entries starts[i]:starts[i + 1]
     clusters: Ints
     responsibilities: Floats
+
+    def in_row_order(self, by_member: np.ndarray) -> np.ndarray:
+        """One value for each member, sorted by the rows' numbers."""
+        return by_member[np.argsort(self.rows)]
+
+    def labels_of(self, n: int) -> Ints:
+        """A label for each of n rows, with -1 for those that are not kept."""
+        labels = np.full(n, -1)
+        labels[self.rows] = self.labels
+        return labels
 
     def classification_gap(self) -> float:
         """The log-likelihood minus the complete-data one, for a fit with no uniform component."""
@@ -124,13 +134,13 @@ def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds
 
 
 @kernel
-def _evaluate_block(rows: Rows, index: int, means: Floats, block: _Block) -> int:
+def _evaluate_block(blocks: Blocks, index: int, means: Floats, block: _Block) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
     n_clusters, p = means.shape
-    points = rows.blocks
+    points = blocks.points
     frames, peaks, across, bounds, active, terms, largest, totals, noise, centred, lane = block
 
-    nearest = _bound_components(rows.centres[index], rows.half_widths[index], across, bounds)
+    nearest = _bound_components(blocks.centres[index], blocks.half_widths[index], across, bounds)
     uniform = peaks[n_clusters]
     for i in range(LANES):
         largest[i] = uniform
@@ -179,17 +189,19 @@ def _evaluate_block(rows: Rows, index: int, means: Floats, block: _Block) -> int
 
 
 @kernel
-def accumulate(rows: Rows, first: int, last: int, components: Components, sums: Moments) -> float:
+def accumulate(
+    blocks: Blocks, first: int, last: int, components: Components, sums: Moments
+) -> float:
     """Add blocks ``first:last`` to ``sums``, about the current means; return their loglik."""
-    means, points = components.means, rows.blocks
+    means, points = components.means, blocks.points
     p = means.shape[1]
     block = _new_block(components)
     _, _, _, _, active, terms, largest, totals, noise, centred, lane = block
     sizes, firsts, seconds, flat = sums
-    kept = rows.kept.reshape((-1, LANES))
+    kept = blocks.kept.reshape((-1, LANES))
     loglik = 0.0
     for index in range(first, last):
-        n_active = _evaluate_block(rows, index, means, block)
+        n_active = _evaluate_block(blocks, index, means, block)
         subtotal, product, noise_size = 0.0, 1.0, 0.0
         for i in range(LANES):
             subtotal += kept[index, i] * largest[i]
@@ -220,6 +232,12 @@ def accumulate(rows: Rows, first: int, last: int, components: Components, sums: 
     return loglik
 
 
+def weighted_sums(rows: Rows, components: Components) -> tuple[float, Moments]:
+    """The log-likelihood, and each component's sums about its mean, in the lower triangles."""
+    sums = empty_moments(*components.means.shape)
+    return accumulate(rows.blocks, 0, len(rows.blocks.points), components, sums), sums
+
+
 @kernel
 def centre_sums(means: Floats, sums: Moments, variance_floor: Floats) -> bool:
     """Turn what ``accumulate`` summed about ``means`` into means and scatter matrices.
@@ -246,15 +264,15 @@ def centre_sums(means: Floats, sums: Moments, variance_floor: Floats) -> bool:
 
 
 @kernel
-def _list_memberships(rows: Rows, components: Components, out: Memberships) -> int:
+def _list_memberships(blocks: Blocks, order: Ints, components: Components, out: Memberships) -> int:
     """Fill ``out`` as far as it has room; return the number of entries that it needs."""
-    slots, labels, log_densities, starts, clusters, responsibilities = out
+    numbers, labels, log_densities, starts, clusters, responsibilities = out
     block = _new_block(components)
     _, _, _, _, active, terms, largest, totals, noise, _, _ = block
-    kept = rows.kept
+    kept = blocks.kept
     row = entry = starts[0] = 0
-    for index in range(len(rows.blocks)):
-        n_active = _evaluate_block(rows, index, components.means, block)
+    for index in range(len(blocks.points)):
+        n_active = _evaluate_block(blocks, index, components.means, block)
         for i in range(LANES):
             if kept[index * LANES + i] == 0:
                 continue
@@ -267,7 +285,7 @@ def _list_memberships(rows: Rows, components: Components, out: Memberships) -> i
                         clusters[entry] = active[k]
                         responsibilities[entry] = terms[k, i] / totals[i]
                     entry += 1
-            slots[row] = index * LANES + i
+            numbers[row] = order[index * LANES + i]
             labels[row] = label
             log_densities[row] = largest[i] + np.log(totals[i])
             row += 1
@@ -276,7 +294,7 @@ def _list_memberships(rows: Rows, components: Components, out: Memberships) -> i
 
 
 def memberships(rows: Rows, components: Components) -> Memberships:
-    n = int(rows.kept.sum())
+    n = rows.n_kept
     room = n * min(len(components.sizes), 5)
     while True:
         out = Memberships(
@@ -287,7 +305,7 @@ def memberships(rows: Rows, components: Components) -> Memberships:
             np.empty(room, np.int64),
             np.empty(room),
         )
-        needed = _list_memberships(rows, components, out)
+        needed = _list_memberships(rows.blocks, rows.order, components, out)
         if needed <= room:
             return out._replace(
                 clusters=out.clusters[:needed], responsibilities=out.responsibilities[:needed]

@@ -1,57 +1,58 @@
-"""The 14 covariance models: Σ_g = volume_g × orientation_g × shape_g × orientation_g'."""
+"""What is fitted, and the options that say so."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
+from oclust_stats._em._components import Components
+from oclust_stats._em._law import ClusterLaw
+from oclust_stats._em._structure import EQUAL, Structure
 from oclust_stats._inputs import (
     MODEL_NAMES,
     check_choice,
     count_distinct_rows,
     one_or_several,
 )
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import TooFewRowsError
 
-IDENTITY, EQUAL, VARIABLE = 0, 1, 2
-_LETTERS = "IEV"
 
+@dataclass(frozen=True)
+class Model:
+    """A kind of mixture. It answers every question whose answer depends on what is fitted."""
 
-class Model(NamedTuple):
-    """Whether each part of the covariances is the identity, equal or variable over clusters."""
+    structure: Structure
 
-    volume: int
-    shape: int
-    orientation: int
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Model":
+        return cls(Structure.named(state["covariance"]))
+
+    def to_state(self) -> dict[str, Any]:
+        return {"covariance": self.name}
 
     @property
     def name(self) -> str:
-        return "".join(_LETTERS[part] for part in self)
+        return self.structure.name
 
     def n_parameters(self, n_clusters: int, p: int) -> int:
-        copies = {IDENTITY: 0, EQUAL: 1, VARIABLE: n_clusters}
-        covariance = (
-            copies[self.volume]
-            + copies[self.shape] * (p - 1)
-            + copies[self.orientation] * p * (p - 1) // 2
-        )
-        return n_clusters * (p + 1) - 1 + covariance
+        return n_clusters * (p + 1) - 1 + self.structure.n_parameters(n_clusters, p)
 
     def min_cluster_rows(self, p: int) -> int:
         """The fewest rows with which a cluster still has a fit after losing one."""
-        needs_full_rank = self.orientation == VARIABLE or (
-            self.orientation == EQUAL and self.shape == VARIABLE
-        )
-        return p + 2 if needs_full_rank else 3
+        return p + 2 if self.structure.needs_full_rank else 3
 
     def min_rows(self, n_clusters: int, p: int) -> int:
         """The fewest rows with which the whole mixture still has a fit after losing one."""
-        pooled = n_clusters + p + 1 if self.orientation == EQUAL else 0
+        pooled = n_clusters + p + 1 if self.structure.orientation == EQUAL else 0
         return max(n_clusters * self.min_cluster_rows(p), pooled)
+
+    def law(self, components: Components, sizes: Ints) -> ClusterLaw:
+        """The law of y and of distances, for fitted clusters of these numbers of rows."""
+        return ClusterLaw(self.structure, components, sizes)
 
 
 def model_named(name: object) -> Model:
-    letters = check_choice("covariance", name, MODEL_NAMES)
-    return Model(*(_LETTERS.index(letter) for letter in letters))
+    return Model(Structure.named(check_choice("covariance", name, MODEL_NAMES)))
 
 
 def read_models(covariance: object) -> list[Model]:

@@ -1,0 +1,84 @@
+"""Rows arranged in blocks of near neighbours, so that the E-step vectorises and skips work.
+
+A row's *number* is its place in the array that was given, and its *slot* is its place in the
+blocks. Rows leave a fit through a mask, and nothing moves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from oclust_stats._inputs import robust_spread
+from oclust_stats._typing import Bools, Floats, Ints
+
+LANES = 64
+
+
+class Blocks(NamedTuple):
+    """What the E-step's kernels read."""
+
+    points: Floats  # (blocks, p, LANES)
+    kept: Floats  # (blocks × LANES,) 1 or 0; the padding is 0
+    centres: Floats  # (blocks, p) of each block's bounding box
+    half_widths: Floats  # (blocks, p)
+
+
+class Rows(NamedTuple):
+    """An array of rows, of which some are kept."""
+
+    values: Floats  # (n, p), every row
+    order: Ints  # the row in each slot
+    slots: Ints  # the slot of each row
+    blocks: Blocks
+    variance_floor: Floats  # (p,) below this a variance is rounding error
+
+    @property
+    def kept(self) -> Bools:
+        return self.blocks.kept[self.slots] > 0
+
+    @property
+    def n_kept(self) -> int:
+        return int(self.blocks.kept.sum())
+
+    def without(self, numbers: Ints | list[int]) -> "Rows":
+        kept = self.blocks.kept.copy()
+        kept[self.slots[numbers]] = 0
+        return self._replace(blocks=self.blocks._replace(kept=kept))
+
+    def grouped(self, labels: Ints) -> "Rows":
+        """All the rows again, with those of one label together. Such blocks reach few clusters."""
+        order = self.order[np.argsort(labels[self.order], kind="stable")]
+        return _in_blocks(self.values, order, self.variance_floor)
+
+
+def _in_blocks(values: Floats, order: Ints, variance_floor: Floats) -> Rows:
+    n, p = values.shape
+    n_slots = -(-n // LANES) * LANES
+    padded = values[order[np.minimum(np.arange(n_slots), n - 1)]]
+    points = np.ascontiguousarray(padded.reshape(-1, LANES, p).transpose(0, 2, 1))
+    low, high = points.min(axis=2), points.max(axis=2)
+    blocks = Blocks(
+        points,
+        kept=(np.arange(n_slots) < n).astype(np.float64),
+        centres=(low + high) / 2,
+        # The margin covers rounding in a box that also holds a huge value.
+        half_widths=(high - low) / 2 * (1 + 1e-12),
+    )
+    slots = np.empty(n, np.int64)
+    slots[order] = np.arange(n)
+    return Rows(values, order, slots, blocks, variance_floor)
+
+
+def neighbour_order(values: Floats) -> Ints:
+    """The row numbers along a k-d tree."""
+    if len(values) <= 4 * LANES:
+        return np.arange(len(values), dtype=np.int64)
+    tree = cKDTree(values / robust_spread(values), leafsize=LANES // 2, compact_nodes=False)
+    return tree.indices.astype(np.int64)
+
+
+def arrange(values: Floats, order: Ints | None = None) -> Rows:
+    """Put the rows in blocks, in the given order or else with their neighbours."""
+    order = neighbour_order(values) if order is None else order
+    return _in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2)

@@ -1,0 +1,23 @@
+"""A first fit that outliers have not shaped, and the choice among models."""
+
+from oclust_stats._starts._init import (
+    Init,
+    collapse_error,
+    named_partition,
+    read_init,
+    robust_start,
+    searched_starts,
+)
+from oclust_stats._starts._kmeans import kmeans
+from oclust_stats._starts._selection import choose_model
+
+__all__ = [
+    "Init",
+    "choose_model",
+    "collapse_error",
+    "kmeans",
+    "named_partition",
+    "read_init",
+    "robust_start",
+    "searched_starts",
+]

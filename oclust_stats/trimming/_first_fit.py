@@ -1,0 +1,108 @@
+"""All that comes before the first step: the model, the start and the gross rows."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Model,
+    Rows,
+    arrange,
+    components_from_labels,
+    memberships,
+)
+from oclust_stats._inputs import count_distinct_rows
+from oclust_stats._starts import choose_model, named_partition, robust_start
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import SmallClusterWarning
+from oclust_stats.trimming._options import Options, Settings
+from oclust_stats.trimming._path import Path
+from oclust_stats.trimming._screen import screen
+
+_STACKLEVEL = 4  # from a function that begin_path calls, to the user's line
+
+
+def _search(
+    values: Floats, options: Options, widest_bound: int
+) -> tuple[Model, Components | None, pd.DataFrame | None]:
+    """The model, a start with a background if one is needed, and any candidates compared."""
+    (n, p), counts, models = values.shape, options.cluster_counts, options.models
+    others = values if options.gross is None else np.delete(values, options.gross, axis=0)
+    spare, seed, n_jobs = (widest_bound - options.n_gross) / n, options.seed, options.n_jobs
+    if len(counts) * len(models) > 1:
+        n_distinct = count_distinct_rows(values, counts[-1] * (p + 3))
+        usable = min(n_distinct, n - (options.max_outliers or options.n_gross))
+        return choose_model(
+            others, counts, models, n_distinct=usable, spare_rows=spare, seed=seed, n_jobs=n_jobs
+        )
+    if options.gross is not None and not _is_auto(options):
+        return models[0], None, None
+    start = robust_start(others, counts[0], models[0], spare_rows=spare, seed=seed, n_jobs=n_jobs)
+    return models[0], start, None
+
+
+def _is_auto(options: Options) -> bool:
+    return isinstance(options.init, str) and options.init == "auto"
+
+
+def _start_from_init(
+    kept: Rows, options: Options, model: Model, n_clusters: int, searched: Components | None
+) -> Components:
+    """The components of the partition that ``init`` names or gives."""
+    init, others = options.init, kept.values[kept.kept]
+    if isinstance(init, str):
+        labels = np.full(len(kept.values), -1)
+        labels[kept.kept] = named_partition(others, n_clusters, init, options.seed)
+    else:
+        labels = init
+    try:
+        return components_from_labels(kept, model, labels, n_clusters)
+    except Collapsed:
+        warnings.warn(
+            "A cluster of the start that init gave is too small or too flat for a covariance "
+            'matrix, so init="auto" was used instead.',
+            SmallClusterWarning,
+            stacklevel=_STACKLEVEL,
+        )
+        return searched or robust_start(
+            others, n_clusters, model, spare_rows=0.25, seed=options.seed
+        )
+
+
+def _with_usable_reference(settings: Settings, start: Components, n_kept: int) -> Settings:
+    p = start.means.shape[1]
+    too_small = start.sizes.min() / start.sizes.sum() * n_kept < p + 1.5
+    if settings.reference == "beta" and too_small and settings.model.min_cluster_rows(p) < p + 2:
+        warnings.warn(
+            f"A cluster has fewer than the {p + 2} rows that the beta reference needs in {p} "
+            'columns, so reference="exact" was used instead.',
+            SmallClusterWarning,
+            stacklevel=_STACKLEVEL,
+        )
+        return replace(settings, reference="exact")
+    return settings
+
+
+def begin_path(
+    values: Floats, options: Options, widest_bound: int
+) -> tuple[Path, pd.DataFrame | None]:
+    """A path with its gross rows removed and no step yet, and any candidates compared."""
+    (n, p), rows = values.shape, arrange(values)
+    model, start, candidates = _search(values, options, widest_bound)
+    n_clusters = options.cluster_counts[0] if start is None else len(start.sizes)
+    settings = options.settled(model, options.bound(n, model.min_rows(n_clusters, p)))
+
+    removed: Ints = np.empty(0, np.int64) if options.gross is None else options.gross
+    if start is not None:
+        rows = rows.grouped(memberships(rows, start).labels_of(n))
+        if options.gross is None:
+            removed, start = screen(rows, model, start, settings.alpha, settings.n_jobs)
+            removed = removed[: settings.max_outliers]
+    if start is None or not _is_auto(options):
+        start = _start_from_init(rows.without(removed), options, model, n_clusters, start)
+    settings = _with_usable_reference(settings, start, n - len(removed))
+    return Path(rows, settings, start.without_noise(), removed.tolist(), len(removed)), candidates

@@ -1,0 +1,76 @@
+"""What is measured at one step: how far y is from its reference, and which rows stand out."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from oclust_stats._em import Collapsed, Rows, components_from_labels
+from oclust_stats._starts import named_partition
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_of_sorted
+from oclust_stats.trimming._path import Path, State, refit
+from oclust_stats.trimming._steps import Step
+
+# With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
+_MOST_ROWS_FOR_TREES = 1000
+_TIE = 1e-9
+_FEW_SPARE_ROWS = 10
+
+
+def next_fit(path: Path, kept: Rows) -> State:
+    """The fit of the path's next step. Raises ``Collapsed``."""
+    settings = path.settings
+    init = "auto" if path.n_restarts else settings.init
+    if init == "ward" and len(kept.values) <= _MOST_ROWS_FOR_TREES:
+        n_clusters, labels = len(path.start.sizes), np.full(len(kept.values), -1)
+        labels[kept.kept] = named_partition(kept.values[kept.kept], n_clusters, "ward", seed=0)
+        with suppress(Collapsed):
+            start = components_from_labels(kept, settings.model, labels, n_clusters)
+            return refit(settings, kept, start, faithful=True)
+    return refit(settings, kept, path.start, faithful=init != "auto" and not path.steps)
+
+
+def worst_rows(state: State, y: Floats, count: int) -> Ints:
+    """The rows with the largest y. Of equal rows, the first in the table goes first."""
+    numbers = state.members.rows
+    if count == 1:
+        return numbers[y >= y.max() - _TIE].min(keepdims=True)
+    top = np.argpartition(-y, count - 1)[:count]
+    return numbers[top[np.lexsort((numbers[top], -y[top]))]]
+
+
+def _is_worn(path: Path, state: State, size: int) -> bool:
+    """Whether trimming has brought a cluster of this size close to a singular fit."""
+    needed = path.settings.model.min_cluster_rows(path.rows.values.shape[1]) - 2
+    at_first = path.smallest_at_first if path.steps else int(state.sizes.min())
+    return size - needed < min(_FEW_SPARE_ROWS, (at_first - needed) * 2 / 3)
+
+
+def measure(path: Path, state: State, y: Floats) -> Step:
+    """Compare y with its reference. Raises ``Collapsed`` if some row's absence leaves no fit."""
+    settings, n = path.settings, len(path.rows.values)
+    ordered = np.sort(y)
+    if not np.isfinite(ordered[-1]):
+        raise Collapsed
+    law = state.law
+    exact = law.reference("exact")
+    reference = exact if settings.reference == "exact" else law.reference("beta")
+    divergence = divergence_of_sorted(ordered, reference)
+    statistic = statistic_of_sorted(ordered, reference)
+    # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
+    n_below = int(ordered.searchsorted(np.floor(reference.support()[0]), "right"))
+    null = KuiperNull(n, seed=settings.seed, n_jobs=settings.n_jobs)
+    return Step(
+        n_removed=n - len(y),
+        loglik=state.fit.loglik,
+        kl=float(divergence),
+        n_unsupported=max(divergence.n_unsupported - n_below, 0),
+        kuiper_statistic=statistic,
+        kuiper_pvalue=null.pvalue(statistic, len(y), settings.alpha),
+        tail_pvalue=min(1.0, len(y) * float(exact.sf(ordered[-1]))),
+        worn=_is_worn(path, state, int(state.sizes[state.members.labels[y.argmax()]])),
+        candidate=int(worst_rows(state, y, 1)[0]),
+        converged=state.fit.converged,
+        n_iterations=state.fit.n_iterations,
+        components=state.fit.components,
+    )
