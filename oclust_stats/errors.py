@@ -7,6 +7,7 @@ __all__ = [
     "InputError",
     "KuiperWarning",
     "LimitError",
+    "ModelWarning",
     "OclustWarning",
     "SmallClusterWarning",
     "TooFewRowsError",
@@ -38,7 +39,11 @@ class ConvergenceWarning(OclustWarning):
 
 
 class BoundWarning(OclustWarning):
-    """The chosen count sits at ``max_outliers``, so there may be more outliers."""
+    """The chosen count sits at or near ``max_outliers``, so there may be more outliers."""
+
+
+class ModelWarning(OclustWarning):
+    """The clusters or the outliers do not look as the model assumes, so the count is in doubt."""
 
 
 class KuiperWarning(OclustWarning):

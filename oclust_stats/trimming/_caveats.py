@@ -1,84 +1,223 @@
-"""What a reader must know about a path. The warnings and the summary share these words."""
+"""When not to trust a count. The warnings, ``result.caveats`` and the summary share these words."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from math import isqrt
 
+import numpy as np
+
+from oclust_stats._em import IDENTITY, Collapsed
+from oclust_stats._inputs import counted, describe_point_mass, listing
+from oclust_stats._parallel import single_threaded_blas
 from oclust_stats.errors import (
     BoundWarning,
     ConvergenceWarning,
     KuiperWarning,
+    ModelWarning,
     OclustWarning,
     SmallClusterWarning,
 )
-from oclust_stats.trimming._path import Path
+from oclust_stats.trimming._path import Path, State
+from oclust_stats.trimming._run import Caveat, Run
 from oclust_stats.trimming._steps import choose, first_passing
+from oclust_stats.trimming._symptoms import (
+    View,
+    grouped_share,
+    heavy_tails,
+    lost_shares,
+    ovalness,
+    skewness,
+)
 
-Caveat = tuple[type[OclustWarning] | None, str]
+_MUCH = 1 / 3  # of a cluster's own rows
+_STILL_EXTREME = 1e-3  # a tail p-value
+# A departure must pass a level, and also a size, since with many rows any one is significant.
+_TAILS_LEVEL, _TAILS_SIZE = 0.01, 0.03
+_SKEW_LEVEL, _SKEW_SIZE = 0.005, 0.02
+_OVAL_LEVEL, _OVAL_SIZE = 0.001, 1.2
 
 
-def caveats(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
-    """Each caveat's text, with its warning class if it deserves a warning."""
+def earlier_caveats(run: Run) -> list[Caveat]:
+    """Those that the run warned of before it had a count."""
+    point_mass = describe_point_mass(run.table)
+    texts = [point_mass, *run.notices] if point_mass else run.notices
+    return [Caveat("notice", text, OclustWarning) for text in texts]
+
+
+def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
+    """Those of the step whose fit is ``state``, gravest first."""
+    path, n_outliers = run.path, len(run.table.values) - len(state.members.rows)
+    with single_threaded_blas():
+        view = View.of(state)
+        whole = _least_trimmed(path, view, n_outliers)
+        return [
+            *_group(view, n_outliers),
+            *_lost_cluster(view, rule),
+            *_bound(path, rule, n_outliers),
+            *(list(_not_round(run, whole)) or _not_gaussian(whole, n_outliers)),
+            *_small_clusters(path, n_outliers),
+            *_rough_step(path, rule, n_outliers),
+            *_partial_path(path),
+        ]
+
+
+def _least_trimmed(path: Path, view: View, n_outliers: int) -> View:
+    """The fit without only the extreme rows, since the other rules cut off the clusters' tails."""
+    n_extreme = choose("sequential", path.steps, path.settings.alpha)
+    if n_extreme != n_outliers:
+        with suppress(Collapsed):
+            return View.of(path.state_at(n_extreme))
+    return view
+
+
+def _group(view: View, n_outliers: int) -> Iterator[Caveat]:
+    if share := grouped_share(view):
+        which = "The" if share == 1 else f"About {round(share * n_outliers):,} of the"
+        text = (
+            f"{which} {n_outliers:,} outliers form a group, apart from the clusters. If that "
+            f"could be a real cluster, try n_clusters={len(view.state.sizes) + 1} or auto_oclust."
+        )
+        yield Caveat("group", text, ModelWarning)
+
+
+def _lost_cluster(view: View, rule: str | None) -> Iterator[Caveat]:
+    shares = lost_shares(view)
+    if len(lost := np.flatnonzero(shares >= _MUCH)):
+        who = f"Cluster{'s' * (len(lost) > 1)} {listing(lost.tolist())}"
+        amount = "most" if shares[lost].min() > 0.5 else "many"
+        extent = "its rows (about" if len(lost) == 1 else "their rows (up to"
+        advice = (
+            'family="t", or another number of clusters'
+            if rule == "sequential"
+            else 'rule="sequential", which removes only extreme rows'
+        )
+        text = (
+            f"{who} lost {amount} of {extent} {shares.max():.0%}) to the outliers. Those rows "
+            f"look like the edge of a wider cluster, so the count may be too high. Try {advice}."
+        )
+        yield Caveat("lost", text, ModelWarning)
+
+
+def _bound(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
+    bound, last = path.settings.max_outliers, path.steps[-1]
+    # Kuiper's rule takes the first step that passes, which no later step can change.
+    margin = 0 if rule == "kuiper" else max(isqrt(bound) // 2, bound // 50)
+    if not rule:
+        return
+    if 0 < n_outliers == bound:
+        fact = f"The count is max_outliers ({bound})"
+    elif 0 < n_outliers >= bound - margin:
+        fact = (
+            f"The count is only {counted(bound - n_outliers, 'row')} under max_outliers ({bound})"
+        )
+    elif last.n_removed == bound and last.tail_pvalue < _STILL_EXTREME and not last.worn:
+        fact = f"An extreme row remains after max_outliers ({bound}) removals"
+    else:
+        return
+    text = (
+        f"{fact}, so there may be more outliers. Raise max_outliers, or check the number of "
+        "clusters and the covariance model."
+    )
+    yield Caveat("bound", text, BoundWarning)
+
+
+def _not_round(run: Run, view: View) -> Iterator[Caveat]:
+    model, scale = run.path.settings.model, run.scaling.scale
+    if model.structure.shape != IDENTITY:
+        return
+    fitted = ovalness(view, np.ones_like(scale))
+    if fitted.pvalue >= _OVAL_LEVEL or fitted.size < _OVAL_SIZE:
+        return
+    if ovalness(view, scale).size ** 2 < fitted.size:
+        cause, advice = "standardising has made them", "standardize=False, or "
+    else:
+        cause, advice = "they are", ""
+    text = (
+        f"The model {model.name} takes the clusters to be round, but {cause} {fitted.size:.1f} "
+        "times as wide in one column as in another, so ordinary rows can pass for outliers. "
+        f'Try {advice}covariance="{model.name[0]}EI".'
+    )
+    yield Caveat("oval", text, ModelWarning)
+
+
+def _not_gaussian(view: View, n_outliers: int) -> Iterator[Caveat]:
+    skew, tails = skewness(view), heavy_tails(view)
+    effect = ", so some outliers may be ordinary rows of a long tail" if n_outliers else ""
+    category = ModelWarning if n_outliers else None
+    if skew.pvalue < _SKEW_LEVEL and skew.size > _SKEW_SIZE:
+        text = (
+            f'The clusters look skewed{effect}. Try powers="auto", more clusters, or auto_oclust.'
+        )
+        yield Caveat("skew", text, category)
+    elif tails.pvalue < _TAILS_LEVEL and tails.size > _TAILS_SIZE:
+        text = f'The clusters look heavy-tailed{effect}. Try family="t", or auto_oclust.'
+        yield Caveat("tails", text, category)
+
+
+def _small_clusters(path: Path, n_outliers: int) -> Iterator[Caveat]:
     settings, last = path.settings, path.steps[-1].n_removed
-    bound = settings.max_outliers
-    chosen = next(step for step in path.steps if step.n_removed == n_outliers)
-    if rule and 0 < n_outliers == bound:
-        text = (
-            f"The count is max_outliers ({bound}), so there may be more outliers. Raise "
-            "max_outliers, or check the number of clusters and the covariance model."
-        )
-        yield BoundWarning, text
-    if path.finished and first_passing(path.steps, settings.alpha) is None:
-        outcome = ", so the closest step was chosen" if rule == "kuiper" else ""
-        advice = 'reference="exact", ' if settings.reference == "beta" else ""
-        text = (
-            f"Kuiper's test passed at no step up to {last} removals{outcome}. "
-            f"Try {advice}a larger max_outliers, or another model."
-        )
-        yield KuiperWarning if rule == "kuiper" else None, text
     if path.n_restarts:
         text = (
             "A few rows held a component that became too small to fit, so the path began "
             f"again from a new start, with {path.n_screened} rows removed."
         )
-        yield SmallClusterWarning, text
+        yield Caveat("restart", text, SmallClusterWarning)
     if path.cut_short:
         text = (
-            f"The path ended after {last} of {bound} removals, because a cluster became too small "
-            "or too flat to fit. Its steps are kept. Fewer clusters or a simpler covariance model "
-            "would go further."
+            f"The path ended after {last} of {settings.max_outliers} removals, because a cluster "
+            "became too small or too flat to fit. Its steps are kept. Fewer clusters or a simpler "
+            "covariance model would go further."
         )
         # The default bound promises only as many removals as the clusters can bear.
         matters = settings.bound_was_given or n_outliers == last
-        yield SmallClusterWarning if matters else None, text
-    counted = choose("sequential", path.steps, settings.alpha)
+        yield Caveat("cut short", text, SmallClusterWarning if matters else None)
+    n_extreme = choose("sequential", path.steps, settings.alpha)
     if any(
-        s.n_removed >= counted and s.worn and s.tail_pvalue < settings.alpha for s in path.steps
+        s.n_removed >= n_extreme and s.worn and s.tail_pvalue < settings.alpha for s in path.steps
     ):
         text = (
-            "The sequential rule ignores a small tail p-value that came after trimming had worn "
-            'a cluster down; see path["worn"].'
+            "The sequential rule ignores a row that looked extreme only once trimming had left "
+            'its cluster too few rows to judge it; path["worn"] marks such steps.'
         )
-        yield None, text
+        yield Caveat("worn", text)
+
+
+def _rough_step(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
+    settings = path.settings
+    chosen = next(step for step in path.steps if step.n_removed == n_outliers)
+    if path.finished and first_passing(path.steps, settings.alpha) is None:
+        outcome = ", so the closest step was chosen" if rule == "kuiper" else ""
+        advice = 'reference="exact", ' if settings.reference == "beta" else ""
+        text = (
+            f"Kuiper's test passed at no step up to {path.steps[-1].n_removed} removals{outcome}. "
+            f"Try {advice}a larger max_outliers, or another model."
+        )
+        yield Caveat("kuiper", text, KuiperWarning if rule == "kuiper" else None)
     if not chosen.converged:
         text = (
-            "EM had not converged at the chosen step, so its y values are rough. Clusters that "
-            "overlap heavily cause this: try fewer."
+            "The fit had not converged at the chosen step, so the order of removal is rough. "
+            "Clusters that overlap heavily cause this: try fewer."
         )
-        yield ConvergenceWarning, text
+        yield Caveat("convergence", text, ConvergenceWarning)
     if rule == "kl" and chosen.n_unsupported:
         text = (
-            "At every step some y is too large for the reference to have mass there, so the true "
-            "divergence is infinite. The KL values leave those y out."
+            "At every step some row lies farther out than the reference allows, so the true KL "
+            "divergence is infinite. The KL values leave those rows out."
         )
-        yield None, text
+        yield Caveat("unsupported", text)
+
+
+def _partial_path(path: Path) -> Iterator[Caveat]:
+    settings = path.settings
     if settings.batch != 1:
         text = (
             f"Rows were removed in batches of {settings.batch or 'growing size'}, and the path was "
             f"refined to single rows around each rule's count ({len(path.steps)} steps in all)."
         )
-        yield None, text
+        yield Caveat("batches", text)
     if not path.finished:
         text = (
-            f"The path stopped after {last} of {bound} removals; the KL and sequential rules "
-            "need all of it."
+            f"The path stopped after {path.steps[-1].n_removed} of {settings.max_outliers} "
+            "removals; the KL and sequential rules need all of it."
         )
-        yield None, text
+        yield Caveat("unfinished", text)

@@ -11,6 +11,7 @@ from oclust_stats._typing import Seed
 from oclust_stats.errors import OclustWarning
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._first_fit import begin_path
+from oclust_stats.trimming._notices import collecting_notices
 from oclust_stats.trimming._options import read_call
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._run import Run
@@ -125,7 +126,10 @@ def oclust(
     Warns
     -----
     BoundWarning
-        If the count is ``max_outliers``.
+        If the count is at or near ``max_outliers``, or an extreme row remains there.
+    ModelWarning
+        If the outliers form a group, a cluster lost much of itself, or the clusters do not have
+        the model's shape. ``result.caveats`` keeps the text of every warning.
     KuiperWarning
         If the rule is "kuiper" and no step passes; the closest step is then chosen.
     SmallClusterWarning
@@ -148,10 +152,10 @@ def oclust(
 
     run = None
     try:
-        with single_threaded_blas():
+        with single_threaded_blas(), collecting_notices() as notices:
             scaling = scaling_for(table.values, standardize=options.standardize)
             path, candidates = begin_path(scaling.apply(table.values), options, widest_bound)
-            run = Run(table, scaling, path, candidates, options.as_given)
+            run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
             with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:
                 extend(path, options.rule, report)
     except KeyboardInterrupt:

@@ -1,6 +1,5 @@
 """All that comes before the first step: the model, the start and the gross rows."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,7 @@ from oclust_stats._inputs import count_distinct_rows
 from oclust_stats._starts import choose_model, named_partition, robust_start
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import SmallClusterWarning
+from oclust_stats.trimming._notices import notify
 from oclust_stats.trimming._options import Options, Settings
 from oclust_stats.trimming._path import Path
 from oclust_stats.trimming._screen import screen
@@ -62,7 +62,7 @@ def _start_from_init(
     try:
         return components_from_labels(kept, model, labels, n_clusters)
     except Collapsed:
-        warnings.warn(
+        notify(
             "A cluster of the start that init gave is too small or too flat for a covariance "
             'matrix, so init="auto" was used instead.',
             SmallClusterWarning,
@@ -77,7 +77,7 @@ def _with_usable_reference(settings: Settings, start: Components, n_kept: int) -
     p = start.means.shape[1]
     too_small = start.sizes.min() / start.sizes.sum() * n_kept < p + 1.5
     if settings.reference == "beta" and too_small and settings.model.min_cluster_rows(p) < p + 2:
-        warnings.warn(
+        notify(
             f"A cluster has fewer than the {p + 2} rows that the beta reference needs in {p} "
             'columns, so reference="exact" was used instead.',
             SmallClusterWarning,

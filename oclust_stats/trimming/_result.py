@@ -17,10 +17,10 @@ from oclust_stats.errors import InputError
 from oclust_stats.mixture import MixtureFit, describe_fit
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._batches import include_step
-from oclust_stats.trimming._caveats import caveats
+from oclust_stats.trimming._caveats import earlier_caveats, step_caveats
 from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import Path, State, subset_differences
-from oclust_stats.trimming._run import Findings, Run
+from oclust_stats.trimming._run import Caveat, Findings, Run
 from oclust_stats.trimming._scores import (
     Scores,
     outlier_threshold,
@@ -241,8 +241,21 @@ class OclustResult:
         result._warn(stacklevel=3)
         return result
 
+    @property
+    def caveats(self) -> list[str]:
+        """The texts of this result's warnings, and then of its notes. Each says what to try."""
+        return [caveat.text for caveat in self._caveats()]
+
+    @cached_property
+    def _step_caveats(self) -> list[Caveat]:
+        return step_caveats(self._run, self.rule, self._state)
+
+    def _caveats(self) -> list[Caveat]:
+        found = earlier_caveats(self._run) + self._step_caveats
+        return sorted(found, key=lambda caveat: caveat.category is None)
+
     def _warn(self, stacklevel: int) -> None:
-        for category, text in caveats(self._run.path, self.rule, self.n_outliers):
+        for _, text, category in self._step_caveats:
             if category is not None:
                 warnings.warn(text, category, stacklevel=stacklevel)
 
@@ -354,7 +367,8 @@ class OclustResult:
         return summarise(self._run, self._findings())
 
     def _findings(self) -> Findings:
-        return Findings(self.rule, self.outliers, self.mixture, self.counts, self.path)
+        caveats = self._caveats()
+        return Findings(self.rule, self.outliers, self.mixture, self.counts, self.path, caveats)
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ import pandas as pd
 from oclust_stats._inputs import Scaling, Table
 from oclust_stats._typing import Ints
 from oclust_stats._version import __version__
+from oclust_stats.errors import OclustWarning
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming._path import Path
 
@@ -21,10 +22,17 @@ class Run:
     candidates: pd.DataFrame | None
     options: dict[str, Any] | None  # None for a result stored in format 1
     version: str | None = __version__
+    notices: tuple[str, ...] = ()  # the warnings that came before the first step
 
     def positions(self, numbers: Any) -> Ints:
         """The places in the caller's table of the fitted rows with these numbers."""
         return self.table.positions[np.asarray(numbers, dtype=np.int64)]
+
+
+class Caveat(NamedTuple):
+    kind: str
+    text: str
+    category: type[OclustWarning] | None = None  # None for a note, which casts no doubt
 
 
 class Findings(NamedTuple):
@@ -35,6 +43,7 @@ class Findings(NamedTuple):
     mixture: MixtureFit
     counts: dict[str, int | None]
     path: pd.DataFrame
+    caveats: list[Caveat]
 
     @property
     def n_outliers(self) -> int:

@@ -49,6 +49,7 @@ def store_run(run: Run) -> Stored:
         "format": FORMAT,
         "version": run.version,
         "options": run.options,
+        "notices": list(run.notices),
         "table": _plain(run.table, _TABLE) | {"index": pack_index(run.table.index)},
         "scaling": run.scaling.to_state(),
         "candidates": None if run.candidates is None else pack_frame(run.candidates),
@@ -101,4 +102,5 @@ def load_run(stored: Stored) -> Run:
         **_fields(stored["path"], _PATH),
     )
     candidates = None if stored["candidates"] is None else unpack_frame(stored["candidates"])
-    return Run(table, scaling, path, candidates, stored["options"], stored["version"])
+    notices = tuple(stored.get("notices", ()))
+    return Run(table, scaling, path, candidates, stored["options"], stored["version"], notices)

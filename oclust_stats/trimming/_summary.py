@@ -3,9 +3,7 @@
 import numpy as np
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import describe_point_mass
 from oclust_stats._summary import Block, Summary, Table
-from oclust_stats.trimming._caveats import caveats
 from oclust_stats.trimming._run import Findings, Run
 
 _MAX_MEANS = 4
@@ -128,9 +126,7 @@ def summarise(run: Run, found: Findings) -> Summary:
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
-    if point_mass := describe_point_mass(table):
-        notes.append(point_mass)
     notes += _disagreement(found)
-    notes += [text for _, text in caveats(run.path, found.rule, found.n_outliers)]
+    notes += [caveat.text for caveat in found.caveats]
     blocks = [_overview(run, found), _rules(run, found), _clusters(found), *_candidates(run)]
     return Summary(blocks, notes)

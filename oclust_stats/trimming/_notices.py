@@ -1,0 +1,28 @@
+"""Warnings that come before there is a result, and that the result must remember."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from oclust_stats.errors import OclustWarning
+
+# warnings.catch_warnings would do, but it is shared by all threads.
+_COLLECTED: ContextVar[list[str]] = ContextVar("notices")
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[str]]:
+    """The texts that ``notify`` is given inside the block."""
+    texts: list[str] = []
+    token = _COLLECTED.set(texts)
+    try:
+        yield texts
+    finally:
+        _COLLECTED.reset(token)
+
+
+def notify(text: str, category: type[OclustWarning], *, stacklevel: int) -> None:
+    """``warnings.warn``, with the text kept for ``result.caveats``."""
+    _COLLECTED.get([]).append(text)
+    warnings.warn(text, category, stacklevel=stacklevel + 1)
