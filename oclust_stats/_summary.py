@@ -1,9 +1,10 @@
-"""Tables and notes as text, HTML, LaTeX or CSV, on statsmodels' classes."""
+"""A verdict, tables and notes as text, HTML, LaTeX or CSV, on statsmodels' classes."""
 
 import csv
 import html
 import io
 import textwrap
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
@@ -31,39 +32,47 @@ class Table(SimpleTable):
 
 
 class Summary(StatsmodelsSummary):
-    """Tables and notes. Every format shows ``tables`` as they are now, with their text escaped."""
+    """A verdict and its caveats, then tables, then notes.
 
-    def __init__(self, blocks: list[Block], notes: list[str]) -> None:
+    Every format shows ``tables`` as they are now, with their text escaped. CSV puts the tables
+    first, so that a program finds them in the same rows whatever the caveats.
+    """
+
+    def __init__(
+        self, blocks: list[Block], notes: list[str], verdict: str = "", caveats: Sequence[str] = ()
+    ) -> None:
         super().__init__()
         self.tables = [_from_block(block) for block in blocks]
-        self._notes = notes
+        self._notes, self._verdict, self._caveats = notes, verdict, list(caveats)
 
     def add_extra_txt(self, etext: list[str]) -> None:
         """Add notes below the tables."""
         self._notes = [*self._notes, *etext]
 
     def as_text(self) -> str:
-        notes = [
-            textwrap.fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self._all_notes()
-        ]
-        text = "\n\n".join([*map(_as_text, self._checked_tables()), "\n".join(notes)])
+        parts = [_wrapped(self._verdict), _text_list(self._caveats)]
+        parts += [*map(_as_text, self._checked_tables()), _text_list(self._all_notes())]
+        text = "\n\n".join(filter(None, parts))
         return "\n".join(line.rstrip() for line in text.strip("\n").splitlines())
 
     def as_html(self) -> str:
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._all_notes())
-        body = "\n".join([*map(_as_html, self._checked_tables()), f"<ul>{notes}</ul>"])
+        verdict = self._verdict and f"<p><strong>{html.escape(self._verdict)}</strong></p>"
+        parts = [verdict, _html_list(self._caveats)]
+        parts += [*map(_as_html, self._checked_tables()), _html_list(self._all_notes())]
+        body = "\n".join(filter(None, parts))
         return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
     def as_latex(self) -> str:
         notes = [f"\n{escape_latex(note)}" for note in self._all_notes()]
-        return "\n".join([*map(_as_latex, self._checked_tables()), *notes])
+        opening = [f"{escape_latex(text)}\n" for text in self._opening()]
+        return "\n".join([*opening, *map(_as_latex, self._checked_tables()), *notes])
 
     def as_csv(self) -> str:
         lines: list[list[str]] = []
         for table in self._checked_tables():
             lines += [[title]] if (title := _title(table)) else []
             lines += [*(row.cells for row in _rows(table)), []]
-        lines += [[note] for note in self._all_notes()]
+        lines += [[note] for note in self._opening() + self._all_notes()]
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(inert_cell, line) for line in lines)
         return text.getvalue()
@@ -78,6 +87,8 @@ class Summary(StatsmodelsSummary):
         return {
             "format": FORMAT,
             "tables": [_to_block(table) or table for table in self.tables],
+            "verdict": self._verdict,
+            "caveats": self._caveats,
             "notes": self._notes,
             "extra_txt": self.extra_txt,
         }
@@ -88,6 +99,10 @@ class Summary(StatsmodelsSummary):
         check_format(state)
         self.tables = [_from_block(t) if type(t) is tuple else t for t in state["tables"]]
         self._notes, self.extra_txt = state["notes"], state["extra_txt"]
+        self._verdict, self._caveats = state.get("verdict", ""), state.get("caveats", [])
+
+    def _opening(self) -> list[str]:
+        return [text for text in (self._verdict, *self._caveats) if text]
 
     def _all_notes(self) -> list[str]:
         return [*map(str, self._notes), *(self.extra_txt or "").splitlines()]
@@ -100,6 +115,19 @@ class Summary(StatsmodelsSummary):
                     "tables made by statsmodels.iolib.table.SimpleTable(rows, headers)."
                 )
         return self.tables
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _text_list(items: list[str]) -> str:
+    return "\n".join(_wrapped(f"- {item}", "  ") for item in items)
+
+
+def _html_list(items: list[str]) -> str:
+    body = "".join(f"<li>{html.escape(item)}</li>" for item in items)
+    return body and f"<ul>{body}</ul>"
 
 
 class _Row(NamedTuple):

@@ -1,7 +1,7 @@
 """Pieces of error messages."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 
 def brief(value: object, width: int = 50) -> str:
@@ -10,9 +10,15 @@ def brief(value: object, width: int = 50) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
-def listing(items: Sequence[object], *, last: str = "and", most: int = 10) -> str:
+def listing(
+    items: Sequence[object],
+    *,
+    last: str = "and",
+    most: int = 10,
+    show: Callable[[object], str] = brief,
+) -> str:
     """Return ``'a', 'b' and 'c'``, with a count in place of all past the first few."""
-    shown = [brief(item) for item in items[:most]]
+    shown = [show(item) for item in items[:most]]
     if len(items) > most:
         shown.append(f"{len(items) - most:,} more")
     if len(shown) < 2:

@@ -111,7 +111,7 @@ class AssumptionReport(Record):
         blocks: list[Block] = [("Assumption checks", ["Check", "Status", "Evidence"], cells)]
         blocks += [_cluster_block(self), *_pair_blocks(self), _reference_block(self)]
         advice = [f"{_TITLES[name]}: {text}" for name, text in checks["advice"].items() if text]
-        return Summary(blocks, [f"Verdict: {self.verdict}", *advice, *_notes(self)])
+        return Summary(blocks, _notes(self), f"Verdict: {self.verdict}", advice)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -116,7 +116,7 @@ class PosteriorCheck(Record):
                 predictive,
             ),
         ]
-        return Summary(blocks, [f"Verdict: {self.verdict}", *_notes(self)])
+        return Summary(blocks, _notes(self), f"Verdict: {self.verdict}")
 
     def __repr__(self) -> str:
         return (

@@ -2,5 +2,11 @@
 
 from oclust_stats.trimming._driver import Interrupted, oclust
 from oclust_stats.trimming._result import OclustResult
+from oclust_stats.trimming._words import describe_model as describe_model
+from oclust_stats.trimming._words import describe_rule as describe_rule
+from oclust_stats.trimming._words import disagreements as disagreements
+from oclust_stats.trimming._words import verdict as verdict
+from oclust_stats.trimming._words import warnings_and_notes as warnings_and_notes
 
+# The other names above are for the rest of the package, and are not public.
 __all__ = ["Interrupted", "OclustResult", "oclust"]

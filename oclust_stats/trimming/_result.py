@@ -20,7 +20,7 @@ from oclust_stats.trimming._batches import include_step
 from oclust_stats.trimming._caveats import earlier_caveats, step_caveats
 from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import Path, State, subset_differences
-from oclust_stats.trimming._run import Caveat, Findings, Run
+from oclust_stats.trimming._run import Caveat, Run
 from oclust_stats.trimming._scores import (
     Scores,
     outlier_threshold,
@@ -358,17 +358,13 @@ class OclustResult:
         )
 
     def summary(self) -> "Summary":
-        """The run, the three counts and the clusters, as a statsmodels summary.
+        """The verdict, the caveats, the three counts and the clusters, as a statsmodels summary.
 
         It prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
         from oclust_stats.trimming._summary import summarise  # statsmodels is slow to import
 
-        return summarise(self._run, self._findings())
-
-    def _findings(self) -> Findings:
-        caveats = self._caveats()
-        return Findings(self.rule, self.outliers, self.mixture, self.counts, self.path, caveats)
+        return summarise(self)
 
     def __repr__(self) -> str:
         return (

@@ -10,7 +10,6 @@ from oclust_stats._inputs import Scaling, Table
 from oclust_stats._typing import Ints
 from oclust_stats._version import __version__
 from oclust_stats.errors import OclustWarning
-from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming._path import Path
 
 
@@ -33,18 +32,3 @@ class Caveat(NamedTuple):
     kind: str
     text: str
     category: type[OclustWarning] | None = None  # None for a note, which casts no doubt
-
-
-class Findings(NamedTuple):
-    """What a summary reads of a result."""
-
-    rule: str | None
-    outliers: Ints
-    mixture: MixtureFit
-    counts: dict[str, int | None]
-    path: pd.DataFrame
-    caveats: list[Caveat]
-
-    @property
-    def n_outliers(self) -> int:
-        return len(self.outliers)

@@ -1,48 +1,62 @@
-"""The summary of a found."""
+"""The summary of a result: the verdict, the caveats, the tables, and what their terms mean."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from oclust_stats._escaping import printable
 from oclust_stats._summary import Block, Summary, Table
-from oclust_stats.trimming._run import Findings, Run
+from oclust_stats.mixture import MixtureFit
+from oclust_stats.trimming._words import (
+    RULE_NAMES,
+    describe_model,
+    describe_rule,
+    disagreements,
+    verdict,
+    warnings_and_notes,
+)
+
+if TYPE_CHECKING:
+    from oclust_stats.trimming._result import OclustResult
 
 _MAX_MEANS = 4
 _MAX_LISTED = 10
-_RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
+_MAX_CANDIDATES = 5
 
 # Pickles of format 1 look for Summary and _Table in this module.
 _Table = Table
 
 
 def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _MAX_LISTED} more" if len(items) > _MAX_LISTED else ""
+    more = f" and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
     return ", ".join(printable(item, 40) for item in items[:_MAX_LISTED]) + more
 
 
-def _overview(run: Run, found: Findings) -> Block:
-    table, path, fit = run.table, run.path, found.mixture
+def _overview(result: "OclustResult") -> Block:
+    path, fit, n = result._run.path, result.mixture, len(result._run.table.values)
     left = [
-        ("Rows:", f"{len(table.values):,}"),
-        ("Columns:", str(len(table.columns))),
+        ("Rows:", f"{n:,}"),
+        ("Columns:", str(len(fit.columns))),
         ("Clusters:", str(fit.n_clusters)),
         ("Covariance:", fit.covariance),
         ("Log-likelihood:", f"{fit.loglik:.2f}"),
         ("BIC:", f"{fit.bic:.2f}"),
     ]
     right = [
-        ("Outliers:", f"{found.n_outliers:,} ({found.n_outliers / len(table.values):.1%})"),
-        ("Gross outliers:", f"{path.steps[0].n_removed:,}"),
-        ("Max. outliers:", f"{path.settings.max_outliers:,}"),
-        ("Rule:", found.rule or "given count"),
+        ("Outliers:", f"{result.n_outliers:,} ({result.n_outliers / n:.1%})"),
+        ("Removed at the start:", f"{path.steps[0].n_removed:,}"),
+        ("Max. outliers:", f"{result.max_outliers:,}"),
+        ("Rule:", result.rule or "given count"),
         ("Reference:", path.settings.reference),
-        ("Alpha:", f"{path.settings.alpha:g}"),
+        ("Alpha:", f"{result.alpha:g}"),
     ]
     return "OCLUST results", None, [[*a, *b] for a, b in zip(left, right, strict=True)]
 
 
-def _rules(run: Run, found: Findings) -> Block:
-    path, counts = found.path, found.counts
-    absent = "none passes" if run.path.finished else "not reached"
+def _rules(result: "OclustResult") -> Block:
+    path, counts = result.path, result.counts
+    absent = "none passes" if result._run.path.finished else "not reached"
     cells = [
         ["Outliers", *(absent if count is None else f"{count:,}" for count in counts.values())]
     ]
@@ -53,11 +67,10 @@ def _rules(run: Run, found: Findings) -> Block:
     ]:
         values = ["" if k is None else f"{path.loc[k, column]:.3g}" for k in counts.values()]
         cells.append([label, *values])
-    return "The count by each rule", ["", *(_RULE_NAMES[rule] for rule in counts)], cells
+    return "The count by each rule", ["", *(RULE_NAMES[rule] for rule in counts)], cells
 
 
-def _clusters(found: Findings) -> Block:
-    fit = found.mixture
+def _clusters(fit: MixtureFit) -> Block:
     sizes = np.bincount(fit.labels, minlength=fit.n_clusters)
     spreads = np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2)).min(axis=0)
     # Enough digits to tell the means apart, also after a large offset.
@@ -74,59 +87,60 @@ def _clusters(found: Findings) -> Block:
     ]
     first = f" of the first {_MAX_MEANS} columns" if len(fit.columns) > _MAX_MEANS else ""
     names = [printable(fit.columns[j], 16) for j in shown]
-    return f"Clusters, with the means{first}", ["Cluster", "Rows", "Weight", *names], cells
+    return f"Clusters, with the means{first}", ["Cluster", "Rows", "Share", *names], cells
 
 
-def _candidates(run: Run) -> list[Block]:
-    if run.candidates is None:
-        return []
-    best = run.candidates.dropna().head(5)
+def _candidates(candidates: pd.DataFrame) -> Block:
+    # Their BICs are of other rows than the final fit's, so only the differences are shown.
+    best = candidates.dropna(subset="bic").head(_MAX_CANDIDATES)
     cells = [
-        [str(row.n_clusters), row.covariance, f"{row.bic:.1f}", f"{row.background:.1%}", row.note]
+        [
+            str(row.n_clusters),
+            row.covariance,
+            "chosen" if row.chosen else f"{round(row.bic - best['bic'].iloc[0], 1) + 0:.1f}",
+            f"{row.background:.1%}",
+            row.note,
+        ]
         for row in best.itertuples()
     ]
-    title = f"Best {len(best)} of {len(run.candidates)} candidates"
-    return [(title, ["Clusters", "Covariance", "BIC", "Background", "Note"], cells)]
+    title = f"Best {len(best)} of {len(candidates)} candidates"
+    return title, ["Clusters", "Covariance", "Worse by", "Stray rows", "Note"], cells
 
 
-def _disagreement(found: Findings) -> list[str]:
-    kl, kuiper, sequential = found.counts.values()
-    if kl is None or sequential is None:
-        return []
-
-    def is_well_above(high: int, low: int) -> bool:
-        return high - low > max(2, 0.2 * high)
-
-    notes = []
-    if is_well_above(kl, sequential):
-        notes.append(
-            f"The KL rule removes {kl - sequential} more rows than the sequential rule: none of "
-            "them is extreme alone, so they are diffuse noise, heavy tails or ordinary rows."
-        )
-    if is_well_above(sequential, kl):
-        notes.append(
-            f"The sequential rule removes {sequential - kl} more rows than the KL rule: extreme "
-            "rows remain at the KL count, as when outliers mask each other or tails are heavy."
-        )
-    if kuiper is not None and is_well_above(kuiper, max(kl, sequential)):
-        notes.append(
-            "Kuiper's test passes late: the bulk of y departs from the reference, as it does with "
-            "small, overlapping or non-Gaussian clusters."
-        )
-    if kuiper is not None and is_well_above(min(kl, sequential), kuiper):
-        notes.append("Kuiper's test passes early: it weighs the bulk of y, not a few extreme rows.")
-    return notes
-
-
-def summarise(run: Run, found: Findings) -> Summary:
-    table = run.table
+def _facts(result: "OclustResult") -> list[str]:
+    table = result._run.table
     notes = [f"Columns: {_listed(list(table.columns))}."] if table.named else []
-    if found.n_outliers:
-        names = [str(name) for name in table.index[found.outliers]]
+    if result.n_outliers:
+        names = [str(name) for name in table.index[result.outliers]]
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
-    notes += _disagreement(found)
-    notes += [caveat.text for caveat in found.caveats]
-    blocks = [_overview(run, found), _rules(run, found), _clusters(found), *_candidates(run)]
-    return Summary(blocks, notes)
+    return notes + disagreements(result)
+
+
+def _terms(result: "OclustResult") -> list[str]:
+    screened = result._run.path.steps[0].n_removed
+    early = " Those removed at the start were plainly far out, or named by you." if screened else ""
+    notes = [
+        f"{describe_model(result)} The log-likelihood (higher is better) and the BIC (lower is "
+        "better) measure the fit to the kept rows.",
+        f"Rows are removed worst first, until a rule stops.{early} The reference says how well the "
+        "rows of clean clusters would fit.",
+        " ".join(describe_rule(rule, result.alpha) for rule in RULE_NAMES),
+    ]
+    if result.candidates is not None:
+        notes.append(
+            'Candidates are compared at the start, each with its stray rows set aside. "Worse by" '
+            "is a difference in BIC: under 2 is a tie, and over 10 is clear. One with a note ranks "
+            "behind the others."
+        )
+    return notes
+
+
+def summarise(result: "OclustResult") -> Summary:
+    blocks = [_overview(result), _rules(result), _clusters(result.mixture)]
+    if (candidates := result.candidates) is not None:
+        blocks.append(_candidates(candidates))
+    doubts, notes = warnings_and_notes(result)
+    caveats = [f"Warning: {text}" for text in doubts] + [f"Note: {text}" for text in notes]
+    return Summary(blocks, _facts(result) + _terms(result), verdict(result), caveats)

@@ -1,0 +1,120 @@
+"""A result in plain words, for any page that shows one."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oclust_stats._inputs import counted, listing
+
+if TYPE_CHECKING:
+    from oclust_stats.trimming._result import OclustResult
+
+RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
+_MOST_SIZES = 6
+_FORMS = {"II": "are round", "EI": "lie along the columns", "VI": "lie along the columns"}
+
+
+def verdict(result: "OclustResult") -> str:
+    """What was found, and whether a warning casts doubt on it."""
+    sizes = np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters)
+    count, n = result.n_outliers, result.n_outliers + int(sizes.sum())
+    found = {
+        0: f"None of the {n:,} rows is an outlier",
+        1: f"1 of the {n:,} rows is an outlier",
+    }.get(count, f"{count:,} of the {n:,} rows are outliers")
+    name = RULE_NAMES.get(result.rule or "", "").replace("Seq", "seq")
+    how = f"by the {name} rule" if name else "as you selected"
+    if len(sizes) == 1:
+        clusters = "one cluster"
+    elif len(sizes) <= _MOST_SIZES:
+        clusters = f"{len(sizes)} clusters, of {listing(sizes.tolist(), show='{:,}'.format)} rows"
+    else:
+        clusters = f"{len(sizes)} clusters, of {sizes.min():,} to {sizes.max():,} rows"
+    text = f"{found}, {how}. {'The others' if count else 'They'} form {clusters}."
+    if n_warnings := len(warnings_and_notes(result)[0]):
+        text += f" Take care: this result has {counted(n_warnings, 'warning')}."
+    return text
+
+
+def warnings_and_notes(result: "OclustResult") -> tuple[list[str], list[str]]:
+    """``result.caveats`` in two: those that cast doubt on the result, and the rest."""
+    caveats = result._caveats()
+    return [c.text for c in caveats if c.category], [c.text for c in caveats if not c.category]
+
+
+def describe_model(result: "OclustResult") -> str:
+    """What the clusters were taken to be, and what of that was chosen from the data."""
+    return " ".join(filter(None, [_covariance(result), _choice(result)]))
+
+
+def _covariance(result: "OclustResult") -> str:
+    name = result.covariance
+    letters = dict(zip(("spread", "shape", "direction"), name, strict=True))
+    if len(result.mixture.columns) == 1:
+        letters = {"spread": name[0]}
+    traits = [_FORMS[name[1:]]] if name[1:] in _FORMS and len(letters) > 1 else []
+    if result.n_clusters == 1:
+        form = {"II": ", round", "EI": ", lying along the columns"}.get(name[1:].replace("V", "E"))
+        return f"The cluster is taken to be Gaussian{form or ''} (covariance {name})."
+    for letter, verb in (("E", "share one"), ("V", "each have their own")):
+        if aspects := [aspect for aspect, given in letters.items() if given == letter]:
+            traits.append(f"{verb} {listing(aspects, show=str)}")
+    return (
+        f"The clusters are taken to be Gaussian. They {', and '.join(traits)} (covariance {name})."
+    )
+
+
+def _choice(result: "OclustResult") -> str:
+    candidates = result.candidates
+    if candidates is None:
+        return ""
+    names = {"n_clusters": "number of clusters", "covariance": "covariance"}
+    varied = [words for column, words in names.items() if candidates[column].nunique() > 1]
+    subject = f"The {' and the '.join(varied)}" if varied else "The model"
+    verb = "were" if len(varied) > 1 else "was"
+    return f"{subject} {verb} chosen from {len(candidates)} candidates."
+
+
+def describe_rule(rule: str, alpha: float) -> str:
+    """How a rule finds its count. The reference is explained where this is shown."""
+    return {
+        "kl": "The KL rule stops where the kept rows are closest to the reference (the least KL "
+        "divergence), and usually takes a few ordinary rows too.",
+        "kuiper": "The Kuiper rule stops as soon as a test cannot tell the kept rows from the "
+        "reference (a Kuiper p-value over alpha).",
+        "sequential": "The sequential rule stops once no row is too extreme for clean clusters "
+        f"(a tail p-value over alpha), and finds a false outlier in about {100 * alpha:g}% of "
+        "tables that obey the model.",
+    }[rule]
+
+
+def disagreements(result: "OclustResult") -> list[str]:
+    """What it means where the rules' counts are far apart."""
+    kl, kuiper, sequential = result.counts.values()
+    if kl is None or sequential is None:
+        return []
+
+    def is_well_above(high: int, low: int) -> bool:
+        return high - low > max(2, 0.2 * high)
+
+    notes = []
+    if is_well_above(kl, sequential):
+        notes.append(
+            f"The KL rule removes {kl - sequential:,} more rows than the sequential rule: none of "
+            "them is extreme alone, so they are diffuse noise, heavy tails or ordinary rows."
+        )
+    if is_well_above(sequential, kl):
+        notes.append(
+            f"The sequential rule removes {sequential - kl:,} more rows than the KL rule: extreme "
+            "rows remain at the KL count, as when outliers hide each other or tails are heavy."
+        )
+    if kuiper is not None and is_well_above(kuiper, max(kl, sequential)):
+        notes.append(
+            "The Kuiper rule stops late: the ordinary rows depart from the reference too, as they "
+            "do in small, overlapping or non-Gaussian clusters."
+        )
+    if kuiper is not None and is_well_above(min(kl, sequential), kuiper):
+        notes.append(
+            "The Kuiper rule stops early: it weighs all rows, and misses a few extreme ones."
+        )
+    return notes
