@@ -7,13 +7,14 @@ from urllib.parse import quote, unquote
 
 import pandas as pd
 
-from oclust_stats._files._limits import check_cells
+from oclust_stats._files._limits import check_cells, check_rows
 from oclust_stats._files._records import Records
 from oclust_stats._inputs import brief, counted
 from oclust_stats.errors import InputError
 
 _START = re.compile(r"(?:\s|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"^@attribute\s+(.*)", re.IGNORECASE)
+_DATA = re.compile(r"@data\b", re.IGNORECASE)
 _UNREAD_TYPE = re.compile(r"(.*)\s(string|relational)", re.IGNORECASE)
 _NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 _WAY_OUT = "Save the table as CSV (in Weka, with CSVSaver)."
@@ -29,6 +30,8 @@ def read_arff(text: str) -> Records:
     from scipy.io.arff import loadarff
 
     check_cells(text.count(",") + text.count("\n"))
+    if data := _DATA.search(text):
+        check_rows(text.count("\n", data.end()) - text.count("\n\n") - text.count("\n%") - 1)
     lines = [line.strip() for line in io.StringIO(text, newline=None)]
     _check(lines)
     # scipy holds nominal values as ASCII, and needs a last line end.

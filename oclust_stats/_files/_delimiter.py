@@ -57,7 +57,8 @@ def _shortened(line: str) -> str:
     if len(line) <= _MOST_CHARACTERS:
         return line
     line = re.sub(r'"(?:[^"]|"")*+"', '"text"', line)
-    return re.sub(r"[^\t;|,]{1000,}+(?=[\t;|,])", "text", line)[:_MOST_CHARACTERS]
+    # The look back keeps the search from starting again at each character of a last cell.
+    return re.sub(r"(?<![^\t;|,])[^\t;|,]{1000,}+(?=[\t;|,])", "text", line)[:_MOST_CHARACTERS]
 
 
 def _is_one_column(names: str, cells: list[str], notify: Notify) -> bool:

@@ -22,6 +22,14 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 def decode(data: bytes, encoding: str | None, notify: Notify) -> tuple[str, str]:
     """Return the encoding, which is found if it is None, and the text."""
     encoding, text = _decode(data, encoding, notify)
+    if 0 < 20 * text.count("\0") < len(text) and not _BINARY.search(
+        text[:10_000].replace("\0", "")
+    ):
+        line = len(re.findall(r"\r\n?|\n", text[: text.index("\0")])) + 1
+        raise InputError(
+            f"Line {line} holds a NUL character, as fixed-width exports and interrupted writes "
+            "leave. Remove each of them, or export the file again."
+        )
     if _BINARY.search(text, 0, 10_000) or "\0" in text:
         raise InputError(
             f"The file is not text when read as {encoding}. Save it as CSV, TSV or xlsx, "

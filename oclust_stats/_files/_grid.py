@@ -83,6 +83,13 @@ def cells_at(row: Sequence[str], columns: Iterable[int]) -> list[str]:
     return [row[j] if j < len(row) else "" for j in columns]
 
 
+def second_table(lines: Sequence[int], row: int) -> str:
+    """Return advice for an unfit row that follows a blank line, late in the file."""
+    if 2 * row < len(lines) or row == len(lines) - 1 or lines[row] == lines[row - 1] + 1:
+        return ""
+    return f'If a second table starts there, leave it out with skip="{lines[row]}-{lines[-1]}".'
+
+
 def wants_preview(n_rows: int, width: int) -> bool:
     """Say whether enough rows are read to judge a table's columns."""
     return n_rows >= 100 or (n_rows >= 4 and n_rows * width >= 100_000)

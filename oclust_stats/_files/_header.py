@@ -1,6 +1,7 @@
 """Find the column names in a grid: in one row, in several, or nowhere."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -121,8 +122,20 @@ def _header_without_numbers(grid: Grid) -> int:
         )
     raise InputError(
         f"No column holds numbers: {grid.unit} {grid.lines[1]} reads {brief(rows[1], 70)}. "
-        + ("Check delimiter=." if grid.delimiter else "Check sheet=.")
+        + _why_no_numbers(rows[-1], grid)
     )
+
+
+def _why_no_numbers(row: list[str], grid: Grid) -> str:
+    filled = list(filter(None, row))
+    if len(filled) == 1 and sum(map(is_number, re.split(r"[,;\t]", filled[0]))) > 1:
+        return (
+            "Each row is in one cell, as when a spreadsheet opens CSV with the wrong delimiter. "
+            "Read the original file, split the cells with Text to Columns, or check delimiter=."
+        )
+    if any(is_number(cell.strip("=\"'")) for cell in row):
+        return "Quotes or an apostrophe mark its numbers as text. Remove them."
+    return "Check delimiter=." if grid.delimiter else "Check sheet=."
 
 
 def _distinct(row: list[str]) -> int:

@@ -8,30 +8,35 @@ from typing import Any
 import pandas as pd
 
 from oclust_stats._files._grid import default_names
-from oclust_stats._files._limits import check_cells
+from oclust_stats._files._limits import check_cells, check_rows
 from oclust_stats._files._numbers import Stored
 from oclust_stats._files._records import Records, check_size
 from oclust_stats._inputs import brief, counted, listing
 from oclust_stats.errors import InputError
 
-_START = re.compile(r'\s*(?:\[\s*[\[{]|\{\s*["}]|\[[-+\d\s.,eE]*(?:\]\s*)?$|\[\s*["\d-][^\]]*,)')
-_SPACE = re.compile(r"\s*")
+_START = re.compile(r'(?:\[\s*[\[{]|\{\s*["}]|\[[-+\d\s.,eE]*(?:\]\s*)?$|\[\s*["\d-][^\]]*,)')
+# A table that was copied from a page can bring its code fence, or a comment, along.
+_SPACE = re.compile(r"(?:\s++|(?:```|//)[^\r\n]*+)*+")
+_ROW_START = re.compile(r'\{\s*"[^"]*"\s*:(?!\s*[\[{])|\[(?=\s*\[)')
 _WAY_OUT = 'Save it as a list of records, such as [{"a": 1, "b": 2}, ...], or as CSV.'
 
 
 def is_json(head: str) -> bool:
     """Say whether a text starts as a table in JSON does, and not as a name such as [Na]."""
-    return bool(_START.match(head))
+    return bool(_START.match(head, _past_space(head, 0)))
 
 
 def read_json(text: str) -> Records:
     """Read the one table in a JSON text. Numbers keep their digits."""
     check_cells(text.count(","))
+    # Parsing is slow, so count the rows first: each record repeats the first key.
+    first = _ROW_START.search(text, 0, 10_000)
+    check_rows(text.count(first[0]) - 2 if first else 0)
     decoder = json.JSONDecoder(parse_float=Stored, parse_int=Stored, object_pairs_hook=_object)
     values, at = [], 0
     try:
-        while (space := _SPACE.match(text, at)) and space.end() < len(text):
-            value, at = decoder.raw_decode(text, space.end())
+        while (at := _past_space(text, at)) < len(text):
+            value, at = decoder.raw_decode(text, at)
             values.append(value)
     except json.JSONDecodeError as error:
         raise InputError(
@@ -40,6 +45,10 @@ def read_json(text: str) -> Records:
         ) from None
     notes: list[str] = []
     return Records(_table(values[0] if len(values) == 1 else values, notes), notes=notes)
+
+
+def _past_space(text: str, at: int) -> int:
+    return space.end() if (space := _SPACE.match(text, at)) else at
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -8,10 +8,15 @@ import numpy as np
 from oclust_stats._files import _names
 from oclust_stats._files._grid import Sheet
 from oclust_stats._files._numbers import is_fraction, is_missing, is_number, rough_numbers
-from oclust_stats._files._units import is_bound, is_quantity, split_unit
+from oclust_stats._files._units import is_bound, is_quantity, split_unit, with_minus
+from oclust_stats._inputs import brief
 
 _SAMPLE_CELLS = 1_000
 _LEADING_ZERO = re.compile(r"0[0-9]+")
+# A decimal inside other text, a number marked as text, or one that a spreadsheet made a date.
+_SPOILT_NUMBER = re.compile(
+    r"\W{0,3}\d+[.,]\d+(?![.,\d]).{0,20}|=?[\"']-?[\d.,]+[\"']?|\d\d?[.-] ?[^\W\d]{3}"
+)
 _YEAR, _MONTH, _DAY = r"(?:1[89]|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 _TIME = r"(?:(?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?"
 _DATE_FORMS = [
@@ -22,6 +27,8 @@ _DATE_FORMS = [
         rf"(?:{_MONTH}|[1-9]){_DAY}{_YEAR}",
         _YEAR + _MONTH,
         rf"\d\d{_MONTH}{_DAY}",
+        rf"(?:{_DAY}|{_YEAR})\.{_MONTH}",
+        rf"{_MONTH}\.{_YEAR}",
     )
 ]
 # Days as spreadsheets count them, and seconds to nanoseconds since 1970.
@@ -41,10 +48,16 @@ def reason_to_leave_out(sheet: Sheet, j: int) -> str | None:
         return "row names"
     if j in sheet.kinds:
         return sheet.kinds[j]
+    signed = list(map(with_minus, cells))
+    # A few whole numbers in brackets are more likely footnotes or codes.
+    if signed != cells and (any(map(is_fraction, signed)) or len(set(signed)) > _MOST_LEVELS):
+        cells = signed
     name, numbers = sheet.names[j], list(filter(is_number, cells))
     whole = not any(map(is_fraction, numbers))
     if len(numbers) < len(cells) and _is_text(cells, numbers, whole):
-        return "text"
+        return _kind_of_text(cells)
+    if _is_nearly_empty(sheet.columns[j], cells):
+        return "nearly empty"
     if not numbers:
         return None
     if _are_dates(name, numbers):
@@ -68,6 +81,18 @@ def sample(column: Sequence[str]) -> list[str]:
     step = max(len(column) // _SAMPLE_CELLS, 1)
     cells = [cell for cell in column[::step] if not is_missing(cell)]
     return cells or [cell for cell in column if not is_missing(cell)]
+
+
+def _kind_of_text(cells: list[str]) -> str:
+    """Show a cell of a text column that seems meant as numbers, since its name may not tell."""
+    spoilt = list(filter(_SPOILT_NUMBER.fullmatch, cells))
+    return f"text, such as {brief(spoilt[0])}" if 2 * len(spoilt) > len(cells) else "text"
+
+
+def _is_nearly_empty(column: Sequence[str], cells: list[str]) -> bool:
+    """Say whether a column holds only a few numbers at its top, as a summary beside data does."""
+    top = min(_MOST_LEVELS, len(column) // 10)
+    return len(cells) <= top and not any(column[top:])
 
 
 def _is_text(cells: list[str], numbers: list[str], whole: bool) -> bool:
@@ -123,6 +148,8 @@ def _numbering(sheet: Sheet, j: int) -> str | None:
     # Numbers from a count that was filtered or shuffled. Measurements this dense would tie.
     dense = np.ptp(values) < 2 * len(values)
     rising = bool((steps > 0).all())
-    if _names.names_numbering(name) and (dense or rising):
+    if _names.names_numbering(name) and (dense or rising or not _names.could_count(name)):
         return "identifiers"
+    if len(values) >= 30 and np.ptp(values) == len(values) - 1:
+        return "consecutive numbers"
     return "identifiers" if j == 0 and dense and (rising or len(values) >= 30) else None

@@ -12,13 +12,15 @@ from oclust_stats._files._grid import (
     Sheet,
     cells_at,
     column_names,
+    second_table,
     usual_width,
 )
 from oclust_stats._files._header import find_names, numeric_columns
 from oclust_stats._files._numbers import is_fraction, is_text
-from oclust_stats._files._totals import first_summary, looks_like_summary
+from oclust_stats._files._subtotals import without_subtotals
+from oclust_stats._files._totals import first_summary
 from oclust_stats._files._units import is_quantity, is_units
-from oclust_stats._inputs import brief, counted
+from oclust_stats._inputs import counted
 from oclust_stats.errors import InputError
 
 
@@ -56,8 +58,7 @@ def find_table(
         names = _close_doubled_tabs(names, body, notify)
     sheet = _by_column(body, names)
     _notify_empty_rows(grid, grid.lines[max(start - 1, 0)], body.lines[-1], notify)
-    _notify_subtotals(sheet, notify)
-    return sheet
+    return without_subtotals(sheet, notify) if skip is None or skip else sheet
 
 
 def _end_of_data(grid: Grid, start: int, numeric: list[int], notify: Notify) -> int:
@@ -112,17 +113,6 @@ def _notify_empty_rows(grid: Grid, first: int, last: int, notify: Notify) -> Non
             f"Left out {counted(len(inside), 'empty row')} among the data, "
             f"{'the first ' if inside[1:] else ''}in {grid.unit} {inside[0]}."
         )
-
-
-def _notify_subtotals(sheet: Sheet, notify: Notify) -> None:
-    for column in sheet.columns[:2]:
-        rows = [i for i, c in enumerate(column) if c[:1].isalpha() and looks_like_summary(c)]
-        if rows:
-            notify(
-                f"Kept {sheet.place(rows[0])} ({brief(column[rows[0]])}) as data. If it sums up "
-                "other rows, leave it and its like out with skip=."
-            )
-            return
 
 
 def _lacks_row_names(names: list[str], body: Grid) -> bool:
@@ -197,7 +187,14 @@ def _by_column(body: Grid, names: list[str]) -> Sheet:
 
 def _way_to_fit(row: list[str], line: int, named: int, body: Grid) -> str:
     remedy = "Put quotes around text and decimal commas that hold the delimiter"
+    if hint := second_table(body.lines, body.lines.index(line)):
+        return hint
     if len(row) == body.width and len(body.rows) > 1 and line == body.lines[0]:
+        if body.delimiter == " " and len(row) < named:
+            return (
+                "So do most lines. Spaces part the columns, so put quotes around the names that "
+                'hold spaces, or leave the names out with skip= and header="none".'
+            )
         return (
             f"So do most lines. {remedy}, give each column a name (row names too), or check "
             "delimiter= and header=."

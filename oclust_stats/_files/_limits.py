@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 500_000_000
 MAX_XLSX_BYTES = 100_000_000
 MAX_XLSX_UNPACKED_BYTES = 1_000_000_000
 MAX_FILE_CELLS = 30_000_000
+MAX_FILE_COLUMNS = 100_000
 MAX_CELL_CHARACTERS = 10_000_000
 
 _BYTES_PER_CELL = 100
@@ -37,6 +38,15 @@ def check_rows(n_rows: int) -> None:
         raise LimitError(
             f"The file has more than {MAX_ROWS:,} rows, which is the limit. Fit a random sample "
             "of the rows, and label the others in parts with predict()."
+        )
+
+
+def check_width(n_fields: int, line: int) -> None:
+    """Refuse a line with more fields than a table could use."""
+    if n_fields > MAX_FILE_COLUMNS:
+        raise LimitError(
+            f"Line {line} has more than {MAX_FILE_COLUMNS:,} fields, which is the limit. "
+            f"Check the file's line ends. {_WAY_OUT}"
         )
 
 

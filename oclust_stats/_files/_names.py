@@ -57,13 +57,20 @@ def names_identifier(name: str) -> bool:
     """Say whether a name is such as ``id``, ``Subject`` or ``patient no``."""
     found = [word for word in words(name) if word not in _NUMBERING]
     # "Sample 1" is one of several measurements, and "tail length of mouse" no mouse.
-    thing = len(found) == 1 and found[0] in _THINGS
+    thing = len(found) == 1 and not _THINGS.isdisjoint(
+        found[0].removesuffix(ending) for ending in ("id", "no", "nr", "num")
+    )
     return thing or name == "#" or bool(_IDENTIFIER.fullmatch(name))
 
 
 def names_numbering(name: str) -> bool:
     """Say whether a name ends as ``ticket number`` does, and as some counts do too."""
     return bool(_NUMBERING.intersection(words(name)[-1:]))
+
+
+def could_count(name: str) -> bool:
+    """Say whether a name could be that of a count, as ``cell number`` could and ``tag no`` not."""
+    return not {"num", "number"}.isdisjoint(words(name))
 
 
 def names_date(name: str) -> bool:

@@ -28,6 +28,7 @@ _MISSING = frozenset(
     }
 )
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
+_FORTRAN = re.compile(r"[+-]?[0-9]*\.[0-9]+D[+-][0-9]{2,3}")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-]")
 
 
@@ -72,6 +73,8 @@ def to_number(cell: str, mark: str) -> float | None:
         cell = "".join(map(_fold, cell))
     match = _PATTERNS[mark].fullmatch(cell)
     if match is None:
+        if mark == "." and _FORTRAN.fullmatch(cell):
+            return float(cell.replace("D", "e"))
         return float(cell.replace("∞", "inf")) if _INFINITY.fullmatch(cell) else None
     if match["group"]:
         cell = cell.replace(match["group"], "")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from oclust_stats._inputs import OptionTypeError, brief
+from oclust_stats._inputs import OptionTypeError, brief, check_flag
 from oclust_stats.errors import InputError
 
 # Stands for the delimiter of a file with one column.
@@ -33,6 +33,8 @@ class ReadOptions:
     columns: Sequence[str]
     exclude: Sequence[str]
     id: Sequence[str]
+    na: Sequence[str]
+    exclude_codes: bool
 
 
 def check_options(**given: Any) -> ReadOptions:
@@ -42,10 +44,12 @@ def check_options(**given: Any) -> ReadOptions:
 
 def check_option(name: str, value: Any) -> Any:
     """Return one option in its checked form, or refuse it."""
-    if name in ("columns", "exclude", "id"):
+    if name in ("columns", "exclude", "id", "na"):
         return _names(value)
     if name == "header":
         return _header(value)
+    if name == "exclude_codes":
+        return check_flag(name, value)
     if value is None:
         return None
     if name == "skip":

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from oclust_stats._files._codes import group_codes
 from oclust_stats._files._formats import read_cells
 from oclust_stats._files._grid import Grid, Notify
 from oclust_stats._files._layout import find_table
@@ -14,8 +15,8 @@ from oclust_stats._files._options import ReadOptions, check_options
 from oclust_stats._files._selection import select
 from oclust_stats._files._source import Source, read_bytes, unpack
 from oclust_stats._files._table import FileTable, row_index
-from oclust_stats._files._values import read_values
-from oclust_stats._inputs import MAX_COLUMNS
+from oclust_stats._files._values import read_values, with_gaps
+from oclust_stats._inputs import MAX_COLUMNS, listing
 from oclust_stats.errors import InputError, LimitError
 
 
@@ -25,6 +26,7 @@ def read_file(
     columns: str | Iterable[str] | None = None,
     exclude: str | Iterable[str] | None = None,
     id: str | Iterable[str] | None = None,
+    exclude_codes: bool = False,
     sheet: str | int | None = None,
     member: str | None = None,
     encoding: str | None = None,
@@ -32,6 +34,7 @@ def read_file(
     decimal: str | None = None,
     header: int | str | Iterable[int] | None = "auto",
     skip: int | str | Iterable[int] | None = None,
+    na: str | float | Iterable[str | float] | None = None,
 ) -> FileTable:
     """Read a saved table, and find the measurements in it.
 
@@ -47,6 +50,9 @@ def read_file(
         The columns that are measurements, or that are not.
     id : str or list of str, optional
         The columns that name the rows.
+    exclude_codes : bool, default False
+        Also leave out of the measurements each column that looks like a code for groups, such as
+        a ``label`` of 0, 1 and 2. `columns` overrides it.
     sheet : str or int, optional
         A workbook's sheet, by its name or by its number among the worksheets, from 1.
     member : str, optional
@@ -63,6 +69,8 @@ def read_file(
     skip : int, str or list of int, optional
         Lines to leave out, counted from 1, as in ``"2,180-182"``. ``"none"`` keeps the lines that
         look like units, notes or totals.
+    na : str, number or list of them, optional
+        Signs of a missing value besides the usual ones, such as ``-999`` or ``"<0.1"``.
 
     Returns
     -------
@@ -89,6 +97,7 @@ def read_file(
         columns=columns,
         exclude=exclude,
         id=id,
+        exclude_codes=exclude_codes,
         sheet=sheet,
         member=member,
         encoding=encoding,
@@ -96,6 +105,7 @@ def read_file(
         decimal=decimal,
         header=header,
         skip=skip,
+        na=na,
     )
     notes: list[str] = []
     try:
@@ -115,9 +125,13 @@ def _read(source: Source, options: ReadOptions, notify: Notify) -> FileTable:
     if isinstance(sheet, Grid):
         sheet = find_table(sheet, options.header, options.skip, notify)
     check_rows(len(sheet.lines))
-    chosen, ids = select(sheet, options, notify)
-    values = read_values(sheet, chosen, options.decimal, notify)
+    gapped = with_gaps(sheet, options.na)
+    chosen, ids = select(gapped, options, notify)
+    values = read_values(gapped, chosen, options.decimal, notify)
     measurements = pd.DataFrame(values, row_index(sheet, ids), [sheet.names[j] for j in chosen])
+    if options.exclude_codes and not options.columns and (codes := group_codes(measurements)):
+        notify(f"Not clustered: {listing(codes)} (codes for groups). columns= changes that.")
+        measurements = measurements.drop(columns=codes)
     return FileTable(measurements, sheet, options, ())
 
 

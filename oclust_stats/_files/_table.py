@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from oclust_stats._files._codes import few_valued, group_codes
+from oclust_stats._files._doubts import doubts_on_columns, doubts_on_values
 from oclust_stats._files._grid import Sheet
 from oclust_stats._files._kinds import reason_to_leave_out
 from oclust_stats._files._options import ReadOptions
@@ -50,31 +50,8 @@ class FileTable:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Each decision that could be wrong, with the option that changes it."""
-        if self._options.columns:
-            return self._notes
-        doubtful = {*few_valued(self.measurements), *self.group_codes}
-        if not doubtful:
-            return self._notes
-        names = listing([name for name in self.measurements if name in doubtful])
-        return (
-            *self._notes,
-            f"Clustered on {names}, with only a few whole values. "
-            "Leave out codes for groups with exclude=.",
-        )
-
-    @cached_property
-    def group_codes(self) -> tuple[str, ...]:
-        """The measurements that look like codes for groups. None does if `columns` was given."""
-        return () if self._options.columns else tuple(group_codes(self.measurements))
-
-    def without_group_codes(self) -> "FileTable":
-        """Return the same table with `group_codes` carried through, and a note that says so."""
-        codes = list(self.group_codes)
-        if not codes:
-            return self
-        note = f"Not clustered: {listing(codes)} (codes for groups). columns= changes that."
-        measurements = self.measurements.drop(columns=codes)
-        return replace(self, measurements=measurements, _notes=(*self._notes, note))
+        guessed = () if self._options.columns else doubts_on_columns(self.measurements)
+        return (*self._notes, *guessed, *doubts_on_values(self.measurements))
 
     def __repr__(self) -> str:
         rows, names = counted(len(self.measurements), "row"), list(self.measurements)

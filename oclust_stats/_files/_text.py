@@ -11,7 +11,7 @@ from oclust_stats._files._comments import is_comment
 from oclust_stats._files._delimiter import find_delimiter
 from oclust_stats._files._fields import long_fields, split_rows
 from oclust_stats._files._grid import SAMPLE_ROWS, Grid, Notify, Preview, wants_preview
-from oclust_stats._files._limits import check_cells, check_rows
+from oclust_stats._files._limits import check_cells, check_rows, check_width
 from oclust_stats._files._options import NO_DELIMITER, ReadOptions
 
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
@@ -46,6 +46,7 @@ def read_text(
                 if len(row) > 1 or delimiter == NO_DELIMITER:
                     empty.append(start)
             elif not (declared and start == 1):
+                check_width(len(row), start)
                 grid.rows.append(row)
                 grid.lines.append(start)
                 n_cells += len(row)

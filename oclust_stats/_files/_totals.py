@@ -41,15 +41,15 @@ _STATISTICS: dict[str, Callable[[Floats], Floats | Sequence[float]]] = {
     r"ci|confidence|lower|upper|mode|skew\w*|kurt\w*|mad|percentile|\d+%|lsd|missing": lambda x: [],
 }
 _ONLY_TOTAL = re.compile(rf"(?:{_TOTAL})\W*", re.IGNORECASE)
-_LIKELY = re.compile(rf"(?:{_TOTAL}|{_MEAN}|median|std\.? ?dev\w*)\W*", re.IGNORECASE)
+_LIKELY = rf"{_TOTAL}|{_MEAN}|median|std\.? ?dev\w*"
 _MOST_ROWS = 20
 # The largest chance that a row without a label matches the means by accident.
 _CHANCE = 1e-5
 
 
-def looks_like_summary(cell: str) -> bool:
-    """Say whether a cell is a label such as Total or Mean."""
-    return bool(_LIKELY.fullmatch(cell))
+def mentions_summary(text: str) -> bool:
+    """Say whether a text has a word such as Total or Mean."""
+    return _names(text, _LIKELY)
 
 
 def first_summary(rows: list[list[str]], numeric: list[int]) -> int:
@@ -69,9 +69,9 @@ def first_summary(rows: list[list[str]], numeric: list[int]) -> int:
         filled = [j for j, c in zip(numeric, cells_at(row, numeric), strict=True) if is_number(c)]
         if not filled:
             return False
-        if _label(row) and _bears_out(row, filled, column):
+        if statistic_label(row) and bears_out(statistic_label(row), row, filled, column):
             # "Average" can also be a grade, and "Max" a name.
-            return not any(_label(row) in other for other in rows[:cut])
+            return not any(statistic_label(row) in other for other in rows[:cut])
         if cut < 10:
             return False
         sums = sum(any(_is_sum(row[j], rows, cut, j, mark) for mark in ".,") for j in filled)
@@ -80,7 +80,7 @@ def first_summary(rows: list[list[str]], numeric: list[int]) -> int:
     with np.errstate(all="ignore"):
         for cut in range(max(len(rows) - _MOST_ROWS, 2), len(rows)):
             if is_summary(rows[cut], cut) and all(
-                _label(row) or not any(map(is_number, row)) or is_summary(row, cut)
+                statistic_label(row) or not any(map(is_number, row)) or is_summary(row, cut)
                 for row in rows[cut + 1 :]
             ):
                 return cut
@@ -91,7 +91,7 @@ def _names(label: str, pattern: str) -> bool:
     return bool(re.search(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", label, re.IGNORECASE))
 
 
-def _label(row: list[str]) -> str:
+def statistic_label(row: list[str]) -> str:
     """Return the cell that names a statistic, if a row has one."""
     texts = (cell for cell in row if len(cell) <= 40 and is_text(cell))
     return next((cell for cell in texts if _names(cell, "|".join(_STATISTICS))), "")
@@ -108,13 +108,20 @@ def _matches(cell: str, statistics: Floats | Sequence[float]) -> bool:
     return bool((np.abs(np.asarray(statistics) - value) <= _tolerance(cell, value)).any())
 
 
-def _bears_out(row: list[str], filled: list[int], column: Callable[[int], Floats]) -> bool:
+def bears_out(
+    label: str,
+    row: list[str],
+    filled: list[int],
+    column: Callable[[int], Floats],
+    *,
+    strict: bool = False,
+) -> bool:
     """Say whether the numbers of a row are the statistic that its label names."""
     for pattern, statistic in _STATISTICS.items():
-        if _names(_label(row), pattern):
+        if _names(label, pattern):
             hits = sum(len(x := column(j)) > 1 and _matches(row[j], statistic(x)) for j in filled)
             # People leave a cell out of a mean here and there.
-            if hits == len(filled) or (pattern == _MEAN and 2 * hits > len(filled)):
+            if hits == len(filled) or (not strict and pattern == _MEAN and 2 * hits > len(filled)):
                 return True
     return False
 
@@ -122,6 +129,13 @@ def _bears_out(row: list[str], filled: list[int], column: Callable[[int], Floats
 def _is_unlabelled_statistic(
     row: list[str], filled: list[int], column: Callable[[int], Floats]
 ) -> bool:
+    counts = all(any_number(row[j]) == len(column(j)) for j in filled)
+    if (
+        counts
+        and len(filled) > 1
+        and any(column(j).max(initial=0) < len(column(j)) / 2 for j in filled)
+    ):
+        return True
     for pattern in (_MEAN, _SPREAD, _ERROR):
         chance = 1.0
         for j in filled:

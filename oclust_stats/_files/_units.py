@@ -1,4 +1,4 @@
-"""Units and bounds beside numbers: ``47.9kg``, ``$12``, ``<0.1``."""
+"""Units, bounds and signs beside numbers: ``47.9kg``, ``$12``, ``<0.1``, ``(4.5)``."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,9 @@ _KNOWN = (
     r"%|°.?|[kcmnµμud]?(?:m|g|l|s|mol|hz|pa|j|w|v)[23²³]?(?:/\w+)?"
     r"|in|ft|lbs?|oz|h|min|days?|years?|pp[mb]|units?|counts?|pcs|eur|usd|gbp|[$€£]"
 )
-_UNIT = re.compile(rf"[(\[].*[)\]]|{_KNOWN}|[‰¥]|mmhg|bpm|kcal|mph|sec|hrs?|yrs?", re.IGNORECASE)
+_UNIT = re.compile(
+    rf"[(\[].*[)\]]|<\w+>|{_KNOWN}|[‰¥]|mmhg|bpm|kcal|mph|sec|hrs?|yrs?", re.IGNORECASE
+)
 _QUANTITY = re.compile(
     r"(?P<sign>[-+−]?)(?P<before>[$€£¥]?)\s?(?P<number>[-+−]?(?:[\d.,'’]|\s(?=\d{3}))*\d)"
     r"\s?(?P<after>(?:[^\W\d_]|[%‰$€£¥°*†])[\w/^%°*·-]{0,11})?"
@@ -19,6 +21,7 @@ _NO_UNIT = re.compile(r"(?i:\d{3}0s|[\d.]+\s?[ap]m|[\d.]+e[-+]?\d+)")
 _LETTER_CODE = re.compile(r"[A-Z]|[a-zA-Z]\d")
 _BOUND = re.compile(r"(?:[<>]=?|[≤≥~≈])\s?(?:-?[\d.,]+(?:[eE]-?\d+)?|[A-Z]{2,4})")
 _UNDETECTED = frozenset({"nd", "n.d.", "bdl", "b.d.l.", "lod", "loq", "trace", "tr"})
+_ACCOUNTING = re.compile(r"\(([\d.,'’ ]+)\)|([\d.,'’ ]*\d)[-−]")
 _RULE = re.compile(r":?(?:-+|=+):?")
 _LONGEST = 40
 
@@ -53,6 +56,13 @@ def is_quantity(cell: str) -> bool:
         return True
     # After a whole number, a capital or a letter and a digit are more often a seat or a plot.
     return bool(_UNIT.fullmatch(unit)) and (" " in cell or not _LETTER_CODE.fullmatch(unit))
+
+
+def with_minus(cell: str) -> str:
+    """Rewrite a negative number of accountants, ``(4.5)`` or ``4.5-``. Other cells stay."""
+    match = _ACCOUNTING.fullmatch(cell) if len(cell) <= _LONGEST else None
+    number = f"-{match[1] or match[2]}" if match else ""
+    return number if is_number(number) else cell
 
 
 def is_bound(cell: str) -> bool:

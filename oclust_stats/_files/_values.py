@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._files._grid import Notify, Sheet
+from oclust_stats._files._grid import Notify, Sheet, second_table
 from oclust_stats._files._numbers import (
     Labelled,
     Stored,
+    any_number,
     is_missing,
     is_number,
     plain_numbers,
     to_number,
 )
-from oclust_stats._files._units import is_bound, split_unit
+from oclust_stats._files._units import is_bound, split_unit, with_minus
 from oclust_stats._inputs import EXACT_INTEGERS, as_floats, brief
 from oclust_stats._typing import Floats
 from oclust_stats.errors import InputError
@@ -29,7 +30,7 @@ def read_values(sheet: Sheet, chosen: Sequence[int], decimal: str | None, notify
     """Return the chosen columns as an array, with NaN for a missing value."""
     columns = list(sheet.columns)
     for j in chosen:
-        columns[j] = _bare_numbers(sheet, j, notify)
+        columns[j] = _signed(_bare_numbers(sheet, j, notify), sheet.names[j], notify)
     sheet = replace(sheet, columns=columns)
     own = {j: decimal or _proven_mark(sheet.columns[j]) for j in chosen}
     proven = {mark for mark in own.values() if mark}
@@ -37,6 +38,24 @@ def read_values(sheet: Sheet, chosen: Sequence[int], decimal: str | None, notify
     for k, j in enumerate(chosen):
         values[:, k] = _read_column(sheet, j, own[j] or _infer_mark(sheet, j, proven, notify))
     return values
+
+
+def with_gaps(sheet: Sheet, signs: Sequence[str]) -> Sheet:
+    """Return the sheet with each of the user's signs of a missing value emptied."""
+    if not signs:
+        return sheet
+    texts = {sign.strip().casefold() for sign in signs}
+    numbers = {any_number(text) for text in texts} - {None}
+    columns: list[Sequence[str]] = []
+    for column in sheet.columns:
+        # -999 is also written as -999.0.
+        gaps = {
+            cell
+            for cell in set(column)
+            if cell.casefold() in texts or (numbers and any_number(cell) in numbers)
+        }
+        columns.append(["" if cell in gaps else cell for cell in column] if gaps else column)
+    return replace(sheet, columns=columns)
 
 
 def _bare_numbers(sheet: Sheet, j: int, notify: Notify) -> Sequence[str]:
@@ -65,6 +84,23 @@ def _bare_numbers(sheet: Sheet, j: int, notify: Notify) -> Sequence[str]:
         "exclude= leaves it out."
     )
     return bare
+
+
+def _signed(column: Sequence[str], name: str, notify: Notify) -> Sequence[str]:
+    """Return a column with a minus sign on its negative numbers, if it has none of its own."""
+    marked = (cell for cell in column if cell.endswith((")", "-", "−")))
+    example = next((cell for cell in marked if with_minus(cell) != cell), None)
+    if example is None or any(cell.startswith(("-", "−")) and is_number(cell) for cell in column):
+        return column
+    signed = list(map(with_minus, column))
+    # Brackets also mark a doubtful value, which would make a false outlier if it changed sign.
+    if example.endswith(")") and 10 * sum(map(str.__ne__, signed, column)) < len(column):
+        return column
+    notify(
+        f"Read {brief(example)} in column {brief(name)} as {with_minus(example)}, as accountants "
+        "write it; exclude= leaves the column out."
+    )
+    return signed
 
 
 def _has_mark(cell: str) -> bool:
@@ -147,6 +183,7 @@ def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> InputError:
         )
     what = "a bound and not a number" if is_bound(cell) else "not a number"
     return InputError(
-        f"{found}, which is {what}. Correct or empty the cell, leave the {sheet.unit} out "
-        f"with skip={sheet.lines[row]}, or leave the column out with exclude= or columns=."
+        f"{found}, which is {what}. Correct the cell, count it as missing with na=, leave the "
+        f"{sheet.unit} out with skip={sheet.lines[row]}, or leave the column out with exclude= or "
+        f"columns=. {second_table(sheet.lines, row)}".strip()
     )

@@ -30,7 +30,7 @@ MODEL_FLAGS = {
 # Options of read_file(), each of which has a flag of its own name.
 READ_OPTIONS = (
     *("columns", "exclude", "id", "sheet", "member"),
-    *("encoding", "delimiter", "decimal", "header", "skip"),
+    *("encoding", "delimiter", "decimal", "header", "skip", "na"),
 )
 _FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS}
 _OPTION = re.compile(
@@ -187,6 +187,12 @@ def _add_reading(group: argparse._ActionsContainer) -> None:
         ("skip", "LINES", "lines to leave out, as in 2,180-182, or none"),
     ]:
         group.add_argument(_FLAGS[name], type=partial(_reading, name), metavar=metavar, help=text)
+    group.add_argument(
+        "--na",
+        action="append",
+        metavar="TEXT",
+        help="a sign of a missing value, such as -999; repeat the flag for several",
+    )
 
 
 def _reading(name: str, text: str) -> str:

@@ -1,3 +1,5 @@
+import gzip
+import io
 import os
 import re
 import subprocess
@@ -77,6 +79,37 @@ def test_a_refusal_is_one_line_and_writes_nothing(
     assert re.match(f"error: .*{message}", err.splitlines()[-1])
     assert not out
     assert os.listdir() == ["in.csv"]
+
+
+def test_each_outlier_is_explained_on_request(source, frame, capsys):
+    output = source.with_name("out.csv")
+    assert main(["run", str(source), *OPTIONS, "--explain", "--output", str(output)]) == 0
+    written, printed = pd.read_csv(output), capsys.readouterr().out
+    assert written["explanation"].notna().tolist() == (written["cluster"] == -1).tolist()
+    expected = ocs.oclust(frame, 2, max_outliers=6, rule="sequential").explain()
+    for position, names in zip(expected["position"], expected["variables"], strict=True):
+        assert written["explanation"][position].endswith(", ".join(names))
+        assert f"\n{position + 2}  {written['explanation'][position]}" in printed
+
+
+def test_the_assumptions_are_checked_on_request(source, frame, capsys):
+    assert main(["run", str(source), *OPTIONS, "--check-assumptions"]) == 0
+    result = ocs.oclust(frame, 2, max_outliers=6, rule="sequential")
+    assert in_flags(str(ocs.check_assumptions(result).summary())) in capsys.readouterr().out
+
+
+def test_standard_input_and_a_sign_of_a_gap(frame, tmp_path, monkeypatch, capsys):
+    frame.iloc[3, 0] = -999
+    piped = io.BytesIO(gzip.compress(frame.to_json(orient="records").encode()))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(piped))
+    output = tmp_path / "out.csv"
+    command = ["run", "-", *OPTIONS, "--na", "-999", "--output", str(output)]
+    assert main(command) == 1
+    assert re.search(r"'-999.0'\) in row 4.* --missing drop", capsys.readouterr().err)
+    piped.seek(0)
+    assert main([*command, "--missing", "drop"]) == 0
+    labels = pd.read_csv(output)["cluster"]
+    assert labels[labels < 0].to_dict() == {3: -2, 80: -1, 81: -1}
 
 
 def test_a_warning_is_one_line(source, capsys):
