@@ -15,9 +15,12 @@ from oclust_stats._em import model_named
 from oclust_stats._inputs import (
     MODEL_NAMES,
     Table,
+    as_pandas,
+    as_rows,
     check_columns,
     check_integer,
     dependent_groups,
+    distinct_names,
     listing,
     read_cluster_counts,
     read_new_rows,
@@ -138,7 +141,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
         """Find the clusters and the outliers of ``X``. ``y`` is ignored."""
         options = self.get_params(deep=False)
         options["rng"] = _as_rng(options.pop("random_state"))
-        self._check_features(X, reset=True)
+        X = self._checked(X, reset=True)
         self._all_columns: tuple[str, ...] | None = None
         if options.pop("covariance") is None:
             X = self._independent_columns(X)
@@ -183,10 +186,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
         It is not the mean of ``score_samples``. With ``missing="drop"``, complete rows are scored.
         """
         check_is_fitted(self, "result_")
-        self._check_features(X, reset=False)
+        X = self._checked(X, reset=False)
         mixture, fitted = self.result_.mixture, self.result_.data.dropna().to_numpy()
         columns = self._all_columns or mixture.columns
-        rows = read_new_rows(X, columns, False, missing=self.missing).values
+        rows = self._read(X, columns).values
         if len(rows) == 0:
             raise InputError("X has no row without a missing value, so there is nothing to score.")
         rows = rows[:, [columns.index(name) for name in mixture.columns]]
@@ -213,8 +216,14 @@ class OCLUST(ClusterMixin, BaseEstimator):
             state = state["other"] | unpack_value(state["parameters"] | state["fitted"])
         super().__setstate__(_defaults(type(self)) | state)
 
-    def _check_features(self, X: Any, *, reset: bool) -> None:
-        """Apply scikit-learn's rules on shape and names. The cells are left to ``read_table``."""
+    def _checked(self, X: Any, *, reset: bool) -> Any:
+        """``X`` under scikit-learn's rules on shape and names. Its cells are left for later."""
+        X = as_pandas(X)
+        if not reset:
+            columns = self._all_columns or self.result_.mixture.columns
+            X = as_rows(X, columns, columns != tuple(f"x{j}" for j in range(len(columns))))
+        if isinstance(X, pd.DataFrame) and len({isinstance(name, str) for name in X.columns}) > 1:
+            X = X.rename(columns=str)  # scikit-learn refuses names of mixed types
         flat_list = isinstance(X, list | tuple | range) and len(X) > 0 and np.isscalar(X[0])
         if flat_list or len(getattr(X, "shape", ())) == 1:
             raise InputError(
@@ -222,6 +231,12 @@ class OCLUST(ClusterMixin, BaseEstimator):
                 "to (-1, 1) if it is one column, or to (1, -1) if it is one row."
             )
         validate_data(self, X, reset=reset, skip_check_array=True)
+        return X
+
+    def _read(self, X: Any, columns: tuple[str, ...]) -> Table:
+        """scikit-learn checks the order of names only if they are text, so match the others."""
+        by_name = isinstance(X, pd.DataFrame) and {*columns} <= {*distinct_names(X.columns)}
+        return read_new_rows(X, columns, by_name, missing=self.missing)
 
     def _independent_columns(self, X: Any) -> Any:
         """``X`` without the columns that earlier ones determine, which add nothing to a fit."""
@@ -245,9 +260,9 @@ class OCLUST(ClusterMixin, BaseEstimator):
 
     def _score_rows(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self, "result_")
-        self._check_features(X, reset=False)
+        X = self._checked(X, reset=False)
         if self._all_columns is not None:  # the result then finds its columns by name
-            X = _as_frame(read_new_rows(X, self._all_columns, False, missing=self.missing))
+            X = _as_frame(self._read(X, self._all_columns))
         return self.result_.score_rows(X, missing=self.missing)
 
 

@@ -7,6 +7,7 @@ from oclust_stats._inputs._columns import (
     describe_point_mass,
 )
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
@@ -32,7 +33,7 @@ from oclust_stats._inputs._options import (
     one_or_several,
 )
 from oclust_stats._inputs._scaling import WILD, Scaling, robust_spread, scaling_for, wild_cells
-from oclust_stats._inputs._table import Table, distinct_names, read_new_rows, read_table
+from oclust_stats._inputs._table import Table, as_rows, distinct_names, read_new_rows, read_table
 from oclust_stats._inputs._wording import brief, counted, listing, suggestion
 
 __all__ = [
@@ -49,6 +50,8 @@ __all__ = [
     "Scaling",
     "Table",
     "as_floats",
+    "as_pandas",
+    "as_rows",
     "as_seed",
     "brief",
     "check_choice",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._options import check_choice
 from oclust_stats._inputs._wording import brief, counted, listing
@@ -66,7 +67,7 @@ class _Source:
 
 
 def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
-    """Read a list, array, pandas or polars table. One dimension is one column.
+    """Read a list, an array or a data frame. One dimension is one column.
 
     With ``missing="drop"`` incomplete rows are left out. `name` is the table's name in messages.
     """
@@ -84,11 +85,11 @@ def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
 def read_new_rows(X: Any, columns: Sequence[str], named: bool, *, missing: str) -> Table:
     """Read rows to be scored by a fit that was made on `columns`.
 
-    Columns are matched by name if both sides have names, and by position otherwise. If every row
-    is dropped for a missing value, `values` is empty.
+    Columns are matched by name if both sides have names, and by position otherwise. A Series can
+    be one row. If every row is dropped for a missing value, `values` is empty.
     """
     check_choice("missing", missing, ("raise", "drop"))
-    source = _open(X, "X")
+    source = _open(as_rows(X, columns, named), "X")
     n, p = source.shape
     columns = tuple(columns)
     if named and source.names is not None:
@@ -111,6 +112,23 @@ def read_new_rows(X: Any, columns: Sequence[str], named: bool, *, missing: str) 
     return replace(_read(replace(source, names=columns), missing, "X"), named=named)
 
 
+def as_rows(X: Any, columns: Sequence[str], named: bool) -> Any:
+    """A Series that is one row of a table with `columns` as a frame; anything else as it is."""
+    X = as_pandas(X)
+    if not isinstance(X, pd.Series):
+        return X
+    whole_row = len(X) == len(columns)
+    if not named:
+        is_row = whole_row and len(X) > 1
+    elif X.name is not None and distinct_names([X.name]) == tuple(columns):
+        is_row = False
+    else:
+        # The row numbers of a long column can happen to include columns named by numbers.
+        labelled = not pd.api.types.is_integer_dtype(X.index) or whole_row
+        is_row = labelled and bool({*distinct_names(X.index)} & {*columns})
+    return X.to_frame().T if is_row else X
+
+
 def distinct_names(labels: Iterable[object]) -> tuple[str, ...]:
     """Return labels as text, with ``.1``, ``.2``, ... after repeats, as pandas reads them."""
     names = [
@@ -131,6 +149,7 @@ def distinct_names(labels: Iterable[object]) -> tuple[str, ...]:
 
 
 def _open(X: Any, name: str) -> _Source:
+    X = as_pandas(X, name)
     if isinstance(X, np.ndarray):
         return _open_array(X, name)
     if isinstance(X, pd.DataFrame):

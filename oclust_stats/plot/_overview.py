@@ -40,7 +40,8 @@ def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" 
     from matplotlib.figure import Figure
 
     check_result(result)
-    columns = read_columns(columns, result.mixture.columns)
+    if chosen := read_columns(columns, result.mixture.columns):
+        columns = [result.mixture.columns[j] for j in chosen]
     if fig is None:
         from matplotlib import pyplot
 

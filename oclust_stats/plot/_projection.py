@@ -1,5 +1,6 @@
 """The one or two directions in which to look at the rows, and how much of each to show."""
 
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import check_choice, check_integer
+from oclust_stats._inputs import check_choice, check_integer, distinct_names
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.errors import InputError
+from oclust_stats.errors import InputError, OclustWarning
 from oclust_stats.mixture import MixtureFit
 
 _NAME_WIDTH = 48
@@ -34,7 +35,7 @@ def read_columns(columns: Any, names: tuple[str, ...]) -> list[int] | None:
         check_integer("A position in columns", column, minimum=0, maximum=len(names) - 1)
         if isinstance(column, Integral)
         else names.index(check_choice("Each of columns", column, names))
-        for column in (columns if several else [columns])
+        for column in _names_as_text(list(columns) if several else [columns], names)
     ]
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
         raise InputError(
@@ -42,6 +43,24 @@ def read_columns(columns: Any, names: tuple[str, ...]) -> list[int] | None:
             f"{[names[j] for j in positions]}. Leave it out for a projection of them all."
         )
     return positions
+
+
+def _names_as_text(columns: list[Any], names: tuple[str, ...]) -> list[Any]:
+    """Labels such as years become the names that they are. Valid positions stay positions."""
+    texts = [distinct_names([column])[0] for column in columns]
+    if not {*texts} <= {*names}:
+        return columns
+    whole = [(c, text) for c, text in zip(columns, texts, strict=True) if isinstance(c, Integral)]
+    if not all(0 <= int(column) < len(names) for column, _ in whole):
+        return texts
+    if any(names[int(column)] != text for column, text in whole):
+        warnings.warn(
+            f"columns={columns} was taken as positions, counted from 0. For the columns with "
+            f"those names, pass {texts}.",
+            OclustWarning,
+            stacklevel=4,
+        )
+    return [c if isinstance(c, Integral) else text for c, text in zip(columns, texts, strict=True)]
 
 
 def column_view(values: Floats, mixture: MixtureFit, columns: list[int]) -> View:
