@@ -29,12 +29,16 @@ def find_delimiter(head: list[str], notify: Notify) -> str:
     top = lines.index(body[0])
     if top and not is_text(body[0].split()[0]):
         body.insert(0, lines[top - 1].lstrip("# "))
-    if _is_one_column(body[0], body[1:], notify):
+    # A title can stand above the name of a single column.
+    first = next((i for i, line in enumerate(body) if "," in line or is_number(line)), 0)
+    name = max(first - 1, 0) if is_number(body[first]) else 0
+    if _is_one_column(body[name], body[name + 1 :], notify):
         return NO_DELIMITER
 
     splits = {mark: [split_line(line, mark) for line in body] for mark in _DELIMITERS + " "}
     scores = {mark: _score(rows) for mark, rows in splits.items()}
-    best = max(_DELIMITERS, key=scores.__getitem__)
+    named = [m for m in _DELIMITERS if m != "," and scores[m] > 0 and _names_fit(splits[m])]
+    best = max(named or _DELIMITERS, key=scores.__getitem__)
     if scores[best] < 0:
         return " " if scores[" "] >= 0 else NO_DELIMITER
     if _names_fit(splits[best]) or scores[" "] <= 0:
@@ -42,13 +46,19 @@ def find_delimiter(head: list[str], notify: Notify) -> str:
     if best == "," and _commas_are_decimal(splits[" "]):
         return " "
     # The later half only: spaces also find the numbers in titles and in names such as "Week 1".
-    spaced, marked = (_score(splits[mark][len(body) // 2 :]) for mark in (" ", best))
-    return " " if spaced > marked and _is_regular(splits[" "]) else best
+    spaced, marked = (splits[mark][len(body) // 2 :] for mark in (" ", best))
+    if _score(marked) > 0 and not any(map(_is_several_numbers, marked[-1][:_MOST_FIELDS])):
+        return best
+    return " " if _score(spaced) > _score(marked) and _is_regular(splits[" "]) else best
+
+
+def _is_several_numbers(cell: str) -> bool:
+    return not is_number(cell) and sum(map(is_number, cell.split()[:_MOST_FIELDS])) > 1
 
 
 def _records(head: list[str]) -> list[str]:
-    """Return the lines, joined where a quoted cell runs over several."""
-    text = _QUOTED_CELL.sub(lambda match: _LINE_END.sub(" ", match[0]), "".join(head))
+    """Return the lines without their quoted text, whose marks and line ends part nothing."""
+    text = _QUOTED_CELL.sub(lambda m: '"text"' if is_text(m[0][1:-1]) else m[0], "".join(head))
     return _LINE_END.split(text)
 
 
@@ -56,7 +66,6 @@ def _shortened(line: str) -> str:
     """Cut what would only slow the search: a very long cell, or a line's thousandth field."""
     if len(line) <= _MOST_CHARACTERS:
         return line
-    line = re.sub(r'"(?:[^"]|"")*+"', '"text"', line)
     # The look back keeps the search from starting again at each character of a last cell.
     return re.sub(r"(?<![^\t;|,])[^\t;|,]{1000,}+(?=[\t;|,])", "text", line)[:_MOST_CHARACTERS]
 

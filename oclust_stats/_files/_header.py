@@ -227,6 +227,8 @@ def _names_go_on(grid: Grid, at: int, numeric: list[int]) -> bool:
         return False
     row = grid.rows[at + 1]
     filled = [j for j in numeric if j < min(len(row), len(names)) and is_number(row[j])]
+    # Unnamed columns at the start hold the names of the rows.
+    filled = [j for j in filled if any(names[: j + 1])]
     if len(filled) < 2:
         return False
     values = [any_number(row[j]) or 0.0 for j in filled]

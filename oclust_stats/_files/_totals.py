@@ -64,7 +64,8 @@ def first_summary(rows: list[list[str]], numeric: list[int]) -> int:
             x = whole_column(j)[:cut]
             return x[~np.isnan(x)]
 
-        if _ONLY_TOTAL.fullmatch(next(filter(None, row))):
+        first = next(filter(None, row))
+        if _ONLY_TOTAL.fullmatch(first) and not any(first in other for other in rows[:cut]):
             return True
         filled = [j for j, c in zip(numeric, cells_at(row, numeric), strict=True) if is_number(c)]
         if not filled:

@@ -28,7 +28,7 @@ def values(content, **options):
 
 def test_the_table_keeps_every_column():
     table = open_table("id,a,n,note\n007,1.5,3,x\n010,NA,4,\n", exclude="n")
-    assert table.table.fillna("gap").to_numpy().tolist() == [
+    assert table.table.astype(object).fillna("gap").to_numpy().tolist() == [
         ["007", 1.5, 3, "x"],
         ["010", "gap", 4, "gap"],
     ]
