@@ -28,10 +28,8 @@ def values(content, **options):
 
 def test_the_table_keeps_every_column():
     table = open_table("id,a,n,note\n007,1.5,3,x\n010,NA,4,\n", exclude="n")
-    assert table.table.astype(object).fillna("gap").to_numpy().tolist() == [
-        ["007", 1.5, 3, "x"],
-        ["010", "gap", 4, "gap"],
-    ]
+    assert table.table.to_csv(index=False).split() == ["id,a,n,note", "007,1.5,3,x", "010,,4,"]
+    assert table.table["n"].tolist() == [3, 4]
     assert repr(table).startswith("FileTable of 2 rows, measuring 'a'\nNot clustered")
 
 
