@@ -33,6 +33,8 @@ PROTOCOLS = ["__iter__", "__len__", "__getitem__", "_repr_html_", "_repr_latex_"
 REQUIRED = {"": [], "demo": ["demo"], "run": ["run", "table.csv", "--clusters", "7"]}
 VALUES = {"--missing": "drop", "--decimal": "comma", "--rule": "kuiper", "--reference": "exact"}
 VALUES |= {"--covariance": "EEE", "--alpha": "0.1", "--init": "ward", "--subsets": "fast"}
+# These are parsed into private forms, so the command's own tests check what they mean.
+READER_FLAGS = ["--decimal", "--skip"]
 
 
 def is_ours(value):
@@ -189,7 +191,7 @@ def flags():
                     before, after = parse(command)[action.dest], meaning[action.dest]
                     effect = [
                         str(before),
-                        str(after),
+                        str(after != before if flag in READER_FLAGS else after),
                         "required" if action.required else "optional",
                     ]
                 else:
