@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from functools import wraps
 from types import FrameType
 from typing import Any, ParamSpec, TypeVar
 
@@ -79,6 +80,17 @@ class Guard:
                 _stop_recording()
         if recorder is not None:
             recorder.raise_again()
+
+
+def guarded(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
+    """Run ``function`` in a ``Guard``. This adds a frame, which a warning's stacklevel counts."""
+
+    @wraps(function)
+    def in_guard(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
+        with Guard():
+            return function(*args, **kwargs)
+
+    return in_guard
 
 
 def shielded(

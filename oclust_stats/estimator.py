@@ -26,6 +26,7 @@ from oclust_stats._inputs import (
     read_new_rows,
     read_table,
 )
+from oclust_stats._interrupts import guarded
 from oclust_stats._storage import FORMAT, check_format, pack_value, unpack_value
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import (
@@ -177,6 +178,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
         """``score_samples(X) - offset_``, which is negative where ``predict`` gives -1."""
         return self.score_samples(X) - self.offset_
 
+    @guarded
     def score(self, X: Any, y: Any = None) -> float:
         """The mean log-density of new rows, outliers included. Higher is better; ``y`` is ignored.
 
@@ -216,6 +218,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
             state = state["other"] | unpack_value(state["parameters"] | state["fitted"])
         super().__setstate__(_defaults(type(self)) | state)
 
+    @guarded
     def _checked(self, X: Any, *, reset: bool) -> Any:
         """``X`` under scikit-learn's rules on shape and names. Its cells are left for later."""
         X = as_pandas(X)
@@ -230,7 +233,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
                 "X has one dimension, and a scikit-learn estimator takes two. Reshape your data "
                 "to (-1, 1) if it is one column, or to (1, -1) if it is one row."
             )
-        validate_data(self, X, reset=reset, skip_check_array=True)
+        # scikit-learn 1.6 finds no names in a frame of polars 2.
+        is_polars = type(X).__module__.startswith("polars") and hasattr(X, "columns")
+        shown = pd.DataFrame(columns=X.columns) if is_polars else X
+        validate_data(self, shown, reset=reset, skip_check_array=True)
         return X
 
     def _read(self, X: Any, columns: tuple[str, ...]) -> Table:
@@ -258,6 +264,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
         self._all_columns = table.columns
         return _as_frame(table).drop(columns=dependent)
 
+    @guarded
     def _score_rows(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self, "result_")
         X = self._checked(X, reset=False)

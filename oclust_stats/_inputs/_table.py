@@ -13,6 +13,7 @@ from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._options import check_choice
 from oclust_stats._inputs._wording import brief, counted, listing
+from oclust_stats._interrupts import guarded
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, TooFewRowsError
 
@@ -66,6 +67,7 @@ class _Source:
     floats: Any = None  # the whole table, when it is a plain array of floats
 
 
+@guarded
 def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
     """Read a list, an array or a data frame. One dimension is one column.
 
@@ -82,6 +84,7 @@ def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
     return table
 
 
+@guarded
 def read_new_rows(X: Any, columns: Sequence[str], named: bool, *, missing: str) -> Table:
     """Read rows to be scored by a fit that was made on `columns`.
 

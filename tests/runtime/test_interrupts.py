@@ -1,5 +1,6 @@
 """Ctrl-C at chosen moments. ``benchmarks/interrupts.py`` tries random ones."""
 
+import inspect
 import itertools
 import pickle
 import signal
@@ -11,9 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from runtime.entry_points import entry_points
 
 from oclust_stats import _blas
 from oclust_stats._compile import kernel
+from oclust_stats._inputs import read_table
 from oclust_stats._interrupts import Guard, checkpoint, shielded
 from oclust_stats._parallel import map_tasks, map_threads, single_threaded_blas
 
@@ -40,8 +43,12 @@ def ctrl_c_at_call(number):
     calls, pressed = itertools.count(), []
 
     def trace(frame, event, argument):
-        if frame.f_globals["__name__"] not in (__name__, "contextlib") and next(calls) == number:
-            pressed.append(frame.f_globals["__name__"])
+        module = frame.f_globals.get("__name__")
+        # A generator is also entered to be closed, and Python does not look then.
+        if module in (__name__, "contextlib") or frame.f_code.co_flags & inspect.CO_GENERATOR:
+            return
+        if next(calls) == number:
+            pressed.append(module)
             signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
 
     before = sys.gettrace()
@@ -69,6 +76,36 @@ def interrupt_every_call(work, check=lambda: None):
             break
         modules.update(pressed)
     return modules
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_every_entry_point_raises_and_works_afterwards():
+    for name, call in entry_points().items():
+        answer, n_presses = call(), 0
+        for power in itertools.count():  # from its first calls to its last
+            raised = False
+            try:
+                with ctrl_c_at_call(4**power) as pressed:
+                    again = call()
+            except KeyboardInterrupt:
+                raised = True
+            assert raised == bool(pressed), (name, pressed)
+            if not pressed:
+                break
+            n_presses += 1
+        assert n_presses >= 3, name
+        np.testing.assert_allclose(again, answer, err_msg=name)
+
+
+def test_an_interrupt_that_a_table_swallows_is_raised_again():
+    class Careless(list):
+        def __array__(self, *arguments, **options):
+            with suppress(KeyboardInterrupt):  # as C code does that clears every error
+                ctrl_c()
+            return np.eye(3)
+
+    with pytest.raises(KeyboardInterrupt):
+        read_table(Careless([[1.0, 2.0, 3.0]] * 3))
 
 
 class Halves(NamedTuple):
