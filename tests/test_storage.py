@@ -1,6 +1,7 @@
 """What an earlier release stored still opens, whole, and what this one stores opens anywhere."""
 
 import copy
+import copyreg
 import io
 import json
 import pickle
@@ -50,7 +51,7 @@ def load_format1(stored, is_later_pandas):
     """Format 1 holds other libraries' own objects, which their other versions may not read."""
     if is_later_pandas and b"pandas." in stored:
         pytest.skip("This pandas cannot read a later one's objects.")
-    for library in ("pytz", "pyarrow"):
+    for library in ("pytz", "pyarrow", "tblib"):
         if library.encode() in stored:
             pytest.importorskip(library)
     if b"arviz.data" in stored and not pytest.importorskip("arviz").__version__.startswith("0."):
@@ -81,7 +82,8 @@ def assert_holds(found, seen, where=""):
 
 
 @pytest.mark.parametrize(("archive", "name"), STORED)
-def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name):
+def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name, monkeypatch):
+    monkeypatch.delitem(copyreg.dispatch_table, ocs.Interrupted, raising=False)  # Dask's tblib
     thing, seen = load(archive, name), ARCHIVES[archive][0][name]
     again = pickle.dumps(thing)
     assert_holds(observe(thing), seen)
@@ -90,12 +92,27 @@ def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name):
 
     libraries = {module.partition(".")[0] for module, _ in classes_named(again)}
     users_own = {"statsmodels", "oclust_stats"} if name == "edited summary" else set()
-    assert libraries - users_own <= {"oclust_stats", "numpy", "builtins"}
+    labels = {"datetime", "decimal"} if name == "every index" else set()
+    assert libraries - users_own - labels <= {"oclust_stats", "numpy", "builtins"}
 
 
 def test_every_format_has_files():
     formats = {archive.partition("-")[0] for archive in ARCHIVES}
     assert formats == {f"format{number}" for number in range(1, FORMAT + 1)}
+
+
+def test_the_stored_indexes_include_those_of_pyarrow_and_pytz():
+    assert set(ARCHIVES["format2-pandas3"][0]["every index"]) >= {"arrow stamp", "arrow strings"}
+    assert set(ARCHIVES["format2-pandas2"][0]["every index"]) >= {"pytz", "named zone"}
+
+
+def test_options_repeat_a_stored_run_and_format_1_has_none():
+    for name in ("dropped rows", "chosen model", "array"):
+        result = load("format2-pandas2", name)
+        again = ocs.oclust(result.data, **result.options)
+        assert again.removal_order.tolist() == result.removal_order.tolist()
+    old = load("format1-pandas2", "array")
+    assert (old.options, old.version) == (None, None)
 
 
 def test_the_stored_paths_are_the_awkward_ones():
@@ -186,3 +203,21 @@ def test_a_later_format_is_refused(name):
     thing = load(LATEST, name)
     with pytest.raises(ValueError, match="Upgrade"):
         thing.__setstate__({**thing.__getstate__(), "format": FORMAT + 1})
+
+
+def test_the_schema_names_all_that_is_stored():
+    def keys(state):
+        if isinstance(state, dict):
+            for key, item in state.items():
+                yield key
+                if key not in ("options", "index", "candidates"):
+                    yield from keys(item)
+        elif isinstance(state, list):
+            for item in state:
+                yield from keys(item)
+
+    page = (FOLDER.parents[1] / "docs" / "storage.md").read_text("utf-8")
+    result = ocs.oclust(ocs.datasets.blue_crabs().data, 2, max_outliers=1)
+    stored = {*keys(result.__getstate__()), *keys(result.mixture.__getstate__())}
+    assert {"table", "n_removed", "axes"} <= stored
+    assert sorted(key for key in stored if f"`{key}`" not in page) == []

@@ -49,7 +49,9 @@ def unpack_zone(packed: dict[str, Any] | None) -> datetime.tzinfo | None:
         return None
     try:
         zone = _from_its_library(packed)
-    except (ImportError, KeyError):
+        if packed["style"] == "file":  # pandas 2 cannot use those of dateutil 4
+            pd.Timestamp("2020-01-15 12:00").tz_localize(zone)
+    except (ImportError, KeyError, AttributeError):
         zone = None
     if zone is not None:
         return zone

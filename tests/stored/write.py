@@ -1,21 +1,29 @@
 """Write the stored objects of the installed release, each beside what it was seen to hold.
 
-Run it for a new format, under the oldest and the newest pandas, and never replace an old file.
-It uses only public names, so it also runs against an earlier release.
+Run it under the oldest supported versions, and under the newest with pyarrow and PyMC:
+
+    PYTHONPATH=.:tests python -m stored.write [--replace]
+
+``--replace`` is for a format that is not yet released: the files of a released one never change.
+The objects are made through public names, so it also runs against an earlier release.
 """
 
+import argparse
+import contextlib
+import copyreg
 import dataclasses
 import importlib.util
 import json
 import pickle
-import sys
 import warnings
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from statsmodels.iolib.table import SimpleTable
+from stored.indexes import INDEXES
 
 import oclust_stats as ocs
 from oclust_stats._storage import FORMAT
@@ -62,6 +70,17 @@ def results():
     }
 
 
+def every_index():
+    """A result for each kind of index that the installed libraries can make."""
+    found = {}
+    for kind, make in INDEXES.items():
+        with contextlib.suppress(pytest.skip.Exception):
+            if len(index := make()):
+                X = table(index[np.arange(12) % len(index)], n=12)
+                found[kind] = ocs.oclust(X, 1, max_outliers=0)
+    return found
+
+
 def others():
     X = table(indexes()["dates"])
     result = ocs.oclust(X, 2, max_outliers=4)
@@ -104,7 +123,7 @@ def plain(value):
     if isinstance(value, pd.DataFrame):
         return {"index": plain(value.index), **{name: plain(value[name]) for name in value}}
     if isinstance(value, pd.Index):
-        return {"names": list(value.names), "items": plain(value.tolist())}
+        return {"names": plain(list(value.names)), "items": plain(value.tolist())}
     if isinstance(value, np.ndarray | np.generic | pd.Series):
         return plain(value.tolist())
     if isinstance(value, dict):
@@ -122,11 +141,14 @@ def attributes(thing, names):
 
 def observe(thing):
     """What a user can get from an object."""
+    if isinstance(thing, dict):
+        return {kind: plain(result.to_frame().index[:8]) for kind, result in thing.items()}
     if isinstance(thing, ocs.OclustResult):
         seen = attributes(thing, "rule alpha max_outliers n_clusters covariance candidates counts")
         seen |= attributes(thing, "labels removal_order outliers path differences threshold")
         seen |= {"frame": thing.to_frame().iloc[-6:], "index": thing.data.index[:40]}
         seen |= {"explained": thing.explain(), "mixture": observe(thing.mixture)}
+        seen |= attributes(thing, "options version") if FORMAT > 1 else {}
         seen["reference"] = observe(thing.reference)
         seen["further"] = attributes(thing.select("kl"), "outliers counts path")
         seen["inside a batch"] = thing.select(min(thing.max_outliers, 21)).mixture.loglik
@@ -145,8 +167,8 @@ def observe(thing):
     elif isinstance(thing, float):
         seen = attributes(thing, "statistic n_unsupported")
     elif dataclasses.is_dataclass(thing):
-        seen = {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
-        seen.pop("idata", None)
+        names = [field.name for field in dataclasses.fields(thing) if field.name != "idata"]
+        seen = attributes(thing, " ".join(names))
     elif hasattr(thing, "tables"):
         seen = {"text": thing.as_text(), "tables": [table.data for table in thing.tables]}
     else:
@@ -165,14 +187,15 @@ def observe_draws(idata):
     }
 
 
-def write(path):
+def write(path, replace):
     with warnings.catch_warnings(action="ignore"):
-        things = results() | others()
+        things = results() | others() | ({"every index": every_index()} if FORMAT > 1 else {})
+        copyreg.dispatch_table.pop(ocs.Interrupted, None)  # Dask has tblib pickle every exception
         pickles = {name: pickle.dumps(thing, protocol=5) for name, thing in things.items()}
         seen = {name: observe(thing) for name, thing in things.items()}
     if "posterior check" in things:
         seen["draws"] = observe_draws(things["posterior check"].idata)
-    with zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(path, "w" if replace else "x", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("seen.json", json.dumps(seen))
         for name, stored in pickles.items():
             archive.writestr(f"{name}.pickle", stored)
@@ -180,4 +203,7 @@ def write(path):
 
 if __name__ == "__main__":
     name = f"format{FORMAT}-pandas{pd.__version__.partition('.')[0]}.zip"
-    write(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).with_name(name))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("path", nargs="?", default=Path(__file__).with_name(name))
+    parser.add_argument("--replace", action="store_true")
+    write(**vars(parser.parse_args()))
