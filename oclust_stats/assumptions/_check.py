@@ -14,7 +14,7 @@ from oclust_stats.distributions import BetaMixture, ShiftedScaledBeta
 from oclust_stats.errors import InputError
 from oclust_stats.gof import kuiper_test
 from oclust_stats.mixture import MixtureFit
-from oclust_stats.trimming import OclustResult
+from oclust_stats.trimming import OclustResult, untrimmed_tails
 
 _LEAST_ALPHA = 0.001
 _MANY_CLUSTERS = 20
@@ -32,14 +32,15 @@ def check_assumptions(
     """Check that the kept rows are Gaussian clusters, large enough and well separated.
 
     Trimming cuts the tails that these tests look at, so each is made against Gaussian clusters
-    that were trimmed alike. Heavy tails are harder to see once they are gone.
+    that were trimmed alike. One more test puts the removed rows back, to see heavy tails.
 
     Parameters
     ----------
     result : OclustResult
         What :func:`oclust` returned, at any step.
     alpha : float, default 0.05
-        The level of the normality tests together, and of the two tests of y together.
+        The level of the normality tests together, and of the two tests of y together. The test
+        of the tails is at a fifth of it.
     max_rows : int, optional
         A larger cluster's normality is tested on a random sample of this many rows, or of
         2 (p + 1) if that is more. The default is 500, or 250 with over 20 clusters. Time grows as
@@ -78,6 +79,7 @@ def check_assumptions(
         window = Window.of(result)
         clusters = normality_table(result, alpha, max_rows, seed, n_jobs)
         pairs = _pairs(fit)
+        tails = untrimmed_tails(result)
     clusters.insert(0, "rows", window.sizes)
     clusters.insert(1, "rows_per_column", window.sizes / window.p)
     return AssumptionReport(
@@ -88,6 +90,7 @@ def check_assumptions(
         alpha=alpha,
         covariance=fit.covariance,
         n_outliers=result.n_outliers,
+        tails=pd.DataFrame({"excess": [tails.size], "pvalue": [tails.pvalue]}),
     )
 
 

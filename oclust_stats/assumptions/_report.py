@@ -7,6 +7,7 @@ import pandas as pd
 
 from oclust_stats._inputs import counted, listing
 from oclust_stats._storage import Record
+from oclust_stats.trimming import NEGLIGIBLE_KURTOSIS
 
 if TYPE_CHECKING:
     from oclust_stats._summary import Block, Summary
@@ -25,6 +26,7 @@ _TITLES = {
     "separation": "Separation",
     "likelihood": "Likelihood gap",
     "reference": "Fit of y",
+    "tails": "Tails",
 }
 _TEST_TITLES = {
     "kuiper_exact": "Kuiper, exact reference",
@@ -62,6 +64,9 @@ class AssumptionReport(Record):
         The covariance model of the result.
     n_outliers : int
         The number of rows that it had removed.
+    tails : DataFrame or None
+        One row: the relative ``excess`` of Mardia's kurtosis and its ``pvalue``, with the removed
+        rows put back unless they are extreme. It is None in a report stored before this test.
     """
 
     clusters: pd.DataFrame
@@ -71,6 +76,7 @@ class AssumptionReport(Record):
     alpha: float
     covariance: str
     n_outliers: int
+    tails: pd.DataFrame | None = None
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -82,6 +88,8 @@ class AssumptionReport(Record):
             "likelihood": _likelihood(self),
             "reference": _reference(self),
         }
+        if self.tails is not None:
+            findings["tails"] = _tails(self.tails, self.alpha)
         return pd.DataFrame(list(findings.values()), index=pd.Index(list(findings), name="check"))
 
     @property
@@ -223,6 +231,20 @@ def _reference(report: AssumptionReport) -> Finding:
     return Finding(OK, evidence)
 
 
+def _tails(tails: pd.DataFrame, alpha: float) -> Finding:
+    excess, pvalue = tails.loc[0, ["excess", "pvalue"]]
+    evidence = f"kurtosis {excess:+.0%}, p {pvalue:.2g}"
+    # Noise that lies close to a cluster raises the kurtosis too, so the level is strict.
+    if pvalue > alpha / 5 or excess <= NEGLIGIBLE_KURTOSIS:
+        return Finding(OK, evidence)
+    return Finding(
+        FAILS,
+        evidence,
+        "with the removed rows put back, the clusters have heavier tails than the model, so some "
+        'outliers may be their own rows. Try family="t".',
+    )
+
+
 def _notes(report: AssumptionReport) -> list[str]:
     clusters, notes = report.clusters, []
     if len(untested := clusters.index[clusters["tested"] == 0]):
@@ -237,9 +259,9 @@ def _notes(report: AssumptionReport) -> list[str]:
         )
     if report.n_outliers:
         notes.append(
-            f"The tests allow for the {counted(report.n_outliers, 'row')} removed, but cannot see "
-            "them: heavy tails that were trimmed away can pass. To see the tails, check a run "
-            "with max_outliers=0."
+            f"The tests allow for the {counted(report.n_outliers, 'row')} removed, and only that "
+            "of the tails looks at any of them. It cannot tell an extreme row of a long tail from "
+            "an outlier, so mildly heavy tails can pass."
         )
     return notes
 

@@ -1,5 +1,7 @@
 """The trimming driver and its result."""
 
+from oclust_stats.trimming._caveats import NEGLIGIBLE_KURTOSIS as NEGLIGIBLE_KURTOSIS
+from oclust_stats.trimming._caveats import untrimmed_tails as untrimmed_tails
 from oclust_stats.trimming._driver import Interrupted, oclust
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._words import describe_model as describe_model

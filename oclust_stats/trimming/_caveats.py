@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from math import isqrt
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._run import Caveat, Run
 from oclust_stats.trimming._steps import choose, first_passing
 from oclust_stats.trimming._symptoms import (
+    Departure,
     View,
     grouped_share,
     heavy_tails,
@@ -29,10 +31,13 @@ from oclust_stats.trimming._symptoms import (
     skewness,
 )
 
+if TYPE_CHECKING:
+    from oclust_stats.trimming._result import OclustResult
+
 _MUCH = 1 / 3  # of a cluster's own rows
 _STILL_EXTREME = 1e-3  # a tail p-value
 # A departure must pass a level, and also a size, since with many rows any one is significant.
-_TAILS_LEVEL, _TAILS_SIZE = 0.01, 0.03
+_TAILS_LEVEL, NEGLIGIBLE_KURTOSIS = 0.01, 0.03
 _SKEW_LEVEL, _SKEW_SIZE = 0.005, 0.02
 _OVAL_LEVEL, _OVAL_SIZE = 0.001, 1.2
 
@@ -59,6 +64,12 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
             *_rough_step(path, rule, n_outliers),
             *_partial_path(path),
         ]
+
+
+def untrimmed_tails(result: "OclustResult") -> Departure:
+    """How heavy the clusters' tails are, with the rows that a rule cut from them put back."""
+    view = View.of(result._state)
+    return heavy_tails(_least_trimmed(result._run.path, view, result.n_outliers))
 
 
 def _least_trimmed(path: Path, view: View, n_outliers: int) -> View:
@@ -149,7 +160,7 @@ def _not_gaussian(view: View, n_outliers: int) -> Iterator[Caveat]:
             f'The clusters look skewed{effect}. Try powers="auto", more clusters, or auto_oclust.'
         )
         yield Caveat("skew", text, category)
-    elif tails.pvalue < _TAILS_LEVEL and tails.size > _TAILS_SIZE:
+    elif tails.pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
         text = f'The clusters look heavy-tailed{effect}. Try family="t", or auto_oclust.'
         yield Caveat("tails", text, category)
 

@@ -55,6 +55,24 @@ def test_heavy_tails_fail():
     assert "Transform" in repr(report)
 
 
+def test_tails_that_the_kl_rule_cut_off_are_seen():
+    def checks(seed, df):
+        X = gaussian_clusters([150] * 2, 4, df=df, rng=seed).data
+        result = ocs.oclust(X, 2, subsets="fast")
+        return ocs.check_assumptions(result, max_rows=20).checks.loc["tails", "status"]
+
+    assert [checks(seed, 10) for seed in range(6)].count("fails") >= 5
+    assert [checks(seed, None) for seed in range(6)] == ["ok"] * 6
+
+
+def test_the_excess_is_mardias_kurtosis():
+    X = np.random.default_rng(0).uniform(size=(4000, 3))  # no row is extreme, and the excess is low
+    centred = X - X.mean(axis=0)
+    distances = np.sum(centred @ np.linalg.inv(np.cov(X.T, ddof=0)) * centred, axis=1)
+    excess = ocs.check_assumptions(run(X, 1), max_rows=20).tails.loc[0, "excess"]
+    assert excess == pytest.approx(np.mean(distances**2) / 15 - 1, abs=0.002)
+
+
 def test_a_far_row_fails_until_it_is_removed():
     sample = gaussian_clusters([150] * 2, 2, rng=0)
     X, _ = add_far_outliers(sample.data, sample.labels, 1, distance=7, rng=0)

@@ -23,6 +23,8 @@ CELLS = [
     ("Gaussian", 50, 13, 0.2),
     ("Gaussian, 7% noise", 150, 4, "kl"),
     ("Gaussian, overlapping", 150, 2, 0.0),
+    ("t, 10 df", 150, 2, "kl"),
+    ("t, 10 df", 150, 4, "kl"),
     ("t, 4 df", 150, 4, 0.0),
     ("t, 4 df", 150, 4, "kl"),
     ("Skewed", 150, 4, 0.0),
@@ -35,7 +37,7 @@ def draw(kind, n, p, seed):
         [n] * 3,
         p,
         separation=3.5 if "overlapping" in kind else 10,
-        df=4 if kind.startswith("t") else None,
+        df=int(kind.split()[1]) if kind.startswith("t") else None,
         rng=seed,
     )
     if kind == "Skewed":  # independent gamma variables of skewness 1, in place of normal ones
@@ -49,11 +51,12 @@ def draw(kind, n, p, seed):
 
 def outcomes(kind, n, p, removed, seed):
     X = draw(kind, n, p, seed)
-    count = round(len(X) * (0.15 if removed == "kl" else removed))
-    result = ocs.oclust(X, 3, max_outliers=count, subsets="fast", progress=False)
+    count = None if removed == "kl" else round(len(X) * removed)
+    result = ocs.oclust(X, 3, max_outliers=count, progress=False)
     result = result if removed == "kl" else result.select(count)
     status = ocs.check_assumptions(result).checks["status"]
-    return result.n_outliers, status["normality"] == "fails", status["reference"] == "fails"
+    fails = status[["normality", "reference", "tails"]] == "fails"
+    return result.n_outliers, *fails, fails.any()
 
 
 def print_times():
@@ -76,7 +79,8 @@ def main():
     if options.times:
         return print_times()
 
-    print_header("Clusters", "n_g", "p", "Trimming", "Mean removed", "Normality", "Fit of y")
+    checks = ["Normality", "Fit of y", "Tails", "Any of them"]
+    print_header("Clusters", "n_g", "p", "Trimming", "Mean removed", *checks)
     seeds = range(options.seed, options.seed + options.samples)
     for kind, n, p, removed in CELLS:
         count, *rates = np.mean([outcomes(kind, n, p, removed, seed) for seed in seeds], axis=0)
