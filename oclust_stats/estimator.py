@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from oclust_stats._em import model_named
+from oclust_stats._em import FACTOR_STRUCTURES, model_named
 from oclust_stats._inputs import (
+    DROPPED,
     MODEL_NAMES,
     Table,
     as_pandas,
@@ -66,6 +67,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
         for it, or a cluster collapses, the model with the most parameters that has a fit is used.
         A column that is a linear combination of earlier ones is left out, also for new rows.
         With any other value such tables are refused, as :func:`oclust` refuses them.
+    family : {"gaussian", "t", "auto"}, default "gaussian"
+    powers : None, "auto", "log" or dict, optional
+    prior : None, "auto" or float, optional
+    n_factors : int, sequence of int or "auto", optional
     gross : "auto", None or sequence of int, default "auto"
     rule : {"kl", "kuiper", "sequential"}, default "kl"
     reference : {"beta", "exact"}, default "beta"
@@ -74,7 +79,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
     batch : int or "auto", default "auto"
     init : {"auto", "ward", "kmeans"} or array_like, default "auto"
     standardize : bool, default True
-    missing : {"raise", "drop"}, default "raise"
+    missing : {"raise", "drop", "fit"}, default "raise"
         With "drop", a row with a missing value gets the label -2 and the score NaN.
     random_state : int, RandomState, Generator or None, default 0
         The ``rng`` of :func:`oclust`. None draws a seed from numpy's global state.
@@ -109,6 +114,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
         *,
         max_outliers: int | None = None,
         covariance: Any = None,
+        family: str = "gaussian",
+        powers: Any = None,
+        prior: float | str | None = None,
+        n_factors: Any = None,
         gross: Any = "auto",
         rule: str = "kl",
         reference: str = "beta",
@@ -125,6 +134,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
         self.n_clusters = n_clusters
         self.max_outliers = max_outliers
         self.covariance = covariance
+        self.family = family
+        self.powers = powers
+        self.prior = prior
+        self.n_factors = n_factors
         self.gross = gross
         self.rule = rule
         self.reference = reference
@@ -188,8 +201,8 @@ class OCLUST(ClusterMixin, BaseEstimator):
         It is not the mean of ``score_samples``. With ``missing="drop"``, complete rows are scored.
         """
         check_is_fitted(self, "result_")
-        X = self._checked(X, reset=False)
-        mixture, fitted = self.result_.mixture, self.result_.data.dropna().to_numpy()
+        X, mixture = self._checked(X, reset=False), self.result_.mixture
+        fitted = self.result_.data.to_numpy()[self.labels_ != DROPPED]
         columns = self._all_columns or mixture.columns
         rows = self._read(X, columns).values
         if len(rows) == 0:
@@ -202,7 +215,7 @@ class OCLUST(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.allow_nan = self.missing in ("drop", "fit")
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -246,7 +259,9 @@ class OCLUST(ClusterMixin, BaseEstimator):
 
     def _independent_columns(self, X: Any) -> Any:
         """``X`` without the columns that earlier ones determine, which add nothing to a fit."""
-        table = read_table(X, missing=self.missing)
+        table = read_table(X, missing=self.missing, may_fit_gaps=True)
+        if self.prior is not None or self.n_factors is not None or np.isnan(table.values).any():
+            return X  # a floor bears such columns, and in a row with gaps they do add something
         try:
             check_columns(table)
         except InputError:
@@ -302,11 +317,11 @@ def _outlier_log_density(fitted: Floats, rows: Floats) -> Floats:
 
     It depends on the table alone, so every model that is fitted to it has the same one.
     """
-    low, first, median, third, high = np.quantile(fitted, [0, 0.25, 0.5, 0.75, 1], axis=0)
-    inside = ((rows >= low) & (rows <= high)).all(axis=1)
-    uniform = np.where(inside, -np.log(high - low).sum(), -np.inf)
+    low, first, median, third, high = np.nanquantile(fitted, [0, 0.25, 0.5, 0.75, 1], axis=0)
+    outside = ((rows < low) | (rows > high)).any(axis=1)
+    uniform = np.where(outside, -np.inf, -(~np.isnan(rows) @ np.log(high - low)))
     scale = np.where(third > first, third - first, high - low)
-    cauchy = (np.log(scale / np.pi) - 2 * np.log(np.hypot(scale, rows - median))).sum(axis=1)
+    cauchy = np.nansum(np.log(scale / np.pi) - 2 * np.log(np.hypot(scale, rows - median)), axis=1)
     return np.logaddexp(uniform, cauchy) - np.log(2)
 
 
@@ -317,8 +332,9 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
     except (TooFewRowsError, CollapseError) as error:
         refusal = error
     size = read_cluster_counts(options["n_clusters"])[0]
-    p = len(read_table(X, missing=options["missing"]).columns)
-    simpler = [name for name in MODEL_NAMES if name != "VVV"]
+    p = len(read_table(X, missing=options["missing"], may_fit_gaps=True).columns)
+    names = MODEL_NAMES if options["n_factors"] is None else FACTOR_STRUCTURES
+    simpler = [name for name in names if name != "VVV"]
     for name in sorted(simpler, key=lambda name: -model_named(name).n_parameters(size, p)):
         try:
             result = oclust(X, covariance=name, **options)
@@ -334,5 +350,5 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
             stacklevel=3,
         )
         return result
-    refusal.add_note("None of the 13 simpler covariance models has a fit either.")
+    refusal.add_note(f"None of the {len(simpler)} simpler covariance models has a fit either.")
     raise refusal

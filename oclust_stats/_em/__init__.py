@@ -2,7 +2,8 @@
 
 from oclust_stats._em._components import (
     LOG_2PI,
-    Components,
+    Collapsed,
+    FullComponents,
     Moments,
     assign,
     empty_moments,
@@ -10,19 +11,32 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
-from oclust_stats._em._estep import Memberships, memberships, weighted_sums
-from oclust_stats._em._iteration import (
-    CALL_WORK,
+from oclust_stats._em._estep import weighted_sums
+from oclust_stats._em._factors import FactorComponents
+from oclust_stats._em._fitting import (
     MAX_ITERATIONS,
     TOLERANCE,
-    Collapsed,
     Solution,
-    iteration_work,
+    components_from_labels,
+    memberships,
     run_em,
+    settle,
 )
-from oclust_stats._em._labelled import components_from_labels, labelled_moments
+from oclust_stats._em._gaps import observed_cells
+from oclust_stats._em._iteration import CALL_WORK, iteration_work
+from oclust_stats._em._labelled import labelled_moments
 from oclust_stats._em._law import ClusterLaw, Reference
-from oclust_stats._em._models import Model, model_named, models_that_fit, read_models
+from oclust_stats._em._memberships import Memberships
+from oclust_stats._em._models import (
+    FACTOR_STRUCTURES,
+    Components,
+    Model,
+    model_named,
+    models_for_table,
+    models_that_fit,
+    most_factors,
+    read_models,
+)
 from oclust_stats._em._mstep import (
     diagonalise,
     fit_common_axes,
@@ -32,18 +46,25 @@ from oclust_stats._em._mstep import (
 )
 from oclust_stats._em._rows import Rows, arrange, neighbour_order
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
+from oclust_stats._em._tails import FIRST_DEGREES, LEAST_DEGREES, MOST_DEGREES, degree_terms
 
 __all__ = [
     "CALL_WORK",
     "EQUAL",
+    "FACTOR_STRUCTURES",
+    "FIRST_DEGREES",
     "IDENTITY",
+    "LEAST_DEGREES",
     "LOG_2PI",
     "MAX_ITERATIONS",
+    "MOST_DEGREES",
     "TOLERANCE",
     "VARIABLE",
     "ClusterLaw",
     "Collapsed",
     "Components",
+    "FactorComponents",
+    "FullComponents",
     "Memberships",
     "Model",
     "Moments",
@@ -54,6 +75,7 @@ __all__ = [
     "arrange",
     "assign",
     "components_from_labels",
+    "degree_terms",
     "diagonalise",
     "empty_moments",
     "fit_common_axes",
@@ -63,12 +85,16 @@ __all__ = [
     "maximise",
     "memberships",
     "model_named",
+    "models_for_table",
     "models_that_fit",
+    "most_factors",
     "neighbour_order",
+    "observed_cells",
     "read_models",
     "rotate_scatters",
     "run_em",
     "sandwich",
+    "settle",
     "weighted_sums",
     "whiten",
     "whiteners",

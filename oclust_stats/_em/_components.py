@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from oclust_stats._compile import kernel
+from oclust_stats._em._gaps import fill_residuals
+from oclust_stats._em._tails import log_peak_ratio
 from oclust_stats._typing import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))
-_STORED = ("sizes", "means", "axes", "spectra", "noise")
+_STORED = ("sizes", "means", "axes", "spectra", "noise", "tails", "prior", "prior_scatters")
 
 
-class Components(NamedTuple):
+class Collapsed(Exception):
+    """A component lost its rows or became singular."""
+
+
+class FullComponents(NamedTuple):
     """Σ_g = axes[g]' diag(spectra[g]) axes[g]; the weights are the sizes over their total."""
 
     sizes: Floats  # (G,)
@@ -19,17 +25,25 @@ class Components(NamedTuple):
     axes: Floats  # (G, p, p), one eigenvector a row
     spectra: Floats  # (G, p)
     noise: Floats  # the size and the log-density of a uniform component; size 0 means none
+    tails: Floats = np.zeros(1)  # η = 1/ν of t clusters, whose Σ_g is a scale matrix
+    prior: Floats = np.zeros(2)  # each cluster's pseudo-rows, and the constant of their penalty
+    prior_scatters: Floats = np.zeros((0, 0, 0))  # (G, p, p) theirs, with the floor for rounding
 
     @classmethod
-    def from_state(cls, state: dict[str, Floats]) -> "Components":
+    def from_state(cls, state: dict[str, Floats]) -> "FullComponents":
         """Copies, since a loaded array may be read-only and the kernels' types are writable."""
-        return cls(*(np.array(state[name]) for name in _STORED))
+        return cls(**{name: np.array(state[name]) for name in _STORED if name in state})
 
     def to_state(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in _STORED}
 
     @property
+    def eta(self) -> float:
+        return float(self.tails[0])
+
+    @property
     def covariances(self) -> Floats:
+        """The matrices Σ_g."""
         product = (self.axes.transpose(0, 2, 1) * self.spectra[:, None, :]) @ self.axes
         return (product + product.transpose(0, 2, 1)) / 2
 
@@ -37,26 +51,63 @@ class Components(NamedTuple):
     def log_determinants(self) -> Floats:
         return np.log(self.spectra).sum(axis=1)
 
-    def copy(self) -> "Components":
-        return Components(*[part.copy() for part in self])
+    def copy(self) -> "FullComponents":
+        return FullComponents(*[part.copy() for part in self])
 
-    def largest_first(self) -> "Components":
+    def largest_first(self) -> "FullComponents":
         """So that the components' numbers do not depend on chance."""
         order = np.argsort(-self.sizes, kind="stable")
-        return Components(
-            self.sizes[order], self.means[order], self.axes[order], self.spectra[order], self.noise
+        return self._replace(
+            sizes=self.sizes[order],
+            means=self.means[order],
+            axes=self.axes[order],
+            spectra=self.spectra[order],
+            prior_scatters=self.prior_scatters[order[: len(self.prior_scatters)]],
         )
 
-    def without_noise(self) -> "Components":
+    def without_noise(self) -> "FullComponents":
         return self._replace(noise=np.zeros(2))
 
+    def precision(self, g: int) -> Floats:
+        return (self.axes[g].T / self.spectra[g]) @ self.axes[g]
+
     def squared_distances(self, values: Floats) -> Floats:
-        """Squared Mahalanobis distances, one column a component."""
+        """Squared Mahalanobis distances over each row's observed cells, one column a component."""
+        return self.distances_and_terms(values, terms=False)[0]
+
+    def distances_and_terms(self, values: Floats, *, terms: bool = True) -> tuple[Floats, Floats]:
+        """The squared distances, and log π_g f_g(x) if ``terms``."""
+        missing = np.isnan(values).sum(axis=1)
         distances = np.empty((len(values), len(self.sizes)))
+        log_determinants = self.log_determinants + np.zeros(
+            (len(values) if missing.any() else 1, 1)
+        )
         for g, whitener in enumerate(whiteners(self)):
-            whitened = (values - self.means[g]) @ whitener.T
+            residuals = values - self.means[g]
+            if missing.any():
+                log_determinants[:, g] -= fill_residuals(residuals, whitener)
+            whitened = residuals @ whitener.T
             distances[:, g] = np.einsum("ij,ij->i", whitened, whitened)
-        return distances
+        if not terms:
+            return distances, distances
+        n_observed = (values.shape[1] - missing)[:, None]
+        densities = log_density(distances, log_determinants, n_observed, self.eta)
+        return distances, densities + np.log(self.sizes / self.sizes.sum())
+
+    def filled(self, values: Floats, g: int) -> Floats:
+        """The rows with each gap at its conditional mean in cluster g."""
+        residuals = values - self.means[g]
+        fill_residuals(residuals, whiteners(self)[g])
+        return residuals + self.means[g]
+
+
+def log_density(distances: Floats, log_determinants: Floats, p: np.ndarray, eta: float) -> Floats:
+    """Of a Gaussian, or of a t with 1/η degrees of freedom, in p columns."""
+    peaks = -(log_determinants + p * LOG_2PI) / 2
+    if eta == 0:
+        return peaks - distances / 2
+    ratios = np.array([log_peak_ratio(eta, float(k)) for k in range(p.max(initial=0) + 1)])
+    return peaks + ratios[p] - (1 / eta + p) / 2 * np.log1p(eta * distances)
 
 
 class Moments(NamedTuple):
@@ -65,17 +116,19 @@ class Moments(NamedTuple):
     sizes: Floats  # (G,)
     means: Floats  # (G, p)
     scatters: Floats  # (G, p, p), about the means, not divided by the sizes
-    flat: Floats  # ends with the size of the uniform component
+    flat: Floats  # ends with the next η and the size of the uniform component
+    heavy: Floats  # for t clusters: each one's Σ τw, then ν's score, curvature and information
 
 
 def empty_moments(n_clusters: int, p: int) -> Moments:
-    flat = np.zeros(n_clusters * (1 + p + p * p) + 1)
+    flat = np.zeros(n_clusters * (1 + p + p * p) + 2)
     split = n_clusters * (1 + p)
     return Moments(
         flat[:n_clusters],
         flat[n_clusters:split].reshape((n_clusters, p)),
-        flat[split:-1].reshape((n_clusters, p, p)),
+        flat[split:-2].reshape((n_clusters, p, p)),
         flat,
+        np.zeros(n_clusters + 3),
     )
 
 
@@ -88,7 +141,7 @@ def assign(target: Floats, source: Floats) -> None:
 
 
 @kernel
-def whiteners(components: Components) -> Floats:
+def whiteners(components: FullComponents) -> Floats:
     """Matrices A_g such that A_g (x - μ_g) is standard normal."""
     n_clusters, p = components.spectra.shape
     result = np.empty((n_clusters, p, p))

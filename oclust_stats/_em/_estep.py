@@ -1,79 +1,62 @@
-"""The E-step, a block of rows at a time, over the components within reach of the block."""
+"""The E-step, a block of rows at a time, over the components within reach of the block.
+
+``tails`` is None for Gaussian clusters and ``gaps`` for a complete table. numba then compiles none
+of the code for them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._em._components import LOG_2PI, Components, Moments, empty_moments, whiteners
+from oclust_stats._em._components import LOG_2PI, FullComponents, Moments, empty_moments, whiteners
+from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
 from oclust_stats._em._rows import LANES, Blocks, Rows
+from oclust_stats._em._tails import degree_terms, log_of_large, log_peak_ratio, next_eta
 from oclust_stats._typing import Floats, Ints
 
 # A term below exp(-REACH) times a row's largest is as small as the rounding in that one.
 REACH = 30.0
-# Memberships lists responsibilities above this; the rest enter y only at second order.
-LISTED = 1e-5
 
 
-class Memberships(NamedTuple):
-    """The responsibilities of the kept rows, as a compressed sparse row matrix."""
-
-    rows: Ints  # their numbers, in no useful order
-    labels: Ints  # -1 where the uniform component is the likeliest
-    log_densities: Floats
-    starts: Ints  # row i holds the entries starts[i]:starts[i + 1]
-    clusters: Ints
-    responsibilities: Floats
-
-    def in_row_order(self, by_member: np.ndarray) -> np.ndarray:
-        """One value for each member, sorted by the rows' numbers."""
-        return by_member[np.argsort(self.rows)]
-
-    def labels_of(self, n: int) -> Ints:
-        """A label for each of n rows, with -1 for those that are not kept."""
-        labels = np.full(n, -1)
-        labels[self.rows] = self.labels
-        return labels
-
-    def classification_gap(self) -> float:
-        """The log-likelihood minus the complete-data one, for a fit with no uniform component."""
-        return float(-np.log(np.maximum.reduceat(self.responsibilities, self.starts[:-1])).sum())
-
-    def ambiguity(self) -> float:
-        """The same among the clusters alone, over the rows that are in a cluster."""
-        padded, inside = np.append(self.responsibilities, 0.0), self.labels >= 0
-        largest = np.maximum.reduceat(padded, self.starts[:-1])[inside]
-        return float(np.log(np.add.reduceat(padded, self.starts[:-1])[inside] / largest).sum())
-
-
-class _Block(NamedTuple):
+class Block(NamedTuple):
     """What the E-step knows of the components, and its working space for one block."""
 
     whiteners: Floats
-    peaks: Floats  # log π_g φ_g(μ_g); the last is that of the uniform component
+    peaks: Floats  # log π_g φ_g(μ_g); then the uniform term, and its log-density for a column
     across: Floats  # the whiteners, means and peaks with the component last, to vectorise over
     bounds: Floats
     active: Ints
     terms: Floats  # (G, LANES) for the active components
-    largest: Floats
-    totals: Floats
-    noise: Floats
-    centred: Floats  # (p, LANES)
-    lane: Floats
+    distances: Floats  # (G, LANES) likewise
+    depths: Floats  # (G, LANES) log(1 + d/ν)
+    centred: Floats  # (G, p, LANES)
+    lanes: Floats  # a value for each row, in the rows named below
+    by_cells: Floats  # (p + 1, 5) by a t row's cells: the peak ratio, degree_terms, log(1 + p/ν)
+
+
+LARGEST, TOTAL, NOISE, CELLS, _RATIO, _SCRATCH = range(6)
+
+
+def special_parts(rows: Rows, components: FullComponents) -> tuple[Floats | None, Gaps | None]:
+    """The kernels' ``tails`` and ``gaps``."""
+    tails = components.tails if components.tails[0] > 0 else None
+    return tails, working_space(rows.patterns, *components.means.shape)
 
 
 @kernel
-def _new_block(components: Components) -> _Block:
+def new_block(components: FullComponents, tails: Floats | None, gaps: Gaps | None) -> Block:
     n_clusters, p = components.means.shape
     total = components.noise[0]
     for g in range(n_clusters):
         total += components.sizes[g]
-    peaks = np.empty(n_clusters + 1)
+    peaks = np.empty(n_clusters + 2)
     for g in range(n_clusters):
         peaks[g] = np.log(components.sizes[g] / total) - p * LOG_2PI / 2
         for a in range(p):
             peaks[g] -= np.log(components.spectra[g, a]) / 2
     peaks[n_clusters] = np.log(components.noise[0] / total) + components.noise[1]
+    peaks[n_clusters + 1] = components.noise[1] / p
     frames, across = whiteners(components), np.empty((p + 1, p + 1, n_clusters))
     for g in range(n_clusters):
         across[p, p, g] = peaks[g]
@@ -81,18 +64,29 @@ def _new_block(components: Components) -> _Block:
             across[p, b, g] = components.means[g, b]
             for a in range(p):
                 across[a, b, g] = frames[g, a, b]
-    return _Block(
+    lanes, by_cells = np.empty((6, LANES)), np.empty((p + 1, 5))
+    if tails is not None:
+        for cells in range(p if gaps is None else 0, p + 1):
+            by_cells[cells, 0] = log_peak_ratio(tails[0], float(cells))
+            constants = degree_terms(tails[0], float(cells))
+            by_cells[cells, 1], by_cells[cells, 2], by_cells[cells, 3] = constants
+            by_cells[cells, 4] = np.log1p(tails[0] * cells)
+        for i in range(LANES):
+            lanes[CELLS, i], lanes[_RATIO, i] = p, by_cells[p, 0]
+    if gaps is not None:
+        reset_gaps(gaps, frames)
+    return Block(
         frames,
         peaks,
         across,
         np.empty((4, n_clusters)),
         np.empty(n_clusters, np.int64),
         np.empty((n_clusters, LANES)),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty((p, LANES)),
-        np.empty(LANES),
+        np.empty((n_clusters, LANES)),
+        np.empty((n_clusters, LANES)),
+        np.empty((n_clusters, p, LANES)),
+        lanes,
+        by_cells,
     )
 
 
@@ -134,17 +128,37 @@ def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds
 
 
 @kernel
-def _evaluate_block(blocks: Blocks, index: int, means: Floats, block: _Block) -> int:
+def evaluate_block(
+    blocks: Blocks, index: int, means: Floats, block: Block, tails: Floats | None, gaps: Gaps | None
+) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
     n_clusters, p = means.shape
     points = blocks.points
-    frames, peaks, across, bounds, active, terms, largest, totals, noise, centred, lane = block
+    frames, peaks, across, bounds, active, terms, distances, depths, centred, lanes, by_cells = (
+        block
+    )
 
     nearest = _bound_components(blocks.centres[index], blocks.half_widths[index], across, bounds)
-    uniform = peaks[n_clusters]
+    least = peaks[n_clusters]
     for i in range(LANES):
-        largest[i] = uniform
-    n_active, least = 0, uniform
+        lanes[NOISE, i] = least
+    if tails is not None:
+        for g in range(n_clusters):
+            depth = log_of_large(1 + 2 * (peaks[g] - bounds[0, g]) * tails[0])
+            bounds[0, g] = peaks[g] + by_cells[p, 0] - (1 / tails[0] + p) / 2 * depth
+    if gaps is not None:
+        of_slot, starts, _, _, log_widths = gaps.patterns
+        for g in range(n_clusters):
+            bounds[0, g] = np.inf  # a row with a gap is in no box
+        for i in range(LANES):
+            pattern = of_slot[index * LANES + i]
+            m = starts[pattern + 1] - starts[pattern]
+            lanes[NOISE, i] += log_widths[pattern] - m * peaks[n_clusters + 1]
+            lanes[CELLS, i], lanes[_RATIO, i] = p - m, by_cells[p - m, 0]
+    for i in range(LANES):
+        lanes[LARGEST, i] = lanes[NOISE, i]
+
+    k = 0
     for turn in range(n_clusters):
         g = nearest if turn == 0 else turn - (turn <= nearest)
         if bounds[0, g] + REACH < least:
@@ -152,103 +166,157 @@ def _evaluate_block(blocks: Blocks, index: int, means: Floats, block: _Block) ->
         for b in range(p):
             mean = means[g, b]
             for i in range(LANES):
-                centred[b, i] = points[index, b, i] - mean
+                centred[k, b, i] = points[index, b, i] - mean
         peak = peaks[g]
         for i in range(LANES):
-            terms[n_active, i] = peak
+            terms[k, i], distances[k, i] = peak, 0.0
+        if gaps is not None:
+            fill_block(gaps, index * LANES, g, centred[k], terms[k])
         for a in range(p):
             for i in range(LANES):
-                lane[i] = 0.0
+                lanes[_SCRATCH, i] = 0.0
             for b in range(p):
                 entry = frames[g, a, b]
                 if entry != 0:
                     for i in range(LANES):
-                        lane[i] += entry * centred[b, i]
+                        lanes[_SCRATCH, i] += entry * centred[k, b, i]
             for i in range(LANES):
-                terms[n_active, i] -= 0.5 * lane[i] * lane[i]
+                distances[k, i] += lanes[_SCRATCH, i] * lanes[_SCRATCH, i]
+        if tails is None:
+            for i in range(LANES):
+                terms[k, i] -= 0.5 * distances[k, i]
+        else:
+            eta = tails[0]
+            for i in range(LANES):
+                depths[k, i] = log_of_large(1 + eta * distances[k, i])
+            for i in range(LANES):
+                terms[k, i] += lanes[_RATIO, i] - (1 / eta + lanes[CELLS, i]) / 2 * depths[k, i]
         reached = raised = 0
         for i in range(LANES):
-            reached += terms[n_active, i] + REACH >= largest[i]
-            raised += terms[n_active, i] > largest[i]
-            largest[i] = max(largest[i], terms[n_active, i])
+            reached += terms[k, i] + REACH >= lanes[LARGEST, i]
+            raised += terms[k, i] > lanes[LARGEST, i]
+            lanes[LARGEST, i] = max(lanes[LARGEST, i], terms[k, i])
         if raised > 0:
-            least = largest[0]
+            least = lanes[LARGEST, 0]
             for i in range(LANES):
-                least = min(least, largest[i])
+                least = min(least, lanes[LARGEST, i])
         if reached > 0:
-            active[n_active] = g
-            n_active += 1
+            active[k] = g
+            k += 1
 
     for i in range(LANES):
-        noise[i] = totals[i] = _exp_within_reach(uniform - largest[i])
-    for k in range(n_active):
+        lanes[NOISE, i] = lanes[TOTAL, i] = _exp_within_reach(lanes[NOISE, i] - lanes[LARGEST, i])
+    for m in range(k):
         for i in range(LANES):
-            terms[k, i] = _exp_within_reach(terms[k, i] - largest[i])
-            totals[i] += terms[k, i]
-    return n_active
+            terms[m, i] = _exp_within_reach(terms[m, i] - lanes[LARGEST, i])
+            lanes[TOTAL, i] += terms[m, i]
+    return k
+
+
+@kernel
+def _weigh_by_distance(block: Block, k: int, eta: float, sums: Floats) -> float:
+    """Turn each τ into τw, add to the sums that depend on w, and return Σ τw."""
+    terms, distances, depths, lanes = block.terms, block.distances, block.depths, block.lanes
+    total = score = curvature = 0.0
+    for i in range(LANES):
+        width = 1 + eta * lanes[CELLS, i]
+        weight = width / (1 + eta * distances[k, i])
+        score += terms[k, i] * (1 - depths[k, i] - weight)
+        curvature += terms[k, i] * (1 - weight) ** 2 / width
+        terms[k, i] *= weight
+        total += terms[k, i]
+    sums[-3] += score / 2
+    sums[-2] -= curvature * eta / 2
+    return total
 
 
 @kernel
 def accumulate(
-    blocks: Blocks, first: int, last: int, components: Components, sums: Moments
+    blocks: Blocks,
+    first: int,
+    last: int,
+    components: FullComponents,
+    sums: Moments,
+    tails: Floats | None,
+    gaps: Gaps | None,
 ) -> float:
     """Add blocks ``first:last`` to ``sums``, about the current means; return their loglik."""
-    means, points = components.means, blocks.points
-    p = means.shape[1]
-    block = _new_block(components)
-    _, _, _, _, active, terms, largest, totals, noise, centred, lane = block
-    sizes, firsts, seconds, flat = sums
+    p = components.means.shape[1]
+    block = new_block(components, tails, gaps)
+    _, _, _, _, active, terms, _, _, centred, lanes, by_cells = block
+    sizes, firsts, seconds, flat, heavy = sums
     kept = blocks.kept.reshape((-1, LANES))
     loglik = 0.0
     for index in range(first, last):
-        n_active = _evaluate_block(blocks, index, means, block)
+        n_active = evaluate_block(blocks, index, components.means, block, tails, gaps)
         subtotal, product, noise_size = 0.0, 1.0, 0.0
         for i in range(LANES):
-            subtotal += kept[index, i] * largest[i]
-            product *= 1 + kept[index, i] * (totals[i] - 1)
-            totals[i] = kept[index, i] / totals[i]
-            noise_size += noise[i] * totals[i]
+            subtotal += kept[index, i] * lanes[LARGEST, i]
+            product *= 1 + kept[index, i] * (lanes[TOTAL, i] - 1)
+            lanes[TOTAL, i] = kept[index, i] / lanes[TOTAL, i]
+            noise_size += lanes[NOISE, i] * lanes[TOTAL, i]
         loglik += subtotal + np.log(product)
         flat[-1] += noise_size
+        if tails is not None:
+            for i in range(LANES):
+                share, cells = (
+                    kept[index, i] - lanes[NOISE, i] * lanes[TOTAL, i],
+                    int(lanes[CELLS, i]),
+                )
+                heavy[-3] += share * (by_cells[cells, 1] + by_cells[cells, 4] / 2)
+                heavy[-2] += share * by_cells[cells, 2]
+                heavy[-1] += share * by_cells[cells, 3]
         for k in range(n_active):
             g = active[k]
             size = 0.0
             for i in range(LANES):
-                terms[k, i] *= totals[i]
+                terms[k, i] *= lanes[TOTAL, i]
                 size += terms[k, i]
             sizes[g] += size
-            for a in range(p):
-                mean, total = means[g, a], 0.0
+            if gaps is not None:
+                of_slot, totals = gaps.patterns.of_slot, gaps.totals
                 for i in range(LANES):
-                    centred[a, i] = points[index, a, i] - mean
-                    lane[i] = terms[k, i] * centred[a, i]
-                    total += lane[i]
+                    totals[g, of_slot[index * LANES + i]] += terms[k, i]
+            if tails is not None:
+                heavy[g] += _weigh_by_distance(block, k, tails[0], heavy)
+            for a in range(p):
+                total = 0.0
+                for i in range(LANES):
+                    lanes[_SCRATCH, i] = terms[k, i] * centred[k, a, i]
+                    total += lanes[_SCRATCH, i]
                 firsts[g, a] += total
                 for b in range(a + 1):
                     total = 0.0
                     for i in range(LANES):
-                        total += lane[i] * centred[b, i]
+                        total += lanes[_SCRATCH, i] * centred[k, b, i]
                     seconds[g, a, b] += total
+    if gaps is not None:
+        add_conditionals(gaps, seconds)
     return loglik
 
 
-def weighted_sums(rows: Rows, components: Components) -> tuple[float, Moments]:
+def weighted_sums(
+    rows: Rows, components: FullComponents, first: int = 0, last: int | None = None
+) -> tuple[float, Moments]:
     """The log-likelihood, and each component's sums about its mean, in the lower triangles."""
-    sums = empty_moments(*components.means.shape)
-    return accumulate(rows.blocks, 0, len(rows.blocks.points), components, sums), sums
+    sums, blocks = empty_moments(*components.means.shape), rows.blocks
+    last = len(blocks.points) if last is None else min(last, len(blocks.points))
+    return accumulate(blocks, first, last, components, sums, *special_parts(rows, components)), sums
 
 
 @kernel
-def centre_sums(means: Floats, sums: Moments, variance_floor: Floats) -> bool:
-    """Turn what ``accumulate`` summed about ``means`` into means and scatter matrices.
+def centre_sums(means: Floats, sums: Moments, variance_floor: Floats, tails: Floats | None) -> bool:
+    """Turn what ``accumulate`` summed about ``means`` into means, scatter matrices and the next η.
 
     Return False if a mean moved so far that its scatter is lost to cancellation.
     """
     accurate = True
     n_clusters, p = means.shape
-    sizes, firsts, seconds, _ = sums
+    sizes, firsts, seconds, flat, heavy = sums
+    if tails is not None:
+        flat[-2] = next_eta(tails[0], heavy[-3], heavy[-2], heavy[-1])
     for g in range(n_clusters):
-        size = max(sizes[g], 1e-300)
+        size = max(sizes[g] if tails is None else heavy[g], 1e-300)
         for a in range(p):
             for b in range(a + 1):
                 seconds[g, a, b] -= firsts[g, a] * firsts[g, b] / size
@@ -261,53 +329,3 @@ def centre_sums(means: Floats, sums: Moments, variance_floor: Floats) -> bool:
         for a in range(p):
             firsts[g, a] = means[g, a] + firsts[g, a] / size
     return accurate
-
-
-@kernel
-def _list_memberships(blocks: Blocks, order: Ints, components: Components, out: Memberships) -> int:
-    """Fill ``out`` as far as it has room; return the number of entries that it needs."""
-    numbers, labels, log_densities, starts, clusters, responsibilities = out
-    block = _new_block(components)
-    _, _, _, _, active, terms, largest, totals, noise, _, _ = block
-    kept = blocks.kept
-    row = entry = starts[0] = 0
-    for index in range(len(blocks.points)):
-        n_active = _evaluate_block(blocks, index, components.means, block)
-        for i in range(LANES):
-            if kept[index * LANES + i] == 0:
-                continue
-            label, best = -1, noise[i]
-            for k in range(n_active):
-                if terms[k, i] > best:
-                    label, best = active[k], terms[k, i]
-                if terms[k, i] > LISTED * totals[i]:
-                    if entry < len(clusters):
-                        clusters[entry] = active[k]
-                        responsibilities[entry] = terms[k, i] / totals[i]
-                    entry += 1
-            numbers[row] = order[index * LANES + i]
-            labels[row] = label
-            log_densities[row] = largest[i] + np.log(totals[i])
-            row += 1
-            starts[row] = entry
-    return entry
-
-
-def memberships(rows: Rows, components: Components) -> Memberships:
-    n = rows.n_kept
-    room = n * min(len(components.sizes), 5)
-    while True:
-        out = Memberships(
-            np.empty(n, np.int64),
-            np.empty(n, np.int64),
-            np.empty(n),
-            np.empty(n + 1, np.int64),
-            np.empty(room, np.int64),
-            np.empty(room),
-        )
-        needed = _list_memberships(rows.blocks, rows.order, components, out)
-        if needed <= room:
-            return out._replace(
-                clusters=out.clusters[:needed], responsibilities=out.responsibilities[:needed]
-            )
-        room = needed

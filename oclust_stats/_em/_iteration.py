@@ -10,7 +10,8 @@ import numpy as np
 
 from oclust_stats._compile import kernel
 from oclust_stats._em._components import (
-    Components,
+    Collapsed,
+    FullComponents,
     Moments,
     assign,
     empty_moments,
@@ -18,16 +19,15 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
-from oclust_stats._em._estep import accumulate, centre_sums
-from oclust_stats._em._models import Model
+from oclust_stats._em._estep import accumulate, centre_sums, special_parts, weighted_sums
+from oclust_stats._em._gaps import Gaps
 from oclust_stats._em._mstep import maximise
+from oclust_stats._em._prior import penalty
 from oclust_stats._em._rows import Blocks, Rows
 from oclust_stats._em._structure import Structure
 from oclust_stats._parallel import map_threads
 from oclust_stats._typing import Floats
 
-TOLERANCE = 1e-12
-MAX_ITERATIONS = 5000
 _MEMORY = 10
 _PLAIN_ITERATIONS = 200
 # In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
@@ -40,21 +40,6 @@ _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapse
 _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
 
 
-class Collapsed(Exception):
-    """A component lost its rows or became singular."""
-
-
-class Solution(NamedTuple):
-    """Where EM stopped. ``moments`` and ``loglik`` are those of ``components``."""
-
-    model: Model
-    components: Components
-    moments: Moments
-    loglik: float
-    n_iterations: int
-    converged: bool
-
-
 class _State(NamedTuple):
     given: Moments  # what the current components were fitted to
     found: Moments  # what the E-step made of them
@@ -65,7 +50,7 @@ class _State(NamedTuple):
     scalars: Floats
 
 
-def _new_state(components: Components) -> _State:
+def _new_state(components: FullComponents) -> _State:
     n_clusters, p = components.means.shape
     given = empty_moments(n_clusters, p)
     scalars = np.zeros(8)
@@ -102,7 +87,10 @@ def _residual(given: Moments, found: Moments, frames: Floats, out: Floats) -> fl
             for b in range(p):
                 out[at] = whitened[a, b] / (np.sqrt(2.0) * root)
                 at += 1
-    out[at] = (found.flat[-1] - given.flat[-1]) / np.sqrt(max(given.flat[-1], 1.0))
+    eta = max(found.flat[-2], given.flat[-2], 1e-3)
+    information = max(found.heavy[-1], given.heavy[-1])  # in ν, from the last E-step
+    out[at] = (found.flat[-2] - given.flat[-2]) * np.sqrt(information) / eta**2
+    out[at + 1] = (found.flat[-1] - given.flat[-1]) / np.sqrt(max(given.flat[-1], 1.0))
     gain = 0.0
     for i in range(len(out)):
         gain += out[i] * out[i] / 2
@@ -139,13 +127,16 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
 
 
 @kernel
-def _copied(source: Components) -> Components:
-    return Components(
+def _copied(source: FullComponents) -> FullComponents:
+    return FullComponents(
         source.sizes.copy(),
         source.means.copy(),
         source.axes.copy(),
         source.spectra.copy(),
         source.noise.copy(),
+        source.tails.copy(),
+        source.prior,
+        source.prior_scatters,
     )
 
 
@@ -153,15 +144,16 @@ def _copied(source: Components) -> Components:
 def _advance(
     structure: Structure,
     variance_floor: Floats,
-    components: Components,
+    components: FullComponents,
     state: _State,
     loglik: float,
+    accurate: bool,
     tolerance: float,
 ) -> int:
-    """Given the E-step's sums in ``state.found``, stop or move ``components`` on."""
+    """Given the E-step's moments in ``state.found``, stop or move ``components`` on."""
     given, found, frames, images, residuals, products, scalars = state
     inner = tolerance * 1e-4  # for the M-steps that iterate
-    accurate = centre_sums(components.means, found, variance_floor)
+    loglik -= penalty(components)
     if not (accurate or scalars[_EXTRAPOLATED] or scalars[_RECENTRED]):
         assign(components.means, found.means)  # as when a sentinel has just left
         scalars[_RECENTRED] = 1
@@ -208,6 +200,7 @@ def _advance(
             assign(components.axes, trial.axes)
             assign(components.spectra, trial.spectra)
             assign(components.noise, trial.noise)
+            assign(components.tails, trial.tails)
             scalars[_EXTRAPOLATED] = 1
             return _RUNNING
         assign(given.flat, found.flat)
@@ -221,75 +214,86 @@ def _iterate(
     blocks: Blocks,
     structure: Structure,
     variance_floor: Floats,
-    components: Components,
+    components: FullComponents,
     state: _State,
     tolerance: float,
     count: int,
+    tails: Floats | None,
+    gaps: Gaps | None,
 ) -> int:
     status = _RUNNING
     for _ in range(count):
-        flat = state.found.flat
-        for i in range(len(flat)):
-            flat[i] = 0.0
+        found = state.found
+        for i in range(len(found.flat)):
+            found.flat[i] = 0.0
+        for i in range(len(found.heavy)):
+            found.heavy[i] = 0.0
         n_blocks = len(blocks.points)  # a literal 0 would compile the E-step a second time
-        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, state.found)
-        status = _advance(structure, variance_floor, components, state, loglik, tolerance)
+        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, tails, gaps)
+        accurate = centre_sums(components.means, found, variance_floor, tails)
+        status = _advance(structure, variance_floor, components, state, loglik, accurate, tolerance)
         if status != _RUNNING:
             break
     return status
 
 
-def iteration_work(rows: Rows, components: Components) -> float:
+def iteration_work(rows: Rows, n_clusters: int) -> float:
     """Roughly the multiplications in one EM iteration."""
-    n_clusters, p = components.means.shape
+    p = rows.values.shape[1]
     return n_clusters * (p + 2) ** 2 * (len(rows.blocks.kept) + 30.0 * p)
 
 
-def _sum_chunks(rows: Rows, components: Components, sums: Moments, n_jobs: int | None) -> float:
+def _expect(
+    rows: Rows, components: FullComponents, found: Moments, n_jobs: int | None
+) -> tuple[float, bool]:
     """The E-step in fixed chunks, added in a fixed order however many threads there are."""
 
-    def sum_chunk(first: int) -> tuple[float, Floats]:
-        part = empty_moments(*components.means.shape)
-        last = min(first + _CHUNK_BLOCKS, len(rows.blocks.points))
-        return accumulate(rows.blocks, first, last, components, part), part.flat
+    def sum_chunk(first: int) -> tuple[float, Moments]:
+        return weighted_sums(rows, components, first, first + _CHUNK_BLOCKS)
 
-    sums.flat[:] = loglik = 0.0
+    found.flat[:] = found.heavy[:] = loglik = 0.0
     for part_loglik, part in map_threads(
         sum_chunk, range(0, len(rows.blocks.points), _CHUNK_BLOCKS), n_jobs
     ):
         loglik += part_loglik
-        sums.flat[:] += part
-    return loglik
+        found.flat[:] += part.flat
+        found.heavy[:] += part.heavy
+    tails = components.tails if components.eta else None
+    return loglik, centre_sums(components.means, found, rows.variance_floor, tails)
 
 
-def run_em(
+def iterate(
     rows: Rows,
-    model: Model,
-    start: Components,
-    *,
-    tolerance: float = TOLERANCE,
-    max_iterations: int = MAX_ITERATIONS,
-    faithful: bool = False,
-    n_jobs: int | None = None,
-) -> Solution:
-    """Iterate until an EM step would gain less than ``tolerance``, or raise ``Collapsed``.
-
-    A start far from any maximum may pass close to a saddle, where an extrapolation can change the
-    side that EM leaves by. ``faithful`` takes plain steps first, to end where other software does.
-    """
+    structure: Structure,
+    start: FullComponents,
+    tolerance: float,
+    max_iterations: int,
+    faithful: bool,
+    n_jobs: int | None,
+) -> tuple[FullComponents, Moments, float, int, bool]:
+    """The fit, its moments and objective, the number of steps, and whether it converged."""
     components = start.copy()
-    structure, floor, state = model.structure, rows.variance_floor, _new_state(components)
+    floor, state = rows.variance_floor, _new_state(components)
     if faithful:
         state.scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
-    per_call = max(1, int(CALL_WORK / iteration_work(rows, start)))
+    per_call = max(1, int(CALL_WORK / iteration_work(rows, len(start.sizes))))
     status, done = _RUNNING, 0
     while status == _RUNNING and done < max_iterations:
         if len(rows.blocks.points) <= _CHUNK_BLOCKS:
             count = min(per_call, max_iterations - done)
-            status = _iterate(rows.blocks, structure, floor, components, state, tolerance, count)
+            status = _iterate(
+                rows.blocks,
+                structure,
+                floor,
+                components,
+                state,
+                tolerance,
+                count,
+                *special_parts(rows, components),
+            )
         else:
-            loglik = _sum_chunks(rows, components, state.found, n_jobs)
-            status = _advance(structure, floor, components, state, loglik, tolerance)
+            expected = _expect(rows, components, state.found, n_jobs)
+            status = _advance(structure, floor, components, state, *expected, tolerance)
         done = int(state.scalars[_ITERATIONS])
     if status >= 0:
         raise Collapsed
@@ -299,6 +303,5 @@ def run_em(
             state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
             if maximise(structure, state.given, floor, components, tolerance) >= 0:
                 raise Collapsed
-        loglik = _sum_chunks(rows, components, state.found, n_jobs)
-        centre_sums(components.means, state.found, floor)
-    return Solution(model, components, state.found, loglik, done, status == _CONVERGED)
+        loglik = _expect(rows, components, state.found, n_jobs)[0] - penalty(components)
+    return components, state.found, loglik, done, status == _CONVERGED

@@ -3,10 +3,10 @@
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._em._components import Components, Moments, empty_moments
-from oclust_stats._em._iteration import Collapsed
+from oclust_stats._em._components import Collapsed, FullComponents, Moments, empty_moments
 from oclust_stats._em._models import Model
 from oclust_stats._em._mstep import diagonalise, maximise
+from oclust_stats._em._prior import prior_for
 from oclust_stats._em._rows import Rows
 from oclust_stats._em._structure import EQUAL
 from oclust_stats._typing import Floats, Ints
@@ -37,27 +37,48 @@ def labelled_moments(values: Floats, labels: Ints, n_clusters: int) -> Moments:
     return moments
 
 
-def _components_for(model: Model, moments: Moments, variance_floor: Floats) -> Components:
-    """One M-step with no earlier solution to start from. Raises ``Collapsed``."""
-    n_clusters, p = moments.means.shape
+def _filled_by_cluster(values: Floats, labels: Ints, n_clusters: int) -> tuple[Floats, Floats]:
+    """The rows with each gap at its cluster's mean, and the scatter that those cells lack."""
+    filled, lacking = values.copy(), np.zeros((n_clusters, values.shape[1]))
+    missing = np.isnan(values)
+    overall = np.nanmean(values, axis=0)
+    for g in range(n_clusters):
+        own = labels == g
+        seen = np.sum(~missing[own], axis=0)
+        means = np.where(seen > 0, np.nansum(values[own], axis=0) / np.maximum(seen, 1), overall)
+        filled[own] = np.where(missing[own], means, values[own])
+        lacking[g] = missing[own].sum(axis=0)
+    inside = labels >= 0
+    within = np.diag(labelled_moments(filled, labels, n_clusters).scatters.sum(axis=0))
+    return filled, lacking * within / np.maximum(np.sum(~missing[inside], axis=0), 1)
+
+
+def full_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> FullComponents:
+    """One M-step for one label a row, with no earlier solution. Raises ``Collapsed``."""
+    labels, p = np.where(rows.kept, labels, -1), rows.values.shape[1]
+    if rows.patterns is None:
+        moments = labelled_moments(rows.values, labels, n_clusters)
+    else:
+        filled, lacking = _filled_by_cluster(rows.values, labels, n_clusters)
+        moments = labelled_moments(filled, labels, n_clusters)
+        moments.scatters[:, np.arange(p), np.arange(p)] += lacking
     axes = np.eye(p)
-    pooled = moments.scatters.sum(axis=0, keepdims=True)
     if model.structure.orientation == EQUAL:
-        diagonalise(pooled, 0, axes, 1e-13)
-    components = Components(
+        diagonalise(moments.scatters.sum(axis=0, keepdims=True), 0, axes, 1e-13)
+    moments.flat[-2] = model.first_eta
+    components = FullComponents(
         np.empty(n_clusters),
         np.empty((n_clusters, p)),
         np.tile(axes, (n_clusters, 1, 1)),
         np.ones((n_clusters, p)),
         np.zeros(2),
+        np.array([model.first_eta]),
     )
-    if maximise(model.structure, moments, variance_floor, components, 1e-6) >= 0:
+    if model.prior is not None:
+        pseudo_rows = model.pseudo_rows(n_clusters, p)
+        components = components._replace(
+            **prior_for(model.structure, pseudo_rows, moments, rows.steps)
+        )
+    if maximise(model.structure, moments, rows.variance_floor, components, 1e-6) >= 0:
         raise Collapsed
     return components
-
-
-def components_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> Components:
-    """The M-step for one label a row. Raises ``Collapsed``."""
-    labels = np.where(rows.kept, labels, -1)
-    moments = labelled_moments(rows.values, labels, n_clusters)
-    return _components_for(model, moments, rows.variance_floor)

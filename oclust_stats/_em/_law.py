@@ -1,16 +1,86 @@
-"""The law of y for a fitted mixture, under any of the 14 covariance models."""
+"""The law of y and of squared distances in clean clusters. The theory page derives each.
 
-from dataclasses import dataclass
+In every model a row's distance from the fit without it, over a divisor, is the odds W/(1 - W) of
+a beta variable, and y = loc + scale × depth, where the *depth* is -log(1 - W).
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, betaincinv, gammainccinv
 
-from oclust_stats._em._components import Components
+from oclust_stats._em._components import LOG_2PI, FullComponents
+from oclust_stats._em._depths import complete_depths
+from oclust_stats._em._factors import FactorComponents
 from oclust_stats._em._structure import EQUAL, VARIABLE, Structure
+from oclust_stats._em._tails import log_peak_ratio
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.distributions import BetaMixture, Law, LogBetaMixture, beta_law, exact_law
 
 Reference = BetaMixture | LogBetaMixture
+# Where a count is decided, and so where an approximate law is made to be right.
+_DECIDING_TAIL = 1e-4
+
+
+class ClusterLaw(ABC):
+    """For clusters of hard sizes ``sizes``. ``cells`` counts each row's observed cells."""
+
+    sizes: Ints
+    p: int
+
+    @abstractmethod
+    def _law(self, added: int = 0) -> Law:
+        """Of y. ``added`` = 1 gives each cluster's law with one row more."""
+
+    @abstractmethod
+    def _odds(
+        self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
+    ) -> tuple[Floats, Floats]:
+        """Each row's W/(1 - W), and the second shape of its W."""
+
+    def reference(self, kind: str) -> Reference:
+        """The distribution of y. Only the published model has a ``"beta"`` kind."""
+        return LogBetaMixture.from_parameters(*self._law(), self.sizes / self.sizes.sum())
+
+    def _tails(self, distances: Floats, clusters: Ints, cells: Ints | None, member: bool) -> Floats:
+        seen = self.p if cells is None else cells
+        odds, b = self._odds(distances, clusters, seen, member)
+        return betainc(b, seen / 2, 1 / (1 + odds))
+
+    def outside_tails(self, distances: Floats, clusters: Ints, cells: Ints | None = None) -> Floats:
+        """For rows not in the fit, the chance that a new row of their cluster lies as far out."""
+        return self._tails(distances, clusters, cells, member=False)
+
+    def member_tails(self, distances: Floats, clusters: Ints, cells: Ints | None = None) -> Floats:
+        """For rows in the fit, the chance that a member of their cluster lies as far out."""
+        return self._tails(distances, clusters, cells, member=True)
+
+    def depths(
+        self, distances: Floats, clusters: Ints, cells: Ints | None, *, member: bool
+    ) -> Floats:
+        """The depth of a complete row that has the same tail probability."""
+        odds, b = self._odds(distances, clusters, self.p if cells is None else cells, member)
+        if cells is None:
+            return np.log1p(odds)
+        complete_b = self._law(added=int(not member)).b[clusters]
+        return complete_depths(np.log1p(odds), cells, b, self.p, complete_b)
+
+    def differences(self, depths: Floats, clusters: Ints) -> Floats:
+        """The y of members at these depths."""
+        law = self._law()
+        return law.loc[clusters] + law.scale[clusters] * depths
+
+    def outside_differences(self, distances: Floats, cells: Ints | None = None) -> Floats:
+        """For rows not in the fit, the y that each would have as a member of each cluster."""
+        clusters = np.arange(len(self.sizes))
+        depths = self.depths(
+            distances, clusters, cells if cells is None else cells[:, None], member=False
+        )
+        return self._as_added(depths)
+
+    def _as_added(self, depths: Floats) -> Floats:
+        return self.differences(depths, np.arange(len(self.sizes)))
 
 
 def _shape_leverage(
@@ -28,77 +98,150 @@ def _shape_leverage(
     return leverage + p * (p - 1) / 2 * per_parameter.get(structure.orientation, 0 * own)
 
 
-def _exact_law(structure: Structure, components: Components, counts: Ints, added: int = 0) -> Law:
-    """Exact for EII, VII, EEE and VVV; otherwise right to the order of 1/n_h.
+class GaussianLaw(ClusterLaw):
+    """Exact for EII, VII, EEE and VVV on a complete table; otherwise right to order 1/n_h."""
 
-    The theory page derives it. ``added`` = 1 gives each cluster's law with one row more.
-    """
-    p, sizes = components.means.shape[1], counts.astype(np.float64)
-    own = sizes + added - 1
-    pooled = np.full(len(sizes), sizes.sum() + added - 1)
-    shape = _shape_leverage(structure, sizes, components.spectra, own, pooled)
-    volume = own if structure.volume == VARIABLE else pooled
-    effective = 1 / (1 / (p * volume) + 2 * shape / (p * (p + 2)))
-    residual = effective
-    if structure.volume == EQUAL:
-        # A common volume is too small for every cluster's mean, and least so where shape overfits.
-        overfit = (np.average(shape, weights=sizes) - shape) / p
-        residual = effective * (pooled - len(sizes) + 1) / pooled * np.exp(-overfit)
-    return exact_law(
-        sizes + added,
-        components.log_determinants,
-        p,
-        volume_rows=volume + 1,
-        effective_rows=effective,
-        residual_rows=np.maximum(residual, p + 0.5),
-    )
+    def __init__(
+        self, structure: Structure, components: FullComponents, sizes: Ints, observed_share: float
+    ) -> None:
+        self.structure, self.components, self.sizes = structure, components, sizes
+        self.p = components.means.shape[1]
+        # A cluster with gaps knows its covariances only as well as a smaller, complete one.
+        self._rows = np.maximum(sizes * observed_share, np.minimum(sizes, self.p + 2.0))
+        self._with_prior = self._rows + components.prior[0]
 
+    @cached_property
+    def _as_fitted(self) -> Law:
+        return self._gaussian_law(0)
 
-@dataclass(frozen=True)
-class ClusterLaw:
-    """How y and squared distances are distributed in clean clusters of hard sizes ``sizes``."""
+    @cached_property
+    def _with_one_more(self) -> Law:
+        return self._gaussian_law(1)
 
-    structure: Structure
-    components: Components
-    sizes: Ints
+    def _law(self, added: int = 0) -> Law:
+        return self._with_one_more if added else self._as_fitted
 
-    def _exact(self, added: int = 0) -> Law:
-        return _exact_law(self.structure, self.components, self.sizes, added)
+    def _gaussian_law(self, added: int) -> Law:
+        structure, p, rows = self.structure, self.p, self._with_prior
+        own = rows + added - 1
+        pooled = np.full(len(rows), rows.sum() + added - 1)
+        shape = _shape_leverage(structure, rows, self.components.spectra, own, pooled)
+        volume = own if structure.volume == VARIABLE else pooled
+        effective = 1 / (1 / (p * volume) + 2 * shape / (p * (p + 2)))
+        residual = effective
+        if structure.volume == EQUAL:
+            # A common volume is too small for each cluster's mean, least so where shape overfits.
+            overfit = (np.average(shape, weights=rows) - shape) / p
+            residual = effective * (pooled - len(rows) + 1) / pooled * np.exp(-overfit)
+        return exact_law(
+            self.sizes + float(added),
+            self.components.log_determinants,
+            p,
+            volume_rows=volume + 1,
+            effective_rows=effective,
+            residual_rows=np.maximum(residual, p + 0.5),
+        )
 
     def reference(self, kind: str) -> Reference:
-        """The ``"beta"`` or the ``"exact"`` distribution of y."""
-        weights, p = self.sizes / self.sizes.sum(), self.components.means.shape[1]
-        if kind == "beta":
-            law = beta_law(self.sizes, self.components.log_determinants, p)
-            return BetaMixture.from_parameters(*law, weights)
-        return LogBetaMixture.from_parameters(*self._exact(), weights)
+        if kind != "beta":
+            return super().reference(kind)
+        law = beta_law(self.sizes, self.components.log_determinants, self.p)
+        return BetaMixture.from_parameters(*law, self.sizes / self.sizes.sum())
 
-    def outside_tails(self, distances: Floats, clusters: Ints) -> Floats:
-        """For rows not in the fit, the chance that a new row of their cluster lies as far out."""
-        law = Law(*(part[clusters] for part in self._exact(added=1)))
-        return betainc(law.b, law.a, 1 / (1 + _odds(law, self.sizes[clusters], distances)))
+    def _odds(
+        self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
+    ) -> tuple[Floats, Floats]:
+        rows, effective = self._rows, 2 * self._with_one_more.scale
+        if not member:
+            odds = distances * (rows / (rows + 1) / effective)[clusters]
+            return odds, self._with_one_more.b[clusters] + (self.p - cells) / 2
+        w = np.minimum(distances / (effective * (rows - 1) / rows)[clusters], 1 - 1e-16)
+        return w / (1 - w), self._as_fitted.b[clusters] + (self.p - cells) / 2
 
-    def member_tails(self, distances: Floats, clusters: Ints) -> Floats:
-        """For rows in the fit, the chance that a member of their cluster lies as far out."""
-        law, sizes = self._exact(), self.sizes
-        divisors = 2 * self._exact(added=1).scale * (sizes - 1) / sizes
-        w = np.minimum(distances / divisors[clusters], 1)
-        return betainc(law.b[clusters], law.a[clusters], 1 - w)
-
-    def outside_differences(self, distances: Floats) -> Floats:
-        """For rows not in the fit, the y that each would have as a member of each cluster."""
-        law, sizes = self._exact(added=1), self.sizes
-        p, n = self.components.means.shape[1], sizes.sum()
+    def _as_added(self, depths: Floats) -> Floats:
+        law, rows, n = self._law(added=1), self._with_prior, self.sizes.sum()
         # The row would enlarge the volume's divisor, and exact_law added it to n once a cluster.
-        volume_rows = sizes if self.structure.volume == VARIABLE else n
-        counted = n + len(sizes)
-        shift = -p / 2 * np.log1p(1 / volume_rows) + np.log((n + 1) / counted)
+        volume_rows = rows if self.structure.volume == VARIABLE else rows.sum()
+        counted = n + len(rows)
+        shift = -self.p / 2 * np.log1p(1 / volume_rows) + np.log((n + 1) / counted)
         shift += (counted - 1) * np.log1p(-1 / counted) + n * np.log1p(1 / n)
-        # It would also enlarge ½ log|Σ|, by scale / volume_rows for each unit of -log(1 - W).
-        depth = np.log1p(_odds(law, sizes, distances))
-        return law.loc + shift + law.scale * (1 + 1 / volume_rows) * depth
+        # It would also enlarge ½ log|Σ|, by scale / volume_rows for each unit of depth.
+        return law.loc + shift + law.scale * (1 + 1 / volume_rows) * depths
 
 
-def _odds(law: Law, sizes: Ints, distances: Floats) -> Floats:
-    """W / (1 - W) for a row that is not in the fit, were it added to each cluster."""
-    return distances * (sizes / (sizes + 1) / (2 * law.scale))
+class StudentLaw(GaussianLaw):
+    """For t clusters, whose N rows tell as much about a shape as N/k Gaussian rows do."""
+
+    def _parts(self, cells: Ints | int, clusters: Ints, added: int) -> tuple[Floats, ...]:
+        """k, the divisor of a row's leverage, that of its held-out distance, and b."""
+        eta, gaussian = self.components.eta, super()._law(added)
+        k = np.asarray(1 + 2 * eta / (1 + eta * cells))
+        effective = 2 * self._with_one_more.scale[clusters] / k
+        spare = np.maximum((2 * gaussian.b[clusters] + self.p) / k - cells, 0.5)
+        degrees = 1 / (eta + 1 / spare)
+        return k, effective, effective * degrees / spare, degrees / 2
+
+    def _odds(
+        self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
+    ) -> tuple[Floats, Floats]:
+        k, effective, divisor, b = self._parts(cells, clusters, int(not member))
+        rows, eta = self._rows[clusters], self.components.eta
+        if not member:
+            return distances * rows / (rows + k) / divisor, b
+        distances = distances * rows / (rows - k)
+        leverage = distances * (1 + eta * cells) / (1 + eta * distances) / effective
+        return distances / np.maximum(1 - leverage, 1e-12) / divisor, b
+
+    @cached_property
+    def _student_law(self) -> Law:
+        """The scale makes y right at the depth where a count is decided."""
+        eta, p, gaussian = self.components.eta, self.p, self._as_fitted
+        k, effective, divisor, b = self._parts(p, np.arange(len(self.sizes)), 0)
+        depth = -np.log(betaincinv(b, p / 2, _DECIDING_TAIL))
+        # Solve held-out = d / (1 - wd / effective) for d, without cancellation.
+        held_out, nu = divisor * np.expm1(depth), 1 / eta
+        half = (nu / held_out - 1 + (nu + p) / effective) / 2
+        root = np.sqrt(half**2 + nu / held_out)
+        distances = np.where(half > 0, nu / (root + np.abs(half)), held_out * (root - half))
+        fitted = distances * (self._rows - k) / self._rows
+        rise = (nu + p) / 2 * (np.log1p(eta * fitted) - fitted / (nu + fitted))
+        rise += gaussian.scale / k * np.log(held_out / distances)
+        return Law(gaussian.a, b, gaussian.loc - log_peak_ratio(eta, float(p)), rise / depth)
+
+    def _law(self, added: int = 0) -> Law:
+        if not added:
+            return self._student_law
+        return self._student_law._replace(b=self._parts(self.p, np.arange(len(self.sizes)), 1)[3])
+
+    def _as_added(self, depths: Floats) -> Floats:
+        return ClusterLaw._as_added(self, depths)
+
+
+class FactorLaw(ClusterLaw):
+    """The law that was fitted to held-out distances, which members' distances also are.
+
+    With many columns the clusters' volumes would swamp y, so it is put on one scale for all:
+    minus the log-density of a Gaussian row with the same tail probability, in the mean cluster.
+    """
+
+    def __init__(self, components: FactorComponents, sizes: Ints) -> None:
+        self.components, self.sizes, self.p = components, sizes, components.means.shape[1]
+
+    @cached_property
+    def _matched(self) -> Law:
+        b, weights = self.components.held_out[:, 1], self.sizes / self.sizes.sum()
+        tails = np.array([[0.5], [_DECIDING_TAIL]])
+        depths, targets = -np.log(betaincinv(b, self.p / 2, tails)), gammainccinv(self.p / 2, tails)
+        scale = (targets[1] - targets[0]) / (depths[1] - depths[0])
+        peaks = (self.components.log_determinants + self.p * LOG_2PI) / 2 - np.log(weights)
+        loc = weights @ peaks + targets[0] - scale * depths[0]
+        return Law(np.full(len(b), self.p / 2), b, loc, scale)
+
+    def _law(self, added: int = 0) -> Law:
+        return self._matched
+
+    def _odds(
+        self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
+    ) -> tuple[Floats, Floats]:
+        divisor, b = self.components.held_out.T
+        return distances / divisor[clusters], b[clusters]

@@ -8,8 +8,9 @@ rotations that alternate with the volumes and shapes (E). Everything starts from
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._em._components import Components, Moments, assign, sandwich
+from oclust_stats._em._components import FullComponents, Moments, assign, sandwich
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
+from oclust_stats._em._tails import LEAST_DEGREES, MOST_DEGREES
 from oclust_stats._typing import Floats
 
 MAX_SWEEPS = 300
@@ -200,7 +201,7 @@ def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Flo
 
 
 @kernel
-def _collapsed(components: Components, variance_floor: Floats) -> int:
+def _collapsed(components: FullComponents, variance_floor: Floats) -> int:
     axes, spectra = components.axes, components.spectra
     n_clusters, p = spectra.shape
     for g in range(n_clusters):
@@ -220,20 +221,27 @@ def maximise(
     structure: Structure,
     moments: Moments,
     variance_floor: Floats,
-    components: Components,
-    tolerance: float = 1e-16,
+    components: FullComponents,
+    tolerance: float,
 ) -> int:
     """Update ``components`` in place. Return one that has collapsed, or -1."""
-    sizes, means, axes, spectra, noise = components
+    _, means, axes, spectra, noise, tails, prior, prior_scatters = components
+    sizes, scatters = moments.sizes.copy(), moments.scatters.copy()
     n_clusters = len(sizes)
     for g in range(n_clusters):
-        if not moments.sizes[g] > 1e-6:
+        if not sizes[g] > 1e-6:
             return g
-    assign(sizes, moments.sizes)
+        sizes[g] += prior[0]
+    assign(components.sizes, moments.sizes)
     assign(means, moments.means)
     if noise[0] > 0:
         noise[0] = max(moments.flat[-1], 1e-3)
-    rotated = rotate_scatters(structure, moments.scatters, axes)
+    if tails[0] > 0:
+        tails[0] = min(max(moments.flat[-2], 1 / MOST_DEGREES), 1 / LEAST_DEGREES)
+    summed, added = scatters.ravel(), prior_scatters.ravel()
+    for i in range(len(added)):
+        summed[i] += added[i]
+    rotated = rotate_scatters(structure, scatters, axes)
     if structure.orientation == EQUAL:
         fit_common_axes(structure, sizes, rotated, axes[0], spectra, tolerance)
         for g in range(1, n_clusters):
@@ -244,7 +252,7 @@ def maximise(
                 diagonalise(rotated, g, axes[g], 1e-13)
                 # Rotating into stale axes smears a huge variance over the small ones.
                 if not rotated[g, -1, -1] > 1e-8 * rotated[g, 0, 0]:
-                    assign(rotated[g], moments.scatters[g])
+                    assign(rotated[g], scatters[g])
                     for a in range(axes.shape[1]):
                         for b in range(axes.shape[1]):
                             axes[g, a, b] = a == b

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from oclust_stats._inputs import robust_spread
+from oclust_stats._em._gaps import Patterns, find_patterns
+from oclust_stats._inputs import recording_steps, robust_spread
 from oclust_stats._typing import Bools, Floats, Ints
 
 LANES = 64
@@ -32,6 +33,8 @@ class Rows(NamedTuple):
     slots: Ints  # the slot of each row
     blocks: Blocks
     variance_floor: Floats  # (p,) below this a variance is rounding error
+    steps: Floats  # (p,) the typical gap between a value and the nearest other one
+    patterns: Patterns | None  # of the missing cells, which are NaN in values
 
     @property
     def kept(self) -> Bools:
@@ -41,6 +44,13 @@ class Rows(NamedTuple):
     def n_kept(self) -> int:
         return int(self.blocks.kept.sum())
 
+    def cells(self, numbers: Ints) -> Ints | None:
+        """How many cells each of these rows has; None if the table has no gap."""
+        if self.patterns is None:
+            return None
+        gaps = np.diff(self.patterns.starts)[self.patterns.of_slot[self.slots[numbers]]]
+        return self.values.shape[1] - gaps
+
     def without(self, numbers: Ints | list[int]) -> "Rows":
         kept = self.blocks.kept.copy()
         kept[self.slots[numbers]] = 0
@@ -49,13 +59,16 @@ class Rows(NamedTuple):
     def grouped(self, labels: Ints) -> "Rows":
         """All the rows again, with those of one label together. Such blocks reach few clusters."""
         order = self.order[np.argsort(labels[self.order], kind="stable")]
-        return _in_blocks(self.values, order, self.variance_floor)
+        return _in_blocks(self.values, order, self.variance_floor, self.steps)
 
 
-def _in_blocks(values: Floats, order: Ints, variance_floor: Floats) -> Rows:
+def _in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats) -> Rows:
     n, p = values.shape
     n_slots = -(-n // LANES) * LANES
     padded = values[order[np.minimum(np.arange(n_slots), n - 1)]]
+    missing, patterns = np.isnan(padded), None
+    if missing.any():
+        padded[missing], patterns = 0, find_patterns(missing, np.sqrt(variance_floor))
     points = np.ascontiguousarray(padded.reshape(-1, LANES, p).transpose(0, 2, 1))
     low, high = points.min(axis=2), points.max(axis=2)
     blocks = Blocks(
@@ -67,18 +80,22 @@ def _in_blocks(values: Floats, order: Ints, variance_floor: Floats) -> Rows:
     )
     slots = np.empty(n, np.int64)
     slots[order] = np.arange(n)
-    return Rows(values, order, slots, blocks, variance_floor)
+    return Rows(values, order, slots, blocks, variance_floor, steps, patterns)
 
 
 def neighbour_order(values: Floats) -> Ints:
     """The row numbers along a k-d tree."""
     if len(values) <= 4 * LANES:
         return np.arange(len(values), dtype=np.int64)
-    tree = cKDTree(values / robust_spread(values), leafsize=LANES // 2, compact_nodes=False)
+    tree = cKDTree(
+        np.nan_to_num(values / robust_spread(values), copy=False),
+        leafsize=LANES // 2,
+        compact_nodes=False,
+    )
     return tree.indices.astype(np.int64)
 
 
 def arrange(values: Floats, order: Ints | None = None) -> Rows:
     """Put the rows in blocks, in the given order or else with their neighbours."""
     order = neighbour_order(values) if order is None else order
-    return _in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2)
+    return _in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2, recording_steps(values))

@@ -8,6 +8,7 @@ from oclust_stats._inputs._columns import (
 )
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
 from oclust_stats._inputs._foreign import as_pandas
+from oclust_stats._inputs._gaps import check_table, pairs_never_together
 from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
@@ -32,7 +33,16 @@ from oclust_stats._inputs._options import (
     check_probability,
     one_or_several,
 )
-from oclust_stats._inputs._scaling import WILD, Scaling, robust_spread, scaling_for, wild_cells
+from oclust_stats._inputs._powers import Powers, check_powers, read_powers
+from oclust_stats._inputs._scaling import (
+    WILD,
+    Scaling,
+    column_medians,
+    recording_steps,
+    robust_spread,
+    scaling_for,
+    wild_cells,
+)
 from oclust_stats._inputs._table import Table, as_rows, distinct_names, read_new_rows, read_table
 from oclust_stats._inputs._wording import brief, counted, listing, suggestion
 
@@ -47,6 +57,7 @@ __all__ = [
     "OUTLIER",
     "WILD",
     "OptionTypeError",
+    "Powers",
     "Scaling",
     "Table",
     "as_floats",
@@ -62,8 +73,11 @@ __all__ = [
     "check_n_jobs",
     "check_pairwise",
     "check_positive",
+    "check_powers",
     "check_probability",
     "check_shape",
+    "check_table",
+    "column_medians",
     "count_distinct_rows",
     "counted",
     "dependent_groups",
@@ -71,10 +85,13 @@ __all__ = [
     "distinct_names",
     "listing",
     "one_or_several",
+    "pairs_never_together",
     "read_cluster_counts",
     "read_labels",
     "read_new_rows",
+    "read_powers",
     "read_table",
+    "recording_steps",
     "robust_spread",
     "scaling_for",
     "spare_memory",

@@ -54,8 +54,8 @@ def describe_point_mass(table: Table) -> str | None:
     """Say so if a continuous column has one value in a large share of the rows, as zeros can be."""
     sample = table.values[:: len(table.values) // _SAMPLE_ROWS + 1]
     for name, column in zip(table.columns, sample.T, strict=True):
-        values, counts = np.unique(column, return_counts=True)
-        share = counts.max() / len(column)
+        values, counts = np.unique(column[column == column], return_counts=True)
+        share = counts.max(initial=0) / len(column)
         if len(values) >= 20 and share >= 0.25 and counts.max() > 5 * np.sort(counts)[-2]:
             return (
                 f"Column {brief(name)} is {values[counts.argmax()]:.6g} in {share:.0%} of the "

@@ -20,16 +20,17 @@ from oclust_stats.errors import InputError, TooFewRowsError
 # Sums of squares over the most rows allowed stay normal float64 numbers between these.
 _LARGEST = 1e150
 _SMALLEST = 1e-150
+_MISSING = ("raise", "drop", "fit")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The complete rows of a user's table, and what is needed to report on all of its rows.
+    """The usable rows of a user's table, and what is needed to report on all of its rows.
 
     Attributes
     ----------
     values : ndarray
-        A read-only, C-contiguous float64 copy of the complete rows.
+        A read-only, C-contiguous float64 copy of the rows that are not dropped.
     columns : tuple of str
         Distinct column names; ``"x0"``, ``"x1"``, ... if the input had none.
     named : bool
@@ -40,6 +41,8 @@ class Table:
         The input position of each row of `values`.
     n_rows : int
         The number of input rows, dropped ones included.
+    fits_gaps : bool
+        Whether it was read with ``missing="fit"``, so that `values` may hold NaN.
     """
 
     values: Floats
@@ -48,6 +51,7 @@ class Table:
     index: pd.Index
     positions: Ints
     n_rows: int
+    fits_gaps: bool = False
 
     def for_every_row(self, by_row: np.ndarray, absent: float) -> np.ndarray:
         """Spread one entry for each row of `values` over the input rows."""
@@ -68,12 +72,15 @@ class _Source:
 
 
 @guarded
-def read_table(X: Any, *, missing: str = "raise", name: str = "X") -> Table:
+def read_table(
+    X: Any, *, missing: str = "raise", name: str = "X", may_fit_gaps: bool = False
+) -> Table:
     """Read a list, an array or a data frame. One dimension is one column.
 
-    With ``missing="drop"`` incomplete rows are left out. `name` is the table's name in messages.
+    With ``missing="drop"`` incomplete rows are left out. With ``"fit"``, which only a caller that
+    `may_fit_gaps` offers, empty rows are. `name` is the table's name in messages.
     """
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, _MISSING[: 2 + may_fit_gaps])
     table = _read(_open(X, name), missing, name)
     if not len(table.values):
         raise TooFewRowsError(
@@ -91,7 +98,7 @@ def read_new_rows(X: Any, columns: Sequence[str], named: bool, *, missing: str) 
     Columns are matched by name if both sides have names, and by position otherwise. A Series can
     be one row. If every row is dropped for a missing value, `values` is empty.
     """
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, _MISSING)
     source = _open(as_rows(X, columns, named), "X")
     n, p = source.shape
     columns = tuple(columns)
@@ -268,10 +275,10 @@ def _read(source: _Source, missing: str, name: str) -> Table:
     # Both comparisons are false for NaN, so clean tables pass in two sweeps.
     if not (values.min() >= -_LARGEST and values.max() <= _LARGEST):
         _check_overflow(values, columns, index)
-        positions = _complete_rows(values, columns, index, missing)
+        positions = _usable_rows(values, columns, index, missing)
         values = values[positions]
     values.flags.writeable = positions.flags.writeable = False
-    return Table(values, columns, source.names is not None, index, positions, n)
+    return Table(values, columns, source.names is not None, index, positions, n, missing == "fit")
 
 
 def _row_name(row: int, index: pd.Index) -> str:
@@ -293,7 +300,7 @@ def _check_overflow(values: Floats, columns: tuple[str, ...], index: pd.Index) -
     )
 
 
-def _complete_rows(values: Floats, columns: tuple[str, ...], index: pd.Index, missing: str) -> Ints:
+def _usable_rows(values: Floats, columns: tuple[str, ...], index: pd.Index, missing: str) -> Ints:
     gaps = np.isnan(values)
     incomplete = gaps.any(axis=1)
     if missing == "raise":
@@ -302,9 +309,9 @@ def _complete_rows(values: Floats, columns: tuple[str, ...], index: pd.Index, mi
         raise InputError(
             f"{subject} missing values (NaN) in {counted(int(incomplete.sum()), 'row')}, first in "
             f"{_row_name(int(incomplete.argmax()), index)}. Fill them in, or use "
-            'missing="drop" to leave those rows out.'
+            'missing="drop" to leave those rows out. oclust can also keep them: missing="fit".'
         )
-    return np.flatnonzero(~incomplete).astype(np.int64)
+    return np.flatnonzero(~(gaps.all(axis=1) if missing == "fit" else incomplete)).astype(np.int64)
 
 
 def _check_underflow(table: Table) -> None:

@@ -24,6 +24,7 @@ from oclust_stats._em import (
     run_em,
 )
 from oclust_stats._inputs import WILD, robust_spread, wild_cells
+from oclust_stats._starts._filling import without_gaps
 from oclust_stats._typing import Bools, Floats, Ints
 
 _SAMPLE_ROWS = 10_000
@@ -75,12 +76,13 @@ class Candidate(NamedTuple):
 def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     """Take the rows, or a subsample, in an order that the table's order and units do not affect."""
     n, p = values.shape
-    scaled = (values - np.median(values, axis=0)) / robust_spread(values)
+    filled = without_gaps(values)
+    scaled = (filled - np.median(filled, axis=0)) / robust_spread(values)
     order = np.argsort(np.einsum("ij,ij->i", scaled, scaled), kind="stable")
     size = max(_SAMPLE_ROWS, 10 * n_clusters * (p + 2))
     if n > size:
         order = order[np.sort(np.random.default_rng(seed).choice(n, size, replace=False))]
-    centrality = neighbour_order(values[order])
+    centrality = neighbour_order(filled[order])
     rows = arrange(values[order[centrality]], np.arange(len(order)))
     scaled = scaled[order[centrality]]
 
@@ -95,7 +97,7 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     isolation = cKDTree(distinct[::stride]).query(scaled, [k + 1])[0][:, 0]
 
     # The background spans every cluster however far off, but does not stretch to a lone sentinel.
-    widths = np.ptp(rows.values[tame | (isolation < WILD)], axis=0)
+    widths = np.ptp(filled[order[centrality]][tame | (isolation < WILD)], axis=0)
     log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
     return Sample(
         rows, float(log_background), scaled, tame, isolation, firsts[which.ravel()], centrality

@@ -8,6 +8,7 @@ import pandas as pd
 from oclust_stats._em import Collapsed, Components, Model, components_from_labels
 from oclust_stats._inputs import Table, check_choice, check_pairwise
 from oclust_stats._starts._background import draw_sample
+from oclust_stats._starts._filling import without_gaps
 from oclust_stats._starts._kmeans import kmeans
 from oclust_stats._starts._search import search
 from oclust_stats._typing import Floats, Ints
@@ -43,6 +44,7 @@ def read_init(init: object, table: Table, n_clusters: int) -> Init:
 
 def named_partition(values: Floats, n_clusters: int, name: str, seed: int) -> Ints:
     """The labels of Ward's tree or of k-means."""
+    values = without_gaps(values)
     if name == "kmeans":
         return kmeans(values, n_clusters, np.random.default_rng(seed), n_starts=10)
     from scipy.cluster.hierarchy import fcluster, ward

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from oclust_stats._em import Model, labelled_moments, model_named
+from oclust_stats._em import Model, labelled_moments
 from oclust_stats._parallel import map_tasks
 from oclust_stats._starts._background import (
     Candidate,
@@ -25,7 +25,7 @@ from oclust_stats._starts._kmeans import kmeans
 from oclust_stats._starts._moves import improve, masked_groups, may_hold_two_clusters
 from oclust_stats._typing import Floats, Ints
 
-_CHEAPER = (model_named("EEE"), model_named("VVI"))
+_CHEAPER = ("EEE", "VVI")
 _MAX_EVICTIONS = 6
 # Multiplications for one EM iteration on every partition; a small table gets more partitions.
 _PARTITION_BUDGET = 4e6
@@ -100,7 +100,7 @@ def _screening_models(models: Sequence[Model], n: int, n_clusters: int, p: int) 
     most = by_size[-1].n_parameters(n_clusters, p)
     cheaper = [
         model
-        for model in _CHEAPER
+        for model in map(by_size[0].with_structure, _CHEAPER)
         if model.n_parameters(n_clusters, p) < most and model.min_rows(n_clusters, p) <= n
     ]
     return list(dict.fromkeys([*cheaper, by_size[0], by_size[-1]]))

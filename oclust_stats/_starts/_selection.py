@@ -76,7 +76,7 @@ def choose_model(
             "background": (candidate.labels < 0).mean() if candidate else np.nan,
             "smallest_cluster": candidate.sizes.min() / n if candidate else np.nan,
             "note": note,
-        }
+        } | ({"n_factors": model.n_factors} if model.n_factors else {})
 
     pairs = [(g, model) for g in cluster_counts for model in models]
     table = pd.DataFrame([describe(*pair) for pair in pairs])

@@ -1,14 +1,26 @@
 """y_j, the log-likelihood without row j minus the one with it, for every kept row."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from oclust_stats._em import Collapsed, Memberships, Rows, Solution, iteration_work, run_em
+from oclust_stats._em import (
+    Collapsed,
+    FullComponents,
+    Memberships,
+    Rows,
+    Solution,
+    iteration_work,
+    run_em,
+)
 from oclust_stats._parallel import map_tasks
+from oclust_stats._subsets._equivalent import gaussian_equivalent
 from oclust_stats._subsets._held import held_differences
 from oclust_stats._subsets._overlap import overlap_terms
 from oclust_stats._typing import Floats, Ints
+
+Measure = Callable[[Solution, Solution, int], float]
 
 METHODS = ("auto", "refit", "fast")
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
@@ -21,23 +33,55 @@ _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
 
-def _refit_each(rows: Rows, fit: Solution, numbers: Ints) -> Floats:
-    differences = np.empty(len(numbers))
-    for i in range(len(numbers)):
+def _work(rows: Rows, fit: Solution) -> float:
+    return iteration_work(rows, len(fit.components.sizes))
+
+
+def _gain(fit: Solution, refit: Solution, number: int) -> float:
+    return refit.loglik - fit.loglik
+
+
+def _refit_each(rows: Rows, fit: Solution, measure: Measure, numbers: Ints) -> Floats:
+    found = np.empty(len(numbers))
+    for i, number in enumerate(numbers):
         subset = rows.without(numbers[i : i + 1])
         try:
             refit = run_em(subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE)
-            differences[i] = refit.loglik - fit.loglik
+            found[i] = measure(fit, refit, number)
         except Collapsed:
-            differences[i] = np.inf
-    return differences
+            found[i] = np.inf
+    return found
 
 
-def refitted_differences(rows: Rows, fit: Solution, numbers: Ints, n_jobs: int | None) -> Floats:
+def refitted_differences(
+    rows: Rows, fit: Solution, numbers: Ints, n_jobs: int | None, measure: Measure = _gain
+) -> Floats:
     """One fit without each of the rows ``numbers``; infinity where that fit collapses."""
-    stride = max(1, min(64, int(_TASK_WORK / iteration_work(rows, fit.components))))
+    stride = max(1, min(64, int(_TASK_WORK / _work(rows, fit))))
     tasks = [numbers[first : first + stride] for first in range(0, len(numbers), stride)]
-    return np.concatenate([np.empty(0), *map_tasks(partial(_refit_each, rows, fit), tasks, n_jobs)])
+    refit_each = partial(_refit_each, rows, fit, measure)
+    return np.concatenate([np.empty(0), *map_tasks(refit_each, tasks, n_jobs)])
+
+
+def _distance(values: Floats, labels: Ints, fit: Solution, refit: Solution, number: int) -> float:
+    return float(refit.components.squared_distances(values[[number]])[0, labels[number]])
+
+
+def _from_tails(
+    rows: Rows, fit: Solution, members: Memberships, method: str, n_jobs: int | None
+) -> Floats:
+    """The y of a complete row whose tail probability is that of each row in its own cluster."""
+    labels, cells = members.labels, rows.cells(members.rows)
+    sizes = np.bincount(labels, minlength=len(fit.components.sizes))
+    law = fit.model.law(fit.components, sizes)
+    depths = law.depths(members.own_distances(), labels, cells, member=True)
+    if method == "refit":
+        distance = partial(_distance, rows.values, members.labels_of(len(rows.values)))
+        held_out = refitted_differences(rows, fit, members.rows, n_jobs, distance)
+        done, smaller = np.isfinite(held_out), fit.model.law(fit.components, sizes - 1)
+        refitted = smaller.depths(np.where(done, held_out, 0), labels, cells, member=False)
+        depths[done] = refitted[done]
+    return law.differences(depths, labels)
 
 
 def approximate_differences(
@@ -45,17 +89,21 @@ def approximate_differences(
 ) -> tuple[Floats, Floats]:
     """y from the one fit, and how far each value may be off."""
     points = rows.values.take(members.rows, axis=0)
-    arguments = (points, fit.model.structure, fit.components, fit.moments, members, n_jobs)
+    assert isinstance(fit.components, FullComponents)
+    components, moments, stretches, gains, doubts = gaussian_equivalent(
+        fit.components, fit.moments, members
+    )
+    arguments = (points, fit.model.structure, components, moments, members, stretches, n_jobs)
     held = held_differences(*arguments)
     overlap = overlap_terms(*arguments)
     if overlap is None:
-        return held, np.where(np.diff(members.starts) > 1, 1.0, 0.1)
+        return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts
     # The next term is a share of this one, which grows with it and with the row's leverage.
     leverage = held + members.log_densities
     doubt = overlap * np.minimum(0.15 + 3 * overlap + leverage.clip(0, 3), 3.0)
     # A row that makes nearly all of a variance loses its digits in the downdate.
     doubt[leverage > 20] += 1
-    return held + overlap, doubt
+    return held + overlap + gains, doubt + doubts
 
 
 def differences(
@@ -68,7 +116,11 @@ def differences(
     n_jobs: int | None = None,
 ) -> Floats:
     """y for ``members.rows``. With ``settle_largest``, refits decide a close race for the top."""
-    cheap = len(rows.values) * iteration_work(rows, fit.components) <= _CHEAP
+    if fit.model.ranks_by_tails:
+        return _from_tails(rows, fit, members, method, n_jobs)
+    # The other models' references are themselves approximate, and their refits are slower.
+    published = fit.model.is_published
+    cheap = published and len(rows.values) * _work(rows, fit) <= _CHEAP
     separated = len(members.clusters) == len(members.rows)  # then the fast values are exact
     if method == "refit" or (method == "auto" and cheap and not separated):
         y = refitted_differences(rows, fit, members.rows, n_jobs)
@@ -86,7 +138,7 @@ def differences(
         doubt[which] = 0
 
     doubtful = np.flatnonzero(doubt > 0.01)
-    affordable = int(_DOUBT_BUDGET / iteration_work(rows, fit.components))
+    affordable = int(_DOUBT_BUDGET / _work(rows, fit)) if published else 0
     refit(doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]])
     refit(np.flatnonzero(np.isinf(y) & (doubt > 0))[:_MAX_CONTENDERS])
 

@@ -10,7 +10,7 @@ from oclust_stats._em import (
     CALL_WORK,
     EQUAL,
     VARIABLE,
-    Components,
+    FullComponents,
     Memberships,
     Moments,
     Structure,
@@ -56,16 +56,17 @@ def _shrinkage(size: float, taken: float) -> float:
 def _by_determinants(
     points: Floats,
     structure: Structure,
-    components: Components,
+    components: FullComponents,
     scatters: Floats,
     members: Memberships,
+    stretches: Floats,
     first: int,
     last: int,
     out: Floats,
 ) -> None:
     """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain."""
     sizes, means = components.sizes, components.means
-    _, _, log_densities, starts, clusters, responsibilities = members
+    _, _, log_densities, starts, clusters, responsibilities, _ = members
     n_clusters, p = means.shape
     frames = whiteners(components)
     n = 0.0
@@ -94,6 +95,7 @@ def _by_determinants(
                 residual = 0.0
                 for b in range(p):
                     residual += frames[g, a, b] * (points[row, b] - means[g, b])
+                residual *= stretches[starts[row] + k]
                 residuals[k, a] = residual
                 distance += residual * residual
             left, shrinkage = sizes[g] - tau, _shrinkage(sizes[g], tau)
@@ -126,16 +128,17 @@ def _by_determinants(
 def _by_maximising(
     points: Floats,
     structure: Structure,
-    components: Components,
+    components: FullComponents,
     scatters: Floats,
     members: Memberships,
+    stretches: Floats,
     first: int,
     last: int,
     out: Floats,
 ) -> None:
     """Any model: its own M-step, started from the fit."""
-    sizes, means, axes, spectra, _ = components
-    _, _, log_densities, starts, clusters, responsibilities = members
+    sizes, means, axes, spectra = components[:4]
+    _, _, log_densities, starts, clusters, responsibilities, _ = members
     n_clusters, p = means.shape
     full = rotate_scatters(structure, scatters, axes)
     rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
@@ -149,6 +152,8 @@ def _by_maximising(
         for entry in range(starts[row], starts[row + 1]):
             g, tau = clusters[entry], responsibilities[entry] / listed
             whiten(axes[g], points[row], means[g], residual)
+            for a in range(p):
+                residual[a] *= stretches[entry]
             new_sizes[g] -= tau
             gain += _shrinkage(sizes[g], tau)
             for a in range(p):
@@ -181,12 +186,16 @@ def _by_maximising(
 def held_differences(
     points: Floats,
     structure: Structure,
-    components: Components,
+    components: FullComponents,
     moments: Moments,
     members: Memberships,
+    stretches: Floats,
     n_jobs: int | None,
 ) -> Floats:
-    """The bound for every kept row; infinity where the row's absence leaves a singular fit."""
+    """The bound for every kept row; infinity where the row's absence leaves a singular fit.
+
+    Each entry of ``members`` has its residual multiplied by its one of ``stretches``.
+    """
     n, (n_clusters, p) = len(points), components.means.shape
     out = np.empty(n)
     closed_form = structure.name in ("VVV", "EVV", "EEE")
@@ -198,7 +207,7 @@ def held_differences(
 
     def fill(first: int) -> None:
         last = min(first + stride, n)
-        solve(points, structure, components, moments.scatters, members, first, last, out)
+        solve(points, structure, components, moments.scatters, members, stretches, first, last, out)
 
     list(map_threads(fill, range(0, n, stride), n_jobs))
     out[np.isnan(out)] = np.inf

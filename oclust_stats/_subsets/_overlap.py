@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from oclust_stats._compile import kernel
-from oclust_stats._em import CALL_WORK, Components, Memberships, Moments, Structure, whiteners
+from oclust_stats._em import CALL_WORK, FullComponents, Memberships, Moments, Structure, whiteners
 from oclust_stats._parallel import map_threads
 from oclust_stats._subsets._tangent import Tangent, n_features, tangent_basis
 from oclust_stats._typing import Floats, Ints
@@ -35,9 +35,14 @@ class _Scores(NamedTuple):
 
 @kernel
 def _fill_scores(
-    points: Floats, components: Components, members: Memberships, rows: Ints, out: _Scores
+    points: Floats,
+    components: FullComponents,
+    members: Memberships,
+    stretches: Floats,
+    rows: Ints,
+    out: _Scores,
 ) -> None:
-    _, _, _, starts, clusters, responsibilities = members
+    _, _, _, starts, clusters, responsibilities, _ = members
     new_starts, new_clusters, new_responsibilities, features = out
     frames, means, roots = whiteners(components), components.means, np.sqrt(components.sizes)
     p, at = points.shape[1], 0
@@ -51,6 +56,7 @@ def _fill_scores(
                 residual = 0.0
                 for b in range(p):
                     residual += frames[g, a, b] * (points[row, b] - means[g, b])
+                residual *= stretches[entry]
                 features[at, 1 + a] = residual * scale
                 features[at, 1 + p + a] = (residual * residual - 1) * np.sqrt(0.5) * scale
             column = 1 + 2 * p
@@ -58,6 +64,8 @@ def _fill_scores(
                 for b in range(a + 1, p):
                     features[at, column] = features[at, 1 + a] * features[at, 1 + b] * roots[g]
                     column += 1
+            for a in range(p):  # a t row's score is wu for the mean, and wuu' for the scale
+                features[at, 1 + a] *= stretches[entry]
             at += 1
     new_starts[len(rows)] = at
 
@@ -186,9 +194,10 @@ def _factored_excess(factor: Floats, tangent: Tangent | None) -> Floats:
 def overlap_terms(
     points: Floats,
     structure: Structure,
-    components: Components,
+    components: FullComponents,
     moments: Moments,
     members: Memberships,
+    stretches: Floats,
     n_jobs: int | None,
 ) -> Floats | None:
     """The term for every kept row, or None where the model is too large to work it out."""
@@ -212,7 +221,7 @@ def overlap_terms(
             np.empty(n_entries),
             np.empty((n_entries, size)),
         )
-        _fill_scores(points, components, members, rows, scores)
+        _fill_scores(points, components, members, stretches, rows, scores)
         return scores
 
     def chunks(rows: Ints, row_work: float) -> list[Ints]:

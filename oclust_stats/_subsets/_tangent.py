@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import helmert
 
-from oclust_stats._em import EQUAL, IDENTITY, VARIABLE, Components, Moments, Structure
+from oclust_stats._em import EQUAL, IDENTITY, VARIABLE, FullComponents, Moments, Structure
 from oclust_stats._typing import Floats
 
 
@@ -49,7 +49,7 @@ def _inverse_root(information: Floats) -> Floats:
 
 
 def _unconstrained(
-    structure: Structure, components: Components, moments: Moments
+    structure: Structure, components: FullComponents, moments: Moments
 ) -> tuple[Floats, Floats]:
     """J's diagonal and I for each component's log-eigenvalues and angles of plane rotations."""
     sizes, spectra, axes = components.sizes, components.spectra, components.axes
@@ -76,7 +76,7 @@ def _unconstrained(
     return slopes * np.sqrt(sizes)[:, None], hessian * sizes[:, None, None] / 2
 
 
-def tangent_basis(structure: Structure, components: Components, moments: Moments) -> Tangent:
+def tangent_basis(structure: Structure, components: FullComponents, moments: Moments) -> Tangent:
     n_clusters, p = components.means.shape
     slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import Components, Model, Rows, memberships, read_models
+from oclust_stats._em import Components, FullComponents, Model, Rows, memberships, read_models
 from oclust_stats._inputs import check_choice, check_columns, check_probability
 from oclust_stats._typing import Seed
 from oclust_stats.comparators._ecm import Contaminated, Ecm
@@ -18,6 +18,7 @@ def _first_contamination(rows: Rows, start: Components, min_good_share: float) -
     """Give each cluster a bad part as wide as the background rows nearest to it."""
     n_clusters, p = start.means.shape
     clusters = start.without_noise()
+    assert isinstance(clusters, FullComponents)
     counts, distances = np.zeros(n_clusters), np.zeros(n_clusters)
     if start.noise[0] > 0:
         members = memberships(rows, start)

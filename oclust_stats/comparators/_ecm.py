@@ -10,7 +10,7 @@ import numpy as np
 
 from oclust_stats._em import (
     Collapsed,
-    Components,
+    FullComponents,
     Model,
     Rows,
     empty_moments,
@@ -29,14 +29,14 @@ _CHUNK = 1 << 14
 
 
 class Contaminated(NamedTuple):
-    clusters: Components
+    clusters: FullComponents
     good_shares: Floats  # α
     inflations: Floats  # η
 
-    def as_gaussians(self) -> Components:
+    def as_gaussians(self) -> FullComponents:
         """The G good components, and then the G bad ones."""
-        sizes, means, axes, spectra, _ = self.clusters
-        return Components(
+        sizes, means, axes, spectra = self.clusters[:4]
+        return FullComponents(
             np.concatenate([sizes * self.good_shares, sizes * (1 - self.good_shares)]),
             np.concatenate([means, means]),
             np.concatenate([axes, axes]),
@@ -67,12 +67,12 @@ class Ecm(NamedTuple):
     min_good_share: float
 
     def _maximised(
-        self, previous: Components, sizes: Floats, means: Floats, scatters: Floats
-    ) -> Components:
+        self, previous: FullComponents, sizes: Floats, means: Floats, scatters: Floats
+    ) -> FullComponents:
         moments = empty_moments(*means.shape)
         moments.sizes[:], moments.means[:], moments.scatters[:] = sizes, means, scatters
         clusters = previous.copy()
-        if maximise(self.model.structure, moments, self.rows.variance_floor, clusters) >= 0:
+        if maximise(self.model.structure, moments, self.rows.variance_floor, clusters, 1e-16) >= 0:
             raise Collapsed
         return clusters
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from oclust_stats._em import (
     Components,
+    FullComponents,
     Rows,
     arrange,
     labelled_moments,
@@ -44,7 +45,7 @@ _MAX_STEPS = 1000
 
 
 class _Solution(NamedTuple):
-    components: Components
+    components: FullComponents
     labels: Ints
     objective: float
     converged: bool
@@ -66,16 +67,16 @@ def restrict(spectra: Floats, sizes: Floats, ratio: float) -> Floats:
     return spectra.clip(m, ratio * m)
 
 
-def _estimate(rows: Rows, labels: Ints, ratio: float) -> Components | None:
+def _estimate(rows: Rows, labels: Ints, ratio: float) -> FullComponents | None:
     """The constrained estimates of the clusters that hold a row; None if each is one point."""
-    sizes, means, scatters, _ = labelled_moments(rows.values, labels, int(labels.max()) + 1)
+    sizes, means, scatters, *_ = labelled_moments(rows.values, labels, int(labels.max()) + 1)
     held = sizes > 0
     spectra, axes = np.linalg.eigh(scatters[held] / sizes[held, None, None])
     if not spectra.max() > rows.variance_floor.min():
         return None
     spectra = restrict(spectra.clip(0), sizes[held], ratio)
     axes = np.ascontiguousarray(axes.transpose(0, 2, 1))
-    return Components(sizes[held], means[held], axes, spectra, np.zeros(2))
+    return FullComponents(sizes[held], means[held], axes, spectra, np.zeros(2))
 
 
 def _assign(rows: Rows, components: Components, n_kept: int) -> tuple[Ints, float]:

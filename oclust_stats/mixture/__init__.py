@@ -1,6 +1,8 @@
-"""Gaussian mixtures under 14 covariance models, and their subset log-likelihoods."""
+"""Mixtures under 14 covariance models, and their subset log-likelihoods."""
 
-from oclust_stats.mixture._fit import MixtureFit, fit_mixture, subset_differences
+from oclust_stats.mixture._calls import fit_mixture, subset_differences
+from oclust_stats.mixture._fit import AS_FITTED as AS_FITTED
+from oclust_stats.mixture._fit import MixtureFit
 from oclust_stats.mixture._fit import describe_fit as describe_fit
 
 # The other names above are for the rest of the package, and are not public.

@@ -1,4 +1,4 @@
-"""The public face of the fitter: ``fit_mixture``, its result, and ``subset_differences``."""
+"""A fitted mixture, in the user's units."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -7,42 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from oclust_stats._em import (
-    LOG_2PI,
-    MAX_ITERATIONS,
-    TOLERANCE,
-    Collapsed,
-    Components,
-    Rows,
-    Solution,
-    arrange,
-    components_from_labels,
-    memberships,
-    model_named,
-    models_that_fit,
-    run_em,
-)
-from oclust_stats._inputs import (
-    Scaling,
-    Table,
-    as_seed,
-    check_choice,
-    check_cluster_count,
-    check_columns,
-    check_integer,
-    check_n_jobs,
-    check_positive,
-    read_new_rows,
-    read_table,
-    scaling_for,
-)
-from oclust_stats._parallel import single_threaded_blas
-from oclust_stats._starts import collapse_error, named_partition, read_init, robust_start
+from oclust_stats._em import Components, FactorComponents, Model, Rows, Solution, memberships
+from oclust_stats._inputs import DROPPED, Scaling, Table, counted, listing, read_new_rows
 from oclust_stats._storage import FORMAT, check_format
-from oclust_stats._subsets import METHODS, differences
-from oclust_stats._typing import Floats, Ints, Seed
-from oclust_stats.errors import ConvergenceWarning, InputError
+from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats.errors import OclustWarning
 
+
+class _AsFitted(str):
+    """The default of ``missing`` for new rows: "raise", unless the fit had ``missing="fit"``."""
+
+
+AS_FITTED = _AsFitted("raise")
 _STORED = (
     "covariance", "columns", "weights", "means", "covariances", "labels", "loglik",
     "complete_loglik", "n_parameters", "converged", "n_iterations", "_named",
@@ -51,7 +27,10 @@ _STORED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixtureFit:
-    """A fitted Gaussian mixture, in the units of the data.
+    """A fitted mixture, in the units of the data.
+
+    With powers, ``means``, ``covariances`` and the like are on the transformed scale. ``centres``
+    and every density and likelihood are in the units of the data.
 
     Attributes
     ----------
@@ -62,7 +41,7 @@ class MixtureFit:
     weights, means, covariances : ndarray
         Of shapes (G,), (G, p) and (G, p, p).
     labels : ndarray
-        The likeliest component of each fitted row.
+        The likeliest component of each fitted row. :func:`fit_mixture` gives a dropped row -2.
     loglik : float
         The maximised log-likelihood.
     complete_loglik : float
@@ -90,6 +69,8 @@ class MixtureFit:
     _components: Components = field(kw_only=True)
     _scaling: Scaling = field(kw_only=True)
     _named: bool = field(kw_only=True)
+    _model: Model = field(kw_only=True)
+    _fits_gaps: bool = field(kw_only=True)
 
     @property
     def n_clusters(self) -> int:
@@ -97,9 +78,69 @@ class MixtureFit:
         return len(self.weights)
 
     @property
+    def family(self) -> str:
+        """``"gaussian"`` or ``"t"``."""
+        return self._model.family
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Of t clusters, which share them: from 2.1 to 200. Infinity for Gaussian clusters."""
+        return 1 / self._components.eta if self._components.eta else np.inf
+
+    @property
+    def scales(self) -> Floats:
+        """The scale matrices of t clusters. For Gaussian clusters they are the covariances."""
+        return self.covariances * (1 - 2 * self._components.eta)
+
+    @property
+    def powers(self) -> dict[str, float]:
+        """Each column's power, where 0 is the log and 1 leaves it as it is."""
+        powers = self._scaling.powers
+        return dict.fromkeys(self.columns, 1.0) | (powers.by_column(self.columns) if powers else {})
+
+    @property
+    def centres(self) -> Floats:
+        """The means with any powers undone, which makes them the clusters' medians."""
+        return self._scaling.invert(self._components.means)
+
+    @property
+    def pseudo_rows(self) -> float | None:
+        """What the prior adds to each cluster's rows; None if there is no prior."""
+        return None if self._model.prior is None else self._model.pseudo_rows(*self.means.shape)
+
+    @property
+    def n_factors(self) -> int | None:
+        """The number of factors; None if the covariances are full."""
+        return self._model.n_factors
+
+    @property
+    def loadings(self) -> Floats | None:
+        """Of shape (G, p, q), with ``scales = loadings @ loadings.T + diag(uniquenesses)``.
+
+        They are turned so that the factors come in order of strength. None without factors.
+        """
+        if not isinstance(self._components, FactorComponents):
+            return None
+        turns = np.linalg.eigh(self._components.woodbury()[1])[1][:, :, ::-1]
+        loadings = self._components.loadings @ turns
+        signs = np.where(loadings.sum(axis=1, keepdims=True) < 0, -1, 1)
+        return loadings * signs * self._scaling.scale[:, None]
+
+    @property
+    def uniquenesses(self) -> Floats | None:
+        """Of shape (G, p): the variances that the factors leave. None without factors."""
+        if not isinstance(self._components, FactorComponents):
+            return None
+        return self._components.uniquenesses * self._scaling.scale**2
+
+    @property
+    def _n_rows(self) -> int:
+        return int(np.count_nonzero(self.labels != DROPPED))
+
+    @property
     def bic(self) -> float:
         """``n_parameters * log(n) - 2 * loglik``. Lower is better, as in statsmodels."""
-        return float(self.n_parameters * np.log(len(self.labels)) - 2 * self.loglik)
+        return float(self.n_parameters * np.log(self._n_rows) - 2 * self.loglik)
 
     @property
     def icl(self) -> float:
@@ -107,25 +148,62 @@ class MixtureFit:
         return self.bic + 2 * (self.loglik - self.complete_loglik)
 
     def predict(self, X: Any) -> Ints:
-        """The likeliest component of each row."""
-        return self._log_terms(X).argmax(axis=1)
+        """The likeliest component of each row.
+
+        A fit made with ``missing="fit"`` takes rows with gaps here and below. A row with no value
+        gets -2, and NaN from the other two methods.
+        """
+        table, terms, _ = self._log_terms(X)
+        return table.for_every_row(terms.argmax(axis=1), DROPPED)
 
     def predict_proba(self, X: Any) -> Floats:
         """Each row's posterior probability of each component."""
-        return softmax(self._log_terms(X), axis=1)
+        table, terms, _ = self._log_terms(X)
+        return table.for_every_row(softmax(terms, axis=1), np.nan)
 
     def score_samples(self, X: Any) -> Floats:
         """The log-density of the mixture at each row."""
-        return logsumexp(self._log_terms(X), axis=1)
+        table, terms, impossible = self._log_terms(X)
+        densities = logsumexp(terms, axis=1) + self._scaling.log_jacobians(table.values)
+        return table.for_every_row(np.where(impossible, -np.inf, densities), np.nan)
 
-    def _working_rows(self, X: Any) -> Floats:
-        table = read_new_rows(X, self.columns, self._named, missing="raise")
-        return self._scaling.apply(table.values)
+    def transform_rows(self, X: Any) -> Floats:
+        """The rows on the scale of ``means``: with ``powers`` applied. Gaps stay NaN."""
+        table = read_new_rows(X, self.columns, self._named, missing="fit")
+        powers = self._scaling.powers
+        values = powers.apply(table.values) + powers.offsets if powers else table.values
+        return table.for_every_row(values, np.nan)
 
-    def _log_terms(self, X: Any) -> Floats:
-        distances = self._components.squared_distances(self._working_rows(X))
-        constant = self._components.log_determinants + len(self.columns) * LOG_2PI
-        return np.log(self.weights) - (constant + distances) / 2 - self._scaling.log_volume
+    def restore_rows(self, transformed: Any) -> Floats:
+        """The inverse of ``transform_rows``, for an array whose last axis is the columns."""
+        values, powers = np.array(transformed, dtype=float), self._scaling.powers
+        return powers.invert(values - powers.offsets) if powers else values
+
+    def _read_rows(self, X: Any, missing: str = AS_FITTED) -> tuple[Table, Floats, Bools]:
+        """New rows, the same in working units, and which of them the powers cannot take."""
+        missing = "fit" if missing is AS_FITTED and self._fits_gaps else missing
+        table = read_new_rows(X, self.columns, self._named, missing=missing)
+        self._model.check_gaps(table.values)
+        working, impossible = (
+            self._scaling.apply(table.values),
+            self._scaling.impossible(table.values),
+        )
+        if impossible.any():
+            working[impossible] = 0
+            names = [self.columns[j] for j in np.flatnonzero(impossible.any(axis=0))]
+            warnings.warn(
+                f"X has {counted(int(impossible.any(axis=1).sum()), 'row')} with zero or less in "
+                f"{listing(names)}. The fitted values were all positive, and the powers allow no "
+                "others, so these rows lie infinitely far from every cluster. Refit with such "
+                "rows included if they are valid.",
+                OclustWarning,
+                stacklevel=4,
+            )
+        return table, working, impossible.sum(axis=1) > 0
+
+    def _log_terms(self, X: Any) -> tuple[Table, Floats, Bools]:
+        table, working, impossible = self._read_rows(X)
+        return table, self._components.distances_and_terms(working)[1], impossible
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -133,33 +211,41 @@ class MixtureFit:
             **{name: getattr(self, name) for name in _STORED},
             "_components": self._components.to_state(),
             "_scaling": self._scaling.to_state(),
+            "_model": self._model.to_state(),
+            "_fits_gaps": self._fits_gaps,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
+        model = Model.from_state(state.get("_model", {"covariance": state["covariance"]}))
         vars(self).update(
             {name: state[name] for name in _STORED},
-            _components=Components.from_state(state["_components"]),
+            _model=model,
+            _fits_gaps=state.get("_fits_gaps", False),
+            _components=model.components_from_state(state["_components"]),
             _scaling=Scaling.from_state(state["_scaling"]),
         )
 
     def __repr__(self) -> str:
         return (
-            f"MixtureFit({self.covariance}, n_clusters={self.n_clusters}, "
-            f"n_rows={len(self.labels)}, loglik={self.loglik:.3f}, bic={self.bic:.3f}, "
+            f"MixtureFit({self.covariance}{self._model.departures}, n_clusters={self.n_clusters}, "
+            f"n_rows={self._n_rows}, loglik={self.loglik:.3f}, bic={self.bic:.3f}, "
             f"converged={self.converged})"
         )
 
 
-def describe_fit(table: Table, scaling: Scaling, rows: Rows, fit: Solution) -> MixtureFit:
+def describe_fit(
+    table: Table, scaling: Scaling, rows: Rows, fit: Solution, *, label_dropped: bool = False
+) -> MixtureFit:
     components = fit.components
     members = memberships(rows, components)
-    loglik = fit.loglik - len(members.rows) * scaling.log_volume
+    loglik = fit.plain_loglik + float(scaling.log_jacobians(table.values)[rows.kept].sum())
+    labels = members.in_row_order(members.labels)
     arrays = (
         components.sizes / components.sizes.sum(),
-        components.means * scaling.scale + scaling.centre,
-        components.covariances * np.outer(scaling.scale, scaling.scale),
-        members.in_row_order(members.labels),
+        scaling.transformed(components.means),
+        components.covariances * np.outer(scaling.scale, scaling.scale) / (1 - 2 * components.eta),
+        table.for_every_row(labels, DROPPED) if label_dropped else labels,
     )
     for array in arrays:
         array.flags.writeable = False
@@ -175,150 +261,6 @@ def describe_fit(table: Table, scaling: Scaling, rows: Rows, fit: Solution) -> M
         _components=components,
         _scaling=scaling,
         _named=table.named,
+        _model=fit.model,
+        _fits_gaps=table.fits_gaps,
     )
-
-
-def fit_mixture(
-    X: Any,
-    n_clusters: int,
-    *,
-    covariance: str = "VVV",
-    init: Any = "auto",
-    tol: float = TOLERANCE,
-    max_iter: int = MAX_ITERATIONS,
-    rng: Seed = 0,
-    n_jobs: int | None = None,
-) -> MixtureFit:
-    """Fit a Gaussian mixture to every row by maximum likelihood.
-
-    Parameters
-    ----------
-    X : array_like or DataFrame of shape (n, p)
-        The rows. They are not standardised.
-    n_clusters : int
-        The number of components.
-    covariance : str, default "VVV"
-        One of the 14 models. The letters say whether volume, shape and orientation are Equal,
-        Variable or the Identity.
-    init : {"auto", "ward", "kmeans"} or array_like, default "auto"
-        How to start, or a starting label for each row (negative for none).
-    tol : float, default 1e-12
-        EM stops when a step would raise the log-likelihood by less than this.
-    max_iter : int, default 5000
-        The most iterations.
-    rng : int or numpy.random.Generator, default 0
-        The seed of the starts.
-    n_jobs : int, optional
-        The number of workers, as in scikit-learn. It never changes the answer.
-
-    Returns
-    -------
-    MixtureFit
-
-    Raises
-    ------
-    CollapseError
-        If a component loses its rows or its covariance becomes singular.
-
-    Warns
-    -----
-    ConvergenceWarning
-        If ``max_iter`` is reached.
-
-    Examples
-    --------
-    >>> import oclust_stats as ocs
-    >>> fit = ocs.fit_mixture(ocs.datasets.load_wine().data, 3, covariance="VVI")
-    >>> fit.n_parameters, fit.converged
-    (80, True)
-    """
-    n_clusters = check_cluster_count(n_clusters)
-    model = model_named(covariance)
-    tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
-    seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
-    table = read_table(X)
-    init = read_init(init, table, n_clusters)
-    check_columns(table)
-    models_that_fit(table.values, n_clusters, [model])
-
-    scaling = scaling_for(table.values, standardize=False)
-    values = scaling.apply(table.values)
-    try:
-        with single_threaded_blas():
-            if isinstance(init, str) and init == "auto":
-                start = robust_start(
-                    values, n_clusters, model, spare_rows=0.25, seed=seed, n_jobs=n_jobs
-                ).without_noise()
-                rows = arrange(values)
-            else:
-                labels = (
-                    named_partition(values, n_clusters, init, seed)
-                    if isinstance(init, str)
-                    else init
-                )
-                rows = arrange(values)
-                start = components_from_labels(rows, model, labels, n_clusters)
-            fit = run_em(rows, model, start, tolerance=tol, max_iterations=max_iter, n_jobs=n_jobs)
-    except Collapsed:
-        raise collapse_error(model, n_clusters) from None
-    if not fit.converged:
-        warnings.warn(
-            f"EM had not converged after {max_iter} iterations, so the log-likelihood is too low. "
-            "Raise max_iter, or use fewer clusters.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return describe_fit(table, scaling, rows, fit)
-
-
-def subset_differences(
-    X: Any, fit: MixtureFit, *, method: str = "auto", n_jobs: int | None = None
-) -> Floats:
-    """For each row, the maximised log-likelihood without it minus the one with it.
-
-    Parameters
-    ----------
-    X : array_like or DataFrame of shape (n, p)
-        The rows that ``fit`` was fitted to.
-    fit : MixtureFit
-        The fit from which each subset's fit starts.
-    method : {"auto", "refit", "fast"}, default "auto"
-        "refit" runs EM once for each row. "fast" works from the one fit, and refits only the rows
-        whose value is in doubt. "auto" refits every row while that is cheap.
-    n_jobs : int, optional
-        The number of workers, as in scikit-learn. It never changes the answer.
-
-    Returns
-    -------
-    ndarray of shape (n,)
-        The paper's y. It is infinite for a row without which a covariance is singular.
-
-    Examples
-    --------
-    >>> import oclust_stats as ocs
-    >>> X = ocs.datasets.blue_crabs(-5).data
-    >>> y = ocs.subset_differences(X, ocs.fit_mixture(X, 1))
-    >>> int(y.argmax())
-    24
-    """
-    if not isinstance(fit, MixtureFit):
-        raise TypeError(f"fit must come from fit_mixture, but it is a {type(fit).__name__}.")
-    method, n_jobs = check_choice("method", method, METHODS), check_n_jobs(n_jobs)
-    values, model = fit._working_rows(X), model_named(fit.covariance)
-    rows = arrange(values)
-    shift = fit._scaling.log_volume
-    with single_threaded_blas():
-        loglik = run_em(rows, model, fit._components, max_iterations=0).loglik - len(values) * shift
-        if len(values) != len(fit.labels) or abs(loglik - fit.loglik) > 1e-6 * len(values):
-            raise InputError(
-                f"X is not the table that fit was made from: it has {len(values)} rows with "
-                f"log-likelihood {loglik:.6g}, and the fit has {len(fit.labels)} with "
-                f"{fit.loglik:.6g}. Pass the same rows, or call fit_mixture on these."
-            )
-        try:  # y needs a tighter fit than the caller may have asked for
-            tight = run_em(rows, model, fit._components, n_jobs=n_jobs)
-        except Collapsed:
-            raise collapse_error(model, fit.n_clusters) from None
-        members = memberships(rows, tight.components)
-        y = differences(rows, tight, members, method, n_jobs=n_jobs)
-    return members.in_row_order(y) + shift

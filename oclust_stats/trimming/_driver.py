@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from oclust_stats._inputs import describe_point_mass, scaling_for
+from oclust_stats._inputs import describe_point_mass
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._progress import progress_bar
 from oclust_stats._starts import collapse_error
@@ -47,6 +47,10 @@ def oclust(
     *,
     max_outliers: int | None = None,
     covariance: Any = "VVV",
+    family: str = "gaussian",
+    powers: Any = None,
+    prior: float | str | None = None,
+    n_factors: Any = None,
     gross: Any = "auto",
     rule: str = "kl",
     reference: str = "beta",
@@ -77,6 +81,18 @@ def oclust(
         or less if the clusters would not fit. With 0 the mixture is only fitted and checked.
     covariance : str or sequence of str, default "VVV"
         One of the 14 covariance models, several to choose among, or "auto" for all.
+    family : {"gaussian", "t", "auto"}, default "gaussian"
+        "t" gives the clusters heavy tails, whose degrees of freedom are estimated at every step.
+        "auto" takes "t" if the rows that are not gross show such tails.
+    powers : None, "auto", "log" or dict, optional
+        Powers that make skewed columns symmetric, such as ``{"mass": 0, "area": 0.5}``, where 0 is
+        the log. "auto" chooses each within the clusters, from 1, 1/2, 0, -1/2, -1 and 2.
+    prior : None, "auto" or float, optional
+        Pseudo-rows that draw each covariance towards the pooled shape; "auto" is p + 2. Any prior
+        also puts a floor for rounding under the variances. Small clusters and tied columns need it.
+    n_factors : int, sequence of int or "auto", optional
+        Factor-analyser covariances, for more columns than a cluster has rows. ``covariance`` then
+        says whether they are shared ("EEE"), proportional ("VEE") or separate ("VVV").
     gross : "auto", None or sequence of int, default "auto"
         The rows to remove before the first fit: those far from every cluster, none, or these
         zero-based positions.
@@ -86,7 +102,7 @@ def oclust(
         data it finds no outlier with a probability near ``1 - alpha``.
     reference : {"beta", "exact"}, default "beta"
         The distribution that the KL and Kuiper rules compare y with: the paper's theorem, or the
-        law that also holds for small clusters.
+        law that also holds for small clusters. A model beyond the paper's always uses its own.
     alpha : float, default 0.05
         The level of the Kuiper and sequential rules. Below 0.001, which 999 simulations cannot
         reach, Kuiper's p-values are asymptotic.
@@ -101,8 +117,9 @@ def oclust(
         every step from a new tree, as R's oclust does; it reproduces the published tables.
     standardize : bool, default True
         Whether to divide each column by its standard deviation, once, before any removal.
-    missing : {"raise", "drop"}, default "raise"
-        With "drop", a row with a missing value is left out and labelled -2.
+    missing : {"raise", "drop", "fit"}, default "raise"
+        With "drop", a row with a missing value is left out and labelled -2. With "fit", it counts
+        by its other cells, which assumes that cells are missing at random.
     rng : int or numpy.random.Generator, default 0
         The seed of the starts and of Kuiper's test.
     n_jobs : int, optional
@@ -153,7 +170,7 @@ def oclust(
     run = None
     try:
         with single_threaded_blas(), collecting_notices() as notices:
-            scaling = scaling_for(table.values, standardize=options.standardize)
+            scaling = options.scaling(table)
             path, candidates = begin_path(scaling.apply(table.values), options, widest_bound)
             run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
             with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:

@@ -15,7 +15,7 @@ from oclust_stats._em import (
     memberships,
 )
 from oclust_stats._inputs import count_distinct_rows
-from oclust_stats._starts import choose_model, named_partition, robust_start
+from oclust_stats._starts import choose_model, has_heavy_tails, named_partition, robust_start
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import SmallClusterWarning
 from oclust_stats.trimming._notices import notify
@@ -23,7 +23,7 @@ from oclust_stats.trimming._options import Options, Settings
 from oclust_stats.trimming._path import Path
 from oclust_stats.trimming._screen import screen
 
-_STACKLEVEL = 4  # from a function that begin_path calls, to the user's line
+_STACKLEVEL = 5  # from a function that _begin calls, to the user's line
 
 
 def _search(
@@ -87,10 +87,7 @@ def _with_usable_reference(settings: Settings, start: Components, n_kept: int) -
     return settings
 
 
-def begin_path(
-    values: Floats, options: Options, widest_bound: int
-) -> tuple[Path, pd.DataFrame | None]:
-    """A path with its gross rows removed and no step yet, and any candidates compared."""
+def _begin(values: Floats, options: Options, widest_bound: int) -> tuple[Path, pd.DataFrame | None]:
     (n, p), rows = values.shape, arrange(values)
     model, start, candidates = _search(values, options, widest_bound)
     n_clusters = options.cluster_counts[0] if start is None else len(start.sizes)
@@ -106,3 +103,17 @@ def begin_path(
         start = _start_from_init(rows.without(removed), options, model, n_clusters, start)
     settings = _with_usable_reference(settings, start, n - len(removed))
     return Path(rows, settings, start.without_noise(), removed.tolist(), len(removed)), candidates
+
+
+def begin_path(
+    values: Floats, options: Options, widest_bound: int
+) -> tuple[Path, pd.DataFrame | None]:
+    """A path with its gross rows removed and no step yet, and any candidates compared."""
+    path, candidates = _begin(values, options, widest_bound)
+    # The family is judged without the gross rows, so that they cannot pass for a heavy tail.
+    if options.choose_family and has_heavy_tails(
+        path.rows_after(path.n_screened), path.settings.model, path.start, options.n_jobs
+    ):
+        models = [replace(model, family="t") for model in options.models]
+        return _begin(values, replace(options, models=models), widest_bound)
+    return path, candidates

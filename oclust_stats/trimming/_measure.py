@@ -62,7 +62,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
     null = KuiperNull(n, seed=settings.seed, n_jobs=settings.n_jobs)
     return Step(
         n_removed=n - len(y),
-        loglik=state.fit.loglik,
+        loglik=state.fit.plain_loglik,
         kl=float(divergence),
         n_unsupported=max(divergence.n_unsupported - n_below, 0),
         kuiper_statistic=statistic,

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import Model, models_that_fit, read_models
+from oclust_stats._em import Model, models_for_table, models_that_fit, read_models
 from oclust_stats._inputs import (
+    Scaling,
     Table,
     as_seed,
     check_choice,
-    check_columns,
     check_flag,
     check_integer,
     check_n_jobs,
+    check_powers,
     check_probability,
     read_cluster_counts,
+    read_powers,
     read_table,
+    scaling_for,
 )
-from oclust_stats._starts import Init, read_init
+from oclust_stats._starts import Init, powers_for, read_init
 from oclust_stats._subsets import METHODS
 from oclust_stats._typing import Ints
 from oclust_stats.errors import InputError
@@ -50,6 +53,8 @@ class Options:
 
     cluster_counts: list[int]
     models: list[Model]
+    choose_family: bool  # the models are then Gaussian for now
+    powers: Any
     max_outliers: int | None
     gross: Ints | None  # None where the screen chooses them
     rule: str
@@ -77,12 +82,17 @@ class Options:
         fitting = models_that_fit(table.values, fewest, self.models, n_dropped=table.n_rows - n)
         return self.bound(n, min(model.min_rows(fewest, p) for model in fitting))
 
+    def scaling(self, table: Table) -> Scaling:
+        counts, models = self.cluster_counts, self.models
+        powers = powers_for(self.powers, table, counts, models, self.seed, self.n_jobs)
+        return scaling_for(table.values, standardize=self.standardize, powers=powers)
+
     def settled(self, model: Model, bound: int) -> Settings:
         return Settings(
             model=model,
             max_outliers=bound,
             bound_was_given=self.max_outliers is not None,
-            reference=self.reference,
+            reference=self.reference if model.is_published else "exact",
             alpha=self.alpha,
             subsets=self.subsets,
             batch=self.batch or (1 if bound <= _LONGEST_UNBATCHED else None),
@@ -94,7 +104,9 @@ class Options:
 
 def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
     """Check the arguments of ``oclust``. Those that need no table come first, to fail quickly."""
-    counts, models = read_cluster_counts(given["n_clusters"]), read_models(given["covariance"])
+    counts = read_cluster_counts(given["n_clusters"])
+    models = read_models(*(given[name] for name in ("covariance", "family", "prior", "n_factors")))
+    check_powers(given["powers"])
     bound, batch = given["max_outliers"], _read_batch(given["batch"])
     plain: dict[str, Any] = {
         "max_outliers": None if bound is None else check_integer("max_outliers", bound, minimum=0),
@@ -109,13 +121,17 @@ def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
     if len(counts) > 1 and not isinstance(given["init"], str):
         raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
 
-    table = read_table(X, missing=given["missing"])
+    table = read_table(X, missing=given["missing"], may_fit_gaps=True)
     init, gross = read_init(given["init"], table, counts[0]), _read_gross(given["gross"], table)
-    check_columns(table)
+    models, factors = models_for_table(models, table), given["n_factors"]
     names = given["covariance"]
     as_given = {
         "n_clusters": counts[0] if len(counts) == 1 else counts,
-        "covariance": str(names) if isinstance(names, str) else [model.name for model in models],
+        "covariance": str(names) if isinstance(names, str) else list(map(str, names)),
+        "family": str(given["family"]),
+        "powers": _plain_powers(given["powers"], table),
+        "prior": models[0].prior,
+        "n_factors": factors if factors is None else np.asarray(factors).tolist(),
         "gross": "auto" if gross is None else table.positions[gross].tolist() or None,
         "batch": batch or "auto",
         "init": init if isinstance(init, str) else table.for_every_row(init, -1),
@@ -126,6 +142,8 @@ def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
     return table, Options(
         counts,
         models,
+        choose_family=given["family"] == "auto",
+        powers=as_given["powers"],
         gross=gross,
         batch=batch,
         init=init,
@@ -134,6 +152,13 @@ def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
         as_given=as_given,
         **plain,
     )
+
+
+def _plain_powers(powers: Any, table: Table) -> Any:
+    if powers is None or isinstance(powers, str):
+        return powers
+    given = read_powers(powers, table)
+    return given and given.by_column(table.columns)
 
 
 def _read_batch(batch: Any) -> int | None:

@@ -17,6 +17,7 @@ from oclust_stats._em import (
     Solution,
     memberships,
     run_em,
+    settle,
 )
 from oclust_stats._subsets import differences
 from oclust_stats._typing import Floats, Ints
@@ -53,8 +54,15 @@ def refit(settings: Settings, rows: Rows, start: Components, *, faithful: bool =
     """Raises ``Collapsed`` also where a cluster has too few rows for the reference."""
     # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
     tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
-    fit = run_em(
-        rows, settings.model, start, tolerance=tolerance, faithful=faithful, n_jobs=settings.n_jobs
+    tolerance = max(tolerance, settings.model.useful_tolerance)
+    fit = settle(
+        rows,
+        settings.model,
+        start,
+        tolerance=tolerance,
+        faithful=faithful,
+        n_jobs=settings.n_jobs,
+        drift=0.01,
     )
     return _state(settings, rows, fit)
 
@@ -111,7 +119,8 @@ class Path:
         """Put a step in its place. A long path keeps the parameters of only some steps."""
         settings = self.settings
         n_steps = settings.max_outliers // settings.batch if settings.batch else 100
-        stride = int(state.fit.components.axes.nbytes * n_steps / _STORED_BYTES) + 1
+        size = sum(part.nbytes for part in state.fit.components.to_state().values())
+        stride = int(size * n_steps / _STORED_BYTES) + 1
         if len(self.steps) % stride and step.n_removed != self.n_screened:
             step = replace(step, components=None)
         if not self.steps:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._em import Collapsed, Reference
-from oclust_stats._inputs import DROPPED, OUTLIER, Table, check_choice, check_integer, read_new_rows
+from oclust_stats._inputs import DROPPED, OUTLIER, Table, check_choice, check_integer
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
-from oclust_stats.mixture import MixtureFit, describe_fit
+from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._batches import include_step
 from oclust_stats.trimming._caveats import earlier_caveats, step_caveats
@@ -23,6 +23,7 @@ from oclust_stats.trimming._path import Path, State, subset_differences
 from oclust_stats.trimming._run import Caveat, Run
 from oclust_stats.trimming._scores import (
     Scores,
+    beyond_reach,
     outlier_threshold,
     score_rows,
     telling_variables,
@@ -274,15 +275,16 @@ class OclustResult:
         by_level = float(self.exact_reference.isf(self.alpha / len(kept)))
         return outlier_threshold(y[kept], np.delete(y, kept), by_level)
 
-    def score_rows(self, X: Any, *, missing: str = "raise") -> pd.DataFrame:
+    def score_rows(self, X: Any, *, missing: str = AS_FITTED) -> pd.DataFrame:
         """Score new rows against the clusters.
 
         Parameters
         ----------
         X : array_like or DataFrame
             Columns are matched by name if both tables have names, and otherwise by position.
-        missing : {"raise", "drop"}, default "raise"
-            With "drop", a row with a missing value gets the cluster -2.
+        missing : {"raise", "drop", "fit"}, optional
+            With "drop", a row with a missing value gets the cluster -2. With "fit", it is scored
+            on its other cells. The default is "fit" if the run had that, and otherwise "raise".
 
         Returns
         -------
@@ -291,13 +293,12 @@ class OclustResult:
             Mahalanobis ``distance`` to it; ``tail_probability``, the chance that a new row of
             that cluster lies as far out; and ``score``, the y that the row would have.
         """
-        fitted = self._run.table
-        table = read_new_rows(X, fitted.columns, fitted.named, missing=missing)
-        scores = score_rows(self._state, self._run.scaling.apply(table.values))
+        table, working, impossible = self.mixture._read_rows(X, missing)
+        scores = beyond_reach(score_rows(self._state, working), impossible)
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
 
-    def predict(self, X: Any, *, missing: str = "raise") -> Ints:
+    def predict(self, X: Any, *, missing: str = AS_FITTED) -> Ints:
         """The cluster of each new row, or -1 if its score is above ``threshold``.
 
         On the fitted rows this equals ``labels``, except for an outlier that scores below some
@@ -369,7 +370,8 @@ class OclustResult:
     def __repr__(self) -> str:
         return (
             f"OclustResult(n_rows={self._run.table.n_rows}, n_clusters={self.n_clusters}, "
-            f"covariance={self.covariance!r}, n_outliers={self.n_outliers}, rule={self.rule!r})"
+            f"covariance={self.covariance!r}{self._run.path.settings.model.departures}, "
+            f"n_outliers={self.n_outliers}, rule={self.rule!r})"
         )
 
     def _repr_html_(self) -> str:

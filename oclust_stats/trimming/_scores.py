@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, logsumexp
+from scipy.special import chdtrc, fdtrc, logsumexp
 
-from oclust_stats._em import whiteners
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._em import observed_cells
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._path import State
 
 _CHUNK_CELLS = 1 << 20
@@ -22,25 +22,37 @@ class Scores(NamedTuple):
 def score_rows(state: State, values: Floats) -> Scores:
     law, components, n = state.law, state.fit.components, len(values)
     scores = Scores(np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n))
-    peaks = 2 * np.log(components.sizes) - components.log_determinants
     stride = _CHUNK_CELLS // max(components.means.shape)
     for first in range(0, n, stride):
         part = slice(first, first + stride)
-        distances = components.squared_distances(values[part])
-        nearest = np.argmax(peaks - distances, axis=1)
+        distances, terms = components.distances_and_terms(values[part])
+        nearest, cells = terms.argmax(axis=1), observed_cells(values[part])
         own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
         scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
-        by_cluster = law.outside_differences(distances)
+        by_cluster = law.outside_differences(distances, cells)
+        # A y that comes from a tail probability is that of the row's own cluster alone.
+        alone = np.isnan(values[part]).any(axis=1) | state.fit.model.ranks_by_tails
+        by_cluster[alone[:, None] & (np.arange(len(state.sizes)) != nearest[:, None])] = np.inf
         scores.difference[part] = -logsumexp(-by_cluster, axis=1)
-        scores.tail[part] = law.outside_tails(own, nearest)
+        scores.tail[part] = law.outside_tails(own, nearest, cells)
     return scores
+
+
+def beyond_reach(scores: Scores, rows: Bools) -> Scores:
+    """The scores, with ``rows`` where no cluster has any density."""
+    return Scores(
+        scores.nearest,
+        np.where(rows, np.inf, scores.distance),
+        np.where(rows, np.inf, scores.difference),
+        np.where(rows, 0.0, scores.tail),
+    )
 
 
 def with_member_tails(state: State, scores: Scores) -> Scores:
     """The scores of every row, with the tails of the kept rows taken from the law of members."""
-    kept, tail = state.members.rows, scores.tail.copy()
-    distances, clusters = scores.distance[kept] ** 2, scores.nearest[kept]
-    tail[kept] = state.law.member_tails(distances, clusters)
+    members, tail = state.members, scores.tail.copy()
+    cells = state.rows.cells(members.rows)
+    tail[members.rows] = state.law.member_tails(members.own_distances(), members.labels, cells)
     return scores._replace(tail=tail)
 
 
@@ -56,6 +68,19 @@ def outlier_threshold(kept: Floats, removed: Floats, by_level: float) -> float:
     return float(np.clip(by_level, lowest + 5e-7, highest))
 
 
+def _without_column(
+    precision: Floats, residual: Floats, left: Ints, a: int | np.integer
+) -> tuple[Floats, Floats, Ints]:
+    rest = np.arange(len(left)) != a
+    precision = precision - np.outer(precision[a], precision[a]) / precision[a, a]
+    return precision[rest][:, rest], residual[rest], left[rest]
+
+
+def _known_tail(distance: Floats, p: int, eta: float) -> float:
+    """The tail probability of a squared distance in a cluster whose parameters are known."""
+    return float(fdtrc(p, 1 / eta, distance / p) if eta else chdtrc(p, distance))
+
+
 def telling_variables(
     state: State, values: Floats, nearest: Ints, ordinary: float
 ) -> list[list[int]]:
@@ -65,19 +90,20 @@ def telling_variables(
     precision matrix P. So a value that is odd only given the other columns is found too.
     """
     components = state.fit.components
-    frames = whiteners(components)
-    precisions = frames.transpose(0, 2, 1) @ frames
+    precisions = {g: components.precision(g) for g in set(nearest.tolist())}
     found = []
     for row, g in zip(values, nearest, strict=True):
         precision, residual = precisions[g], row - components.means[g]
         left, chosen = np.arange(len(row)), []
+        for column in np.flatnonzero(np.isnan(row))[::-1]:
+            precision, residual, left = _without_column(precision, residual, left, column)
         while True:
             a = np.argmax((precision @ residual) ** 2 / np.diag(precision))
             chosen.append(int(left[a]))
-            rest = np.arange(len(left)) != a
-            precision = precision - np.outer(precision[a], precision[a]) / precision[a, a]
-            precision, residual, left = precision[rest][:, rest], residual[rest], left[rest]
-            if not len(left) or residual @ precision @ residual < chdtri(len(left), ordinary):
+            precision, residual, left = _without_column(precision, residual, left, a)
+            if not len(left):
+                break
+            if _known_tail(residual @ precision @ residual, len(left), components.eta) > ordinary:
                 break
         found.append(chosen)
     return found

@@ -13,6 +13,7 @@ from oclust_stats._em import (
     Moments,
     Rows,
     memberships,
+    observed_cells,
     run_em,
 )
 from oclust_stats._typing import Floats, Ints
@@ -34,10 +35,11 @@ def _assess(model: Model, components: Components, values: Floats) -> tuple[Float
     sizes = np.maximum(np.rint(components.sizes).astype(np.int64), least)
     law, parts = model.law(components, sizes), []
     for first in range(0, len(values), _CHUNK):
-        distances = components.squared_distances(values[first : first + _CHUNK])
+        part = values[first : first + _CHUNK]
+        distances, cells = components.squared_distances(part), observed_cells(part)
         nearest, own = distances.argmin(axis=1), distances.min(axis=1)
-        tails = law.outside_tails(own, nearest)
-        y = law.outside_differences(distances).min(axis=1)
+        tails = law.outside_tails(own, nearest, cells)
+        y = law.outside_differences(distances, cells).min(axis=1)
         parts.append((own, tails, y))
     own, tails, y = map(np.concatenate, zip(*parts, strict=True))
     return own, tails, y

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Components, Model, arrange
+from oclust_stats._em import Model, arrange
 from oclust_stats._inputs import Scaling, Table
 from oclust_stats._storage import (
     FORMAT,
@@ -22,7 +22,7 @@ from oclust_stats.trimming._steps import Step
 
 Stored = dict[str, Any]
 
-_TABLE = ("values", "columns", "named", "positions", "n_rows")
+_TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps")
 _SETTINGS = (
     "max_outliers", "bound_was_given", "reference", "alpha", "subsets", "batch", "init", "seed",
     "n_jobs",
@@ -70,7 +70,7 @@ def _from_format_1(old: Stored) -> Stored:
     return {
         "version": None,
         "options": None,
-        "table": old["table"] | {"index": pack_index(old["table"]["index"])},
+        "table": old["table"] | {"fits_gaps": False, "index": pack_index(old["table"]["index"])},
         "scaling": old["scaling"],
         "candidates": None if candidates is None else pack_frame(pd.DataFrame(candidates)),
         "model": {"covariance": path["settings"]["model"]},
@@ -85,16 +85,14 @@ def load_run(stored: Stored) -> Run:
     if stored["format"] == 1:
         stored = _from_format_1(stored)
     table = Table(index=unpack_index(stored["table"]["index"]), **_fields(stored["table"], _TABLE))
-    scaling = Scaling.from_state(stored["scaling"])
+    scaling, model = Scaling.from_state(stored["scaling"]), Model.from_state(stored["model"])
     path = Path(
         rows=arrange(scaling.apply(table.values), np.array(stored["path"]["order"])),
-        settings=Settings(
-            Model.from_state(stored["model"]), **_fields(stored["settings"], _SETTINGS)
-        ),
-        start=Components.from_state(stored["path"]["start"]),
+        settings=Settings(model, **_fields(stored["settings"], _SETTINGS)),
+        start=model.components_from_state(stored["path"]["start"]),
         steps=[
             Step(
-                components=step["components"] and Components.from_state(step["components"]),
+                components=step["components"] and model.components_from_state(step["components"]),
                 **_fields(step, _STEP),
             )
             for step in stored["steps"]

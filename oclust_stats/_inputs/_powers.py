@@ -1,0 +1,143 @@
+"""A power for each column: Box and Cox's for a positive column, and Yeo and Johnson's otherwise."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import boxcox, boxcox1p, inv_boxcox, inv_boxcox1p
+
+from oclust_stats._inputs._options import OptionTypeError, check_choice
+from oclust_stats._inputs._table import Table
+from oclust_stats._inputs._wording import brief, listing, suggestion
+from oclust_stats._typing import Bools, Floats
+from oclust_stats.errors import InputError
+
+_NAMES = {0: "log", 0.5: "square root", -0.5: "1 / square root", -1: "reciprocal", 2: "square"}
+_LARGEST = 1e150
+
+
+class Powers(NamedTuple):
+    """``apply`` leaves out the constant ``offsets``, which would cost a large column its digits."""
+
+    exponents: Floats  # 1 leaves a column as it is
+    pivots: Floats  # the median of a positive column, and 0 for any other
+
+    @classmethod
+    def for_columns(cls, values: Floats, exponents: Floats) -> "Powers":
+        positive = np.nanmin(values, axis=0) > 0
+        return cls(exponents, np.where(positive, np.nanmedian(values, axis=0), 0.0))
+
+    def _changed(self) -> list[tuple[int, float, float]]:
+        columns = np.flatnonzero(self.exponents != 1).tolist()
+        return [(j, self.exponents[j], self.pivots[j]) for j in columns]
+
+    @property
+    def offsets(self) -> Floats:
+        offsets = np.zeros(len(self.exponents))
+        for j, power, pivot in self._changed():
+            offsets[j] = boxcox(pivot, power) if pivot else 0
+        return offsets
+
+    def impossible(self, values: Floats) -> Bools:
+        """The cells that are not positive, in columns whose power needs them to be."""
+        return (values <= 0) & (self.pivots > 0) & (self.exponents != 1)
+
+    def apply(self, values: Floats) -> Floats:
+        """An impossible cell becomes NaN."""
+        changed = np.where(self.impossible(values), np.nan, values)
+        for j, power, pivot in self._changed():
+            x = changed[:, j]
+            with np.errstate(over="ignore"):
+                if pivot:
+                    x[:] = pivot**power * boxcox(x / pivot, power)
+                else:
+                    x[:] = np.sign(x) * boxcox1p(np.abs(x), np.where(x < 0, 2 - power, power))
+            x.clip(-_LARGEST, _LARGEST, out=x)
+        return changed
+
+    def invert(self, changed: Floats) -> Floats:
+        """Back in the user's units, over the last axis; NaN beyond what the power can reach."""
+        values = changed.copy()
+        for j, power, pivot in self._changed():
+            x = changed[..., j]
+            if pivot:
+                values[..., j] = pivot * inv_boxcox(x / pivot**power, power)
+            else:
+                side = np.where(x < 0, 2 - power, power)
+                values[..., j] = np.sign(x) * inv_boxcox1p(np.abs(x), side)
+        return values
+
+    def log_slopes(self, values: Floats) -> Floats:
+        """The log-derivative at each cell; 0 for a missing or an impossible one."""
+        slopes = np.zeros(values.shape)
+        for j, power, pivot in self._changed():
+            x = values[:, j]
+            logs = np.log(np.where(x > 0, x, 1)) if pivot else np.sign(x) * np.log1p(np.abs(x))
+            slopes[:, j] = (power - 1) * np.nan_to_num(logs)
+        return slopes
+
+    def by_column(self, columns: tuple[str, ...]) -> dict[str, float]:
+        """The option that gives these powers."""
+        return {columns[j]: float(power) for j, power, _ in self._changed()}
+
+    def in_words(self, columns: tuple[str, ...]) -> list[str]:
+        """Such as "mass: log", for each column that is changed."""
+        return [
+            f"{columns[j]}: {_NAMES.get(power, f'power {power:g}')}"
+            + ("" if pivot else " (Yeo-Johnson)")
+            for j, power, pivot in self._changed()
+        ]
+
+
+def check_powers(powers: object) -> None:
+    """What can be checked without the table."""
+    if isinstance(powers, str):
+        check_choice("powers", powers, ("auto", "log"))
+    elif not (powers is None or isinstance(powers, Mapping | pd.Series)):
+        raise OptionTypeError(
+            f"powers must be None, 'auto', 'log' or a dictionary such as {{'mass': 0.5}}, not "
+            f"{brief(powers)}."
+        )
+
+
+def _column_number(key: object, columns: tuple[str, ...], named: bool) -> int:
+    if str(key) in columns:
+        return columns.index(str(key))
+    if not named and isinstance(key, int | np.integer) and 0 <= key < len(columns):
+        return int(key)
+    raise InputError(
+        f"powers names the column {brief(key)}, but X has {listing(columns)}."
+        f"{suggestion(str(key), columns)}"
+    )
+
+
+def read_powers(powers: object, table: Table) -> Powers | None:
+    """The powers that the user gave. None for none, and for "auto"."""
+    exponents = np.ones(len(table.columns))
+    if isinstance(powers, Mapping | pd.Series):
+        for key, power in powers.items():
+            number = 0 if isinstance(power, str) and power == "log" else power
+            if isinstance(number, bool) or not (
+                isinstance(number, Real) and abs(float(number)) <= 5
+            ):
+                raise InputError(
+                    f"The power of column {brief(key)} is {brief(power)}. Give 'log', or a number "
+                    "from -5 to 5, where 0 is the log and 1 changes nothing."
+                )
+            exponents[_column_number(key, table.columns, table.named)] = number
+    elif powers == "log":
+        exponents[:] = 0
+    if (exponents == 1).all():
+        return None
+    given = Powers.for_columns(table.values, exponents)
+    changed = given.apply(table.values)
+    lost = (np.abs(changed) >= _LARGEST).any(axis=0) | ~(np.nanstd(changed, axis=0) > 1 / _LARGEST)
+    if lost.any():
+        j = int(lost.argmax())
+        raise InputError(
+            f"Column {brief(table.columns[j])} to the power {exponents[j]:g} is too large or too "
+            "small for floating-point numbers. Rescale the column, or use a power nearer 1."
+        )
+    return given

@@ -1,0 +1,118 @@
+"""``powers="auto"``: each column's power, by the likelihood within clusters.
+
+A power fitted to a whole column would pull its clusters together and its outliers in. So clusters
+and powers are fitted in turn, on the rows that the background does not take.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from oclust_stats._em import VARIABLE, Model, arrange, memberships
+from oclust_stats._inputs import Powers, Table, read_powers, scaling_for
+from oclust_stats._starts._init import robust_start
+from oclust_stats._starts._selection import choose_model
+from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats.errors import CollapseError
+
+LADDER = np.array([1, 0.5, 0, -0.5, -1, 2])
+_MAX_ROUNDS = 4
+_MOST_ROWS = 10_000
+_FEWEST_VALUES = 15
+_LARGEST_HEAP = 0.2
+_BORROWED_ROWS = 2
+
+
+def continuous_columns(values: Floats) -> Bools:
+    """Those with many distinct values and no heap, where a density means something."""
+    found = np.zeros(values.shape[1], bool)
+    for j, column in enumerate(values.T):
+        counts = np.unique(column[column == column], return_counts=True)[1]
+        found[j] = len(counts) >= _FEWEST_VALUES and counts.max() <= _LARGEST_HEAP * counts.sum()
+    return found
+
+
+class PowerSearch:
+    """Each column of a table under every power of the ladder."""
+
+    def __init__(self, table_values: Floats, seed: int) -> None:
+        n, p = table_values.shape
+        self.plain = Powers.for_columns(table_values, np.ones(p))
+        chosen = np.random.default_rng(seed).permutation(n)[:_MOST_ROWS]
+        self.values = table_values[np.sort(chosen)]
+        self.eligible = continuous_columns(self.values)
+
+    def powers(self, exponents: Floats) -> Powers | None:
+        return self.plain._replace(exponents=exponents) if (exponents != 1).any() else None
+
+    def best_within(self, labels: Ints, own_variances: bool) -> Floats:
+        """The powers under which each column is likeliest to be normal in every cluster."""
+        values, labels = self.values[labels >= 0], labels[labels >= 0]
+        seen, member = ~np.isnan(values), (labels == np.unique(labels)[:, None]).astype(float)
+        counts, scores = member @ seen, np.empty((len(LADDER), values.shape[1]))
+        for place, power in enumerate(LADDER):
+            powers = self.plain._replace(exponents=np.full(values.shape[1], power))
+            changed = np.nan_to_num(powers.apply(values))
+            means = member @ changed / np.maximum(counts, 1)
+            squares = member @ ((changed - member.T @ means) * seen) ** 2
+            with np.errstate(all="ignore"):
+                variances = squares.sum(axis=0) / counts.sum(axis=0)
+                if own_variances:  # a tiny cluster borrows from the typical one, whatever the scale
+                    logs = np.log(np.maximum(squares / np.maximum(counts, 1), 1e-12 * variances))
+                    typical = np.exp((counts * logs).sum(axis=0) / counts.sum(axis=0))
+                    borrowed = _BORROWED_ROWS * (counts < 5)
+                    variances = (squares + borrowed * typical) / (counts + borrowed)
+                fit = -(counts * np.log(variances)).sum(axis=0) / 2
+            scores[place] = fit + powers.log_slopes(values).sum(axis=0)
+        scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
+        scores[1:, ~self.eligible] = -np.inf
+        return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]
+
+
+def _labels(
+    values: Floats, counts: Sequence[int], model: Model, seed: int, n_jobs: int | None
+) -> Ints:
+    if len(counts) > 1:
+        start = choose_model(
+            values,
+            counts,
+            [model],
+            n_distinct=len(values),
+            spare_rows=0.25,
+            seed=seed,
+            n_jobs=n_jobs,
+        )[1]
+    else:
+        start = robust_start(values, counts[0], model, spare_rows=0.25, seed=seed, n_jobs=n_jobs)
+    return memberships(arrange(values), start).labels_of(len(values))
+
+
+def powers_for(
+    option: object,
+    table: Table,
+    counts: Sequence[int],
+    models: Sequence[Model],
+    seed: int,
+    n_jobs: int | None,
+) -> Powers | None:
+    """The powers that the option gives, or that the data choose if it is "auto"."""
+    if not (isinstance(option, str) and option == "auto"):
+        return read_powers(option, table)
+    search, (n, p) = PowerSearch(table.values, seed), table.values.shape
+    fitting = [model for model in models if model.min_rows(counts[0], p) <= n]
+    model = max(fitting, key=lambda model: model.n_parameters(counts[0], p))
+    # The floor lets skewed clusters be fitted before their powers are known.
+    model = model if model.n_factors else replace(model, prior=model.prior or "auto")
+    exponents = np.ones(p)
+    tried: list[list[float]] = []
+    while search.eligible.any() and len(tried) < _MAX_ROUNDS and exponents.tolist() not in tried:
+        tried.append(exponents.tolist())
+        scaling = scaling_for(search.values, standardize=True, powers=search.powers(exponents))
+        try:
+            labels = _labels(scaling.apply(search.values), counts, model, seed, n_jobs)
+        except CollapseError:
+            break
+        if (labels >= 0).sum() > 2 * len(np.unique(labels)):
+            exponents = search.best_within(labels, VARIABLE in model.structure)
+    return search.powers(exponents)
