@@ -43,7 +43,7 @@ def sheet_sizes(data: bytes) -> dict[str, int]:
     """Return the rows times the columns of each worksheet's part, or 0 for a small one."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         return {
-            member.filename: _count_cells(archive.open(member))
+            member.filename: _count_values(archive, member) or _count_cells(archive.open(member))
             if member.file_size >= _LEAST_SCANNED_BYTES
             else 0
             for member in archive.infolist()
@@ -80,6 +80,16 @@ def _declares_doctype(file: IO[bytes]) -> bool:
         while chunk := file.read(_CHUNK_BYTES):
             parser.Parse(chunk)
     return seen == ["doctype"]
+
+
+def _count_values(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
+    """Return a count of values that is past the limit, or else 0. It is far quicker than by row."""
+    count = 0
+    if member.file_size > len(b"<c><v>1</v></c>") * _limits.MAX_FILE_CELLS:
+        with archive.open(member) as file:
+            while count <= _limits.MAX_FILE_CELLS and (chunk := file.read(_CHUNK_BYTES)):
+                count += chunk.count(b"</v>")
+    return count if count > _limits.MAX_FILE_CELLS else 0
 
 
 def _count_cells(file: IO[bytes]) -> int:

@@ -52,8 +52,9 @@ def test_text_is_refused_before_it_is_parsed(monkeypatch, content, module, parse
         read(content)
 
 
-def test_a_workbook_is_refused_before_it_is_parsed(monkeypatch):
-    content = as_bytes(FRAME.to_excel)
+@pytest.mark.parametrize("frame", [FRAME, FRAME.assign(a=None, b=None)], ids=["full", "sparse"])
+def test_a_workbook_is_refused_before_it_is_parsed(monkeypatch, frame):
+    content = as_bytes(frame.to_excel)
     monkeypatch.setattr(_limits, "MAX_FILE_CELLS", 5000)
     monkeypatch.setattr(_workbook, "_grid", never)
     with pytest.raises(LimitError, match="5,000 cells"):
