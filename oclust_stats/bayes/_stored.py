@@ -44,7 +44,7 @@ def unpack_draws(packed: dict[str, Any]) -> Any:
             name=error.name,
         ) from error
     draws = unpack_value(packed)
-    groups = {name: xr.Dataset(**group) for name, group in draws["groups"].items()}
+    groups: dict[str, Any] = {name: xr.Dataset(**g) for name, g in draws["groups"].items()}
     if az.__version__.startswith("0."):
         return az.InferenceData(attrs=draws["attrs"], **groups)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=draws["attrs"]), **groups})

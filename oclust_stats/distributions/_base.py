@@ -245,7 +245,7 @@ class Distribution(ABC):
         for weight, a, b, loc, scale, cuts in zip(self._weights, *self._law, depths, strict=True):
 
             def at_depth(depth: Any, loc: float = loc, scale: float = scale) -> Any:
-                y = loc + scale * self._link.from_depth(depth)
+                y: Any = loc + scale * self._link.from_depth(depth)
                 return y if func is None else func(y)
 
             for mass, mean in partial_means(at_depth, a, b, cuts, QUAD_OPTIONS | kwds):
