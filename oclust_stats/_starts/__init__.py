@@ -1,10 +1,16 @@
 """A first fit that outliers have not shaped, and the choice among models."""
 
+from oclust_stats._starts._background import Start
 from oclust_stats._starts._family import has_heavy_tails, student_start
+from oclust_stats._starts._filling import without_gaps
+from oclust_stats._starts._groups import far_groups, log_beta_cdf, log_subsets
 from oclust_stats._starts._init import (
     Init,
     collapse_error,
+    find_start,
+    is_better_start,
     named_partition,
+    plain_starts,
     read_init,
     robust_start,
     searched_starts,
@@ -15,14 +21,22 @@ from oclust_stats._starts._selection import choose_model
 
 __all__ = [
     "Init",
+    "Start",
     "choose_model",
     "collapse_error",
+    "far_groups",
+    "find_start",
     "has_heavy_tails",
+    "is_better_start",
     "kmeans",
+    "log_beta_cdf",
+    "log_subsets",
     "named_partition",
+    "plain_starts",
     "powers_for",
     "read_init",
     "robust_start",
     "searched_starts",
     "student_start",
+    "without_gaps",
 ]

@@ -28,6 +28,7 @@ from oclust_stats._starts._filling import without_gaps
 from oclust_stats._typing import Bools, Floats, Ints
 
 _SAMPLE_ROWS = 10_000
+_LONE_ROWS = 4
 
 
 class Sample(NamedTuple):
@@ -36,10 +37,12 @@ class Sample(NamedTuple):
     rows: Rows
     log_background: float
     scaled: Floats  # in interquartile ranges from the median
+    log_box: float  # the background's volume in those units
     tame: Bools  # holds no wild cell
     isolation: Floats  # the distance to the k-th nearest distinct row
     first_copy: Ints  # the first row that has the same values
     centrality: Ints  # the rank by distance from the median
+    numbers: Ints  # the row's number in the array that the sample was drawn from
 
     @property
     def kept(self) -> Bools:
@@ -61,6 +64,8 @@ class Candidate(NamedTuple):
     labels: Ints
     bic: float
     entropy: float  # -Σ log of each row's largest responsibility among the clusters
+    log_densities: Floats  # of the kept rows, in order
+    disputed: bool = False  # another partition fits about as well
 
     @property
     def sizes(self) -> Ints:
@@ -73,11 +78,19 @@ class Candidate(NamedTuple):
         return bool(self.sizes.min() < least), self.bic
 
 
+class Start(NamedTuple):
+    """What a search hands to the first fit."""
+
+    model: Model
+    components: Components
+    disputed: bool = False  # another partition fits about as well
+
+
 def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     """Take the rows, or a subsample, in an order that the table's order and units do not affect."""
     n, p = values.shape
-    filled = without_gaps(values)
-    scaled = (filled - np.median(filled, axis=0)) / robust_spread(values)
+    filled, spread = without_gaps(values), robust_spread(values)
+    scaled = (filled - np.median(filled, axis=0)) / spread
     order = np.argsort(np.einsum("ij,ij->i", scaled, scaled), kind="stable")
     size = max(_SAMPLE_ROWS, 10 * n_clusters * (p + 2))
     if n > size:
@@ -96,11 +109,22 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     stride = max(1, int(len(distinct) ** 2 * p / 5e8)) if p > 8 else 1
     isolation = cKDTree(distinct[::stride]).query(scaled, [k + 1])[0][:, 0]
 
-    # The background spans every cluster however far off, but does not stretch to a lone sentinel.
-    widths = np.ptp(filled[order[centrality]][tame | (isolation < WILD)], axis=0)
-    log_background = -np.log(np.where(widths > 0, widths, robust_spread(rows.values))).sum()
+    # The background spans every cluster however far or wide, but not a few lone sentinels.
+    ordered = np.sort(distinct, axis=0)
+    lone = min(_LONE_ROWS, len(distinct) // 2)
+    widths = np.ptp(scaled[tame | (isolation < WILD)], axis=0)
+    widths = np.maximum(widths, ordered[-1 - lone] - ordered[lone])
+    log_box = float(np.log(np.where(widths > 0, widths, 1)).sum())
     return Sample(
-        rows, float(log_background), scaled, tame, isolation, firsts[which.ravel()], centrality
+        rows=rows,
+        log_background=-log_box - float(np.log(spread).sum()),
+        scaled=scaled,
+        log_box=log_box,
+        tame=tame,
+        isolation=isolation,
+        first_copy=firsts[which.ravel()],
+        centrality=centrality,
+        numbers=order[centrality],
     )
 
 
@@ -109,7 +133,8 @@ def judge(sample: Sample, fit: Solution) -> Candidate:
     labels = members.labels_of(len(sample.scaled))
     n_parameters = fit.model.n_parameters(*fit.components.means.shape) + 1
     bic = n_parameters * np.log(len(members.rows)) - 2 * fit.loglik
-    return Candidate(fit, labels, float(bic), members.ambiguity())
+    log_densities = members.in_row_order(members.log_densities)
+    return Candidate(fit, labels, float(bic), members.ambiguity(), log_densities)
 
 
 def refine(
@@ -144,5 +169,10 @@ def fit_partition(
     return refine(sample, model, start, tolerance)
 
 
+def ranked(candidates: list[Candidate | None]) -> list[Candidate]:
+    """Those that have a fit, best first."""
+    return sorted(filter(None, candidates), key=lambda candidate: candidate.rank)
+
+
 def best_of(candidates: list[Candidate | None]) -> Candidate | None:
-    return min(filter(None, candidates), key=lambda candidate: candidate.rank, default=None)
+    return next(iter(ranked(candidates)), None)

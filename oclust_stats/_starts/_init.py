@@ -1,15 +1,17 @@
 """The ``init`` option: a first partition of the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Collapsed, Components, Model, components_from_labels
+from oclust_stats._em import Collapsed, Components, Model, components_from_labels, run_em
 from oclust_stats._inputs import Table, check_choice, check_pairwise
-from oclust_stats._starts._background import draw_sample
+from oclust_stats._starts._background import Sample, Start, draw_sample, refine
 from oclust_stats._starts._filling import without_gaps
 from oclust_stats._starts._kmeans import kmeans
+from oclust_stats._starts._partitions import plain_partitions
 from oclust_stats._starts._search import search
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import CollapseError, InputError
@@ -78,6 +80,29 @@ def searched_starts(
     return [best.fit.components.largest_first() if best else None for best in found]
 
 
+def find_start(
+    values: Floats,
+    n_clusters: int,
+    model: Model,
+    *,
+    spare_rows: float,
+    seed: int,
+    n_jobs: int | None = None,
+    labels: Ints | None = None,
+) -> Start:
+    """Components that outliers have not shaped, with the background that took the outliers."""
+    sample = draw_sample(values, n_clusters, seed)
+    (best,) = search(
+        sample, n_clusters, [model], spare_rows=spare_rows, seed=seed, n_jobs=n_jobs, labels=labels
+    )
+    if best is not None:
+        return Start(model, best.fit.components.largest_first(), best.disputed)
+    # With few rows a column, the background can strip every cluster until it collapses.
+    for components in _plain_starts(sample, n_clusters, model, seed):
+        return Start(model, components)
+    raise collapse_error(model, n_clusters)
+
+
 def robust_start(
     values: Floats,
     n_clusters: int,
@@ -87,14 +112,28 @@ def robust_start(
     seed: int,
     n_jobs: int | None = None,
 ) -> Components:
-    """Components that outliers have not shaped, with the background that took the outliers."""
-    sample = draw_sample(values, n_clusters, seed)
-    (best,) = search(sample, n_clusters, [model], spare_rows=spare_rows, seed=seed, n_jobs=n_jobs)
-    if best is not None:
-        return best.fit.components.largest_first()
-    # With few rows a column, the background can strip every cluster until it collapses.
-    labels = named_partition(sample.scaled, n_clusters, "kmeans", seed)
-    try:
-        return components_from_labels(sample.rows, model, labels, n_clusters)
-    except Collapsed:
-        raise collapse_error(model, n_clusters) from None
+    """The components of ``find_start``."""
+    return find_start(
+        values, n_clusters, model, spare_rows=spare_rows, seed=seed, n_jobs=n_jobs
+    ).components
+
+
+def _plain_starts(sample: Sample, n_clusters: int, model: Model, seed: int) -> Iterator[Components]:
+    for labels in plain_partitions(sample, n_clusters, seed):
+        with suppress(Collapsed):
+            yield components_from_labels(sample.rows, model, labels, n_clusters)
+
+
+def plain_starts(values: Floats, n_clusters: int, model: Model, seed: int) -> Iterator[Components]:
+    """Varied starts with no background, for when EM collapses from the one that was searched."""
+    return _plain_starts(draw_sample(values, n_clusters, seed), n_clusters, model, seed)
+
+
+def is_better_start(values: Floats, model: Model, new: Components, old: Components) -> bool:
+    """Whether ``new``, with a background, has a lower BIC on these rows than ``old`` with none."""
+    sample = draw_sample(values, len(new.sizes), seed=0)
+    # The new start may not have seen all of these rows, so its background is fitted again.
+    new = new._replace(noise=np.array([0.05 * new.sizes.sum(), sample.log_background]))
+    refined = refine(sample, model, new)
+    loglik = run_em(sample.rows, model, old, max_iterations=0).loglik
+    return refined is not None and refined.fit.loglik - loglik > np.log(len(sample.scaled)) / 2

@@ -17,7 +17,6 @@ _PROPOSALS = 2  # of each kind, in a round
 # A score from hard labels is below the mixture's by up to log 2 a row where the parts overlap.
 _SLACK = np.log(2)
 _DIRECTIONS = 64
-_CLEAR_GAP = 5.0  # standard deviations
 
 
 class _Addition(NamedTuple):
@@ -85,6 +84,11 @@ def _additions(sample: Sample, labels: Ints, covariances: Floats, least: int) ->
         seed = unclaimed[np.argmin(sample.isolation[unclaimed])]
         distances = ((sample.scaled[unclaimed] - sample.scaled[seed]) ** 2).sum(axis=1)
         additions.insert(1, _Addition(np.inf, -1, unclaimed[np.argsort(distances)[:size]]))
+    if len(unclaimed) > size:  # so may a wide one, if a Gaussian explains those rows better
+        spread = labelled_moments(sample.scaled[unclaimed], np.zeros_like(unclaimed), 1)
+        log_volume = np.linalg.slogdet(2 * np.pi * np.e * spread.scatters[0] / len(unclaimed))[1]
+        if log_volume / 2 < sample.log_box:
+            additions.insert(0, _Addition(np.inf, -1, unclaimed))
     return additions
 
 
@@ -157,32 +161,9 @@ def may_hold_two_clusters(sample: Sample, candidate: Candidate) -> bool:
     return False
 
 
-def masked_groups(sample: Sample, candidate: Candidate) -> Ints:
-    """The rows of small groups that lie far from the rest of the cluster that holds them."""
-    n_clusters, p = candidate.fit.components.means.shape
-    # Identical rows count once, so that a heap of them is a small group however high it is.
-    labels = np.where(sample.first_copy == np.arange(len(sample.scaled)), candidate.labels, -1)
-    moments = labelled_moments(sample.scaled, labels, n_clusters)
-    groups = [np.empty(0, np.int64)]
-    for g, covariance in enumerate(_covariances(moments.sizes, moments.scatters)):
-        numbers = np.flatnonzero(labels == g)
-        if len(numbers) < 3 * (p + 2):
-            continue
-        points = sample.scaled[numbers]
-        line = _projections(points, covariance)[:, 0]
-        for _ in range(3):
-            far = np.zeros(len(numbers), dtype=bool)
-            far[np.argsort(line)[-_far_part(np.sort(line)) :]] = True
-            # Fisher's direction between the two parts sharpens the cut.
-            line = points @ np.linalg.solve(covariance, points[far].mean(0) - points[~far].mean(0))
-        if line[far].min() - line[~far].mean() > _CLEAR_GAP * line[~far].std():
-            groups.append(numbers[far])
-    return np.flatnonzero(np.isin(sample.first_copy, np.concatenate(groups)) & sample.kept)
-
-
-def _far_part(ordered: Floats) -> int:
-    """How many of the largest values, up to a quarter, differ most from the others."""
-    n = len(ordered)
-    counts = np.arange(1, n // 4 + 1)
-    sums = (ordered[::-1] - ordered.mean()).cumsum()[counts - 1]
-    return int(counts[np.argmax(sums**2 / (counts * (n - counts)))])
+def likeliest_merge(sample: Sample, candidate: Candidate) -> tuple[int, int]:
+    """The two components that would lose least by being one."""
+    moments = labelled_moments(sample.scaled, candidate.labels, len(candidate.sizes))
+    sizes = np.maximum(moments.sizes, 0.5)
+    merge = _removals(sizes, moments.means, _covariances(sizes, moments.scatters))[0]
+    return merge.component, merge.heir

@@ -82,7 +82,7 @@ def _labels(
             spare_rows=0.25,
             seed=seed,
             n_jobs=n_jobs,
-        )[1]
+        )[0].components
     else:
         start = robust_start(values, counts[0], model, spare_rows=0.25, seed=seed, n_jobs=n_jobs)
     return memberships(arrange(values), start).labels_of(len(values))

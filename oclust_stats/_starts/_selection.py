@@ -6,25 +6,30 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Components, Model, run_em
+from oclust_stats._em import Model, run_em
 from oclust_stats._parallel import map_tasks
-from oclust_stats._starts._background import Candidate, Sample, best_of, draw_sample, judge
+from oclust_stats._starts._background import Candidate, Sample, Start, best_of, draw_sample, judge
 from oclust_stats._starts._init import collapse_error
-from oclust_stats._starts._search import least_cluster_size, search
-from oclust_stats._typing import Floats
+from oclust_stats._starts._ownership import least_cluster_size
+from oclust_stats._starts._search import search
+from oclust_stats._typing import Floats, Ints
 
 # From best to worst. A candidate with a note is chosen only if no other has a better note.
 _NOTES = ("", "small cluster", "cluster too small to fit", "collapsed", "too few rows")
 
 
 def _candidates_of_size(
-    sample: Sample, spare_rows: float, seed: int, task: tuple[int, list[Model]]
+    sample: Sample, spare_rows: float, seed: int, labels: Ints | None, task: tuple[int, list[Model]]
 ) -> list[Candidate | None]:
     n_clusters, models = task
-    found = search(sample, n_clusters, models, spare_rows=spare_rows, seed=seed, n_jobs=1)
+    found = search(
+        sample, n_clusters, models, spare_rows=spare_rows, seed=seed, n_jobs=1, labels=labels
+    )
     # Rows that a search turned out of a component count again, as background.
     return [
-        judge(sample, run_em(sample.rows, one.fit.model, one.fit.components, max_iterations=0))
+        judge(
+            sample, run_em(sample.rows, one.fit.model, one.fit.components, max_iterations=0)
+        )._replace(disputed=one.disputed)
         if one
         else None
         for one in found
@@ -40,14 +45,17 @@ def choose_model(
     spare_rows: float,
     seed: int,
     n_jobs: int | None,
-) -> tuple[Model, Components, pd.DataFrame]:
-    """The model with the least BIC beside a uniform background, its start, and all candidates."""
+    labels: Ints | None = None,
+) -> tuple[Start, pd.DataFrame]:
+    """The start of the model with the least BIC beside a background, and all candidates."""
     p = values.shape[1]
     tasks = [(g, [m for m in models if m.min_rows(g, p) <= n_distinct]) for g in cluster_counts]
     tasks = [task for task in tasks if task[1]]
     sample = draw_sample(values, max(g for g, _ in tasks), seed)
     n = len(sample.scaled)
-    outcomes = map_tasks(partial(_candidates_of_size, sample, spare_rows, seed), tasks, n_jobs)
+    outcomes = map_tasks(
+        partial(_candidates_of_size, sample, spare_rows, seed, labels), tasks, n_jobs
+    )
     fitted = {
         (g, model): candidate
         for (g, tried), candidates in zip(tasks, outcomes, strict=True)
@@ -81,11 +89,13 @@ def choose_model(
     pairs = [(g, model) for g in cluster_counts for model in models]
     table = pd.DataFrame([describe(*pair) for pair in pairs])
     # Rounding lets the first of several equivalent models win, as they are with one cluster.
-    order = np.lexsort((table["bic"].round(3), table["note"].map(_NOTES.index)))
+    # Where the number of clusters is given, the search has already ruled on a small one.
+    ranks = np.maximum(table["note"].map(_NOTES.index), int(len(cluster_counts) == 1))
+    order = np.lexsort((table["bic"].round(3), ranks))
     n_clusters, model = pairs[order[0]]
     best = fitted.get((n_clusters, model))
     if best is None:
         raise collapse_error(model, n_clusters)
     table = table.iloc[order].reset_index(drop=True)
     table["chosen"] = table.index == 0
-    return model, best.fit.components.largest_first(), table
+    return Start(model, best.fit.components.largest_first(), best.disputed), table

@@ -57,7 +57,7 @@ def _start(
     """Several models differ only in their number of factors."""
     values, model, start = rows.values, models[0], None
     if len(models) > 1:
-        model, start, _ = choose_model(
+        (model, start, _), _ = choose_model(
             values,
             [n_clusters],
             models,

@@ -58,6 +58,7 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
         return [
             *_group(view, n_outliers),
             *_lost_cluster(view, rule),
+            *_other_partition(path),
             *_bound(path, rule, n_outliers),
             *(list(_not_round(run, whole)) or _not_gaussian(whole, n_outliers)),
             *_small_clusters(path, n_outliers),
@@ -107,6 +108,16 @@ def _lost_cluster(view: View, rule: str | None) -> Iterator[Caveat]:
             f"look like the edge of a wider cluster, so the count may be too high. Try {advice}."
         )
         yield Caveat("lost", text, ModelWarning)
+
+
+def _other_partition(path: Path) -> Iterator[Caveat]:
+    if path.starts_disagree:
+        text = (
+            "Starts with similar support disagree: another partition fits the rows about as well, "
+            "so both the clusters and the outliers may change with the start. Compare a run with "
+            'init="kmeans" or another rng, or try fewer clusters or auto_oclust.'
+        )
+        yield Caveat("starts", text, ModelWarning)
 
 
 def _bound(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:

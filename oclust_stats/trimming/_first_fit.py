@@ -1,6 +1,7 @@
 """All that comes before the first step: the model, the start and the gross rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,14 @@ from oclust_stats._em import (
     memberships,
 )
 from oclust_stats._inputs import count_distinct_rows
-from oclust_stats._starts import choose_model, has_heavy_tails, named_partition, robust_start
+from oclust_stats._starts import (
+    Start,
+    choose_model,
+    find_start,
+    has_heavy_tails,
+    named_partition,
+    robust_start,
+)
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import SmallClusterWarning
 from oclust_stats.trimming._notices import notify
@@ -28,21 +36,39 @@ _STACKLEVEL = 5  # from a function that _begin calls, to the user's line
 
 def _search(
     values: Floats, options: Options, widest_bound: int
-) -> tuple[Model, Components | None, pd.DataFrame | None]:
-    """The model, a start with a background if one is needed, and any candidates compared."""
+) -> tuple[Start | None, pd.DataFrame | None]:
+    """A start with a background if one is needed, and any candidates compared."""
     (n, p), counts, models = values.shape, options.cluster_counts, options.models
-    others = values if options.gross is None else np.delete(values, options.gross, axis=0)
-    spare, seed, n_jobs = (widest_bound - options.n_gross) / n, options.seed, options.n_jobs
+    others, labels = values, None if isinstance(options.init, str) else options.init
+    if options.gross is not None:
+        others = np.delete(values, options.gross, axis=0)
+        labels = None if labels is None else np.delete(labels, options.gross)
+    how: dict[str, Any] = {
+        "spare_rows": (widest_bound - options.n_gross) / n,
+        "seed": options.seed,
+        "n_jobs": options.n_jobs,
+        "labels": labels,
+    }
     if len(counts) * len(models) > 1:
         n_distinct = count_distinct_rows(values, counts[-1] * (p + 3))
         usable = min(n_distinct, n - (options.max_outliers or options.n_gross))
-        return choose_model(
-            others, counts, models, n_distinct=usable, spare_rows=spare, seed=seed, n_jobs=n_jobs
-        )
+        return choose_model(others, counts, models, n_distinct=usable, **how)
     if options.gross is not None and not _is_auto(options):
-        return models[0], None, None
-    start = robust_start(others, counts[0], models[0], spare_rows=spare, seed=seed, n_jobs=n_jobs)
-    return models[0], start, None
+        return None, None
+    return find_start(others, counts[0], models[0], **how), None
+
+
+def _sparing_labelled_clusters(rows: Rows, model: Model, labels: Ints, gross: Ints) -> Ints:
+    """``gross`` without the rows of any cluster of the caller's that it would take most of."""
+    lost, sizes = (
+        np.bincount(part + 1, minlength=labels.max() + 2) for part in (labels[gross], labels)
+    )
+    spared = gross[(labels[gross] < 0) | (2 * lost <= sizes)[labels[gross] + 1]]
+    try:
+        components_from_labels(rows.without(spared), model, labels, labels.max() + 1)
+    except Collapsed:  # such labels give no fit in any case
+        return gross
+    return spared
 
 
 def _is_auto(options: Options) -> bool:
@@ -89,7 +115,8 @@ def _with_usable_reference(settings: Settings, start: Components, n_kept: int) -
 
 def _begin(values: Floats, options: Options, widest_bound: int) -> tuple[Path, pd.DataFrame | None]:
     (n, p), rows = values.shape, arrange(values)
-    model, start, candidates = _search(values, options, widest_bound)
+    found, candidates = _search(values, options, widest_bound)
+    model, start = (found.model, found.components) if found else (options.models[0], None)
     n_clusters = options.cluster_counts[0] if start is None else len(start.sizes)
     settings = options.settled(model, options.bound(n, model.min_rows(n_clusters, p)))
 
@@ -97,12 +124,16 @@ def _begin(values: Floats, options: Options, widest_bound: int) -> tuple[Path, p
     if start is not None:
         rows = rows.grouped(memberships(rows, start).labels_of(n))
         if options.gross is None:
-            removed, start = screen(rows, model, start, settings.alpha, settings.n_jobs)
+            removed, start = screen(rows, settings, start)
+            if not isinstance(options.init, str):
+                removed = _sparing_labelled_clusters(rows, model, options.init, removed)
             removed = removed[: settings.max_outliers]
     if start is None or not _is_auto(options):
         start = _start_from_init(rows.without(removed), options, model, n_clusters, start)
     settings = _with_usable_reference(settings, start, n - len(removed))
-    return Path(rows, settings, start.without_noise(), removed.tolist(), len(removed)), candidates
+    path = Path(rows, settings, start.without_noise(), removed.tolist(), len(removed))
+    path.starts_disagree = bool(found and found.disputed and _is_auto(options))
+    return path, candidates
 
 
 def begin_path(

@@ -93,6 +93,7 @@ class Path:
     n_restarts: int = 0
     cut_short: bool = False  # a cluster became too small before max_outliers
     finished: bool = False
+    starts_disagree: bool = False  # the search found another partition that fits about as well
 
     def copy(self) -> "Path":
         return replace(self, removed=list(self.removed), steps=list(self.steps))

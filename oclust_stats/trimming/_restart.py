@@ -1,25 +1,23 @@
 """Beginning a path again, where a few outliers held a component until it collapsed."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from oclust_stats._em import Collapsed
-from oclust_stats._starts import robust_start
+from oclust_stats._em import Collapsed, Components
+from oclust_stats._starts import Start, find_start, is_better_start, plain_starts
 from oclust_stats._typing import Ints
 from oclust_stats.errors import CollapseError
 from oclust_stats.trimming._measure import measure, next_fit
-from oclust_stats.trimming._path import Path, subset_differences
+from oclust_stats.trimming._path import Path, State, subset_differences
 from oclust_stats.trimming._screen import is_diffuse, screen, spans_others
 
 _MAX_RESTARTS = 3
 
 
-def _rows_to_restart_without(path: Path) -> Ints | None:
+def _rows_to_restart_without(path: Path, first: State) -> Ints | None:
     """The rows that a new start should leave out, or None if no new start would be better."""
-    if not path.steps:
-        return np.empty(0, np.int64)
-    first = path.state_at(path.steps[0].n_removed)
     g, p = int(first.sizes.argmin()), path.rows.values.shape[1]
     is_few = first.sizes[g] <= min(2 * (p + 2), first.sizes.mean() / 4)
     if is_diffuse(first.fit.moments, g) and (is_few or spans_others(first.fit.components, g)):
@@ -29,30 +27,71 @@ def _rows_to_restart_without(path: Path) -> Ints | None:
     return np.empty(0, np.int64) if is_few and not searched else None
 
 
-def _begun_without(path: Path, left_out: Ints, attempt: int) -> Path | None:
-    """A new path whose first step can be measured, from a start that ``left_out`` did not shape."""
-    settings, removed = path.settings, path.removed[: path.n_screened]
-    rows, room = path.rows_after(len(removed)), settings.max_outliers - len(removed)
+def _searched_starts(path: Path, left_out: Ints) -> Iterator[tuple[int, Start]]:
+    """Starts that ``left_out`` did not shape, each with the number of its attempt."""
+    settings, rows = path.settings, path.rows_after(path.n_screened)
     values = rows.values[rows.without(left_out).kept]
+    for attempt in range(path.n_restarts + 1, _MAX_RESTARTS + 1):
+        with suppress(CollapseError):
+            start = find_start(
+                values,
+                len(path.start.sizes),
+                settings.model,
+                spare_rows=(settings.max_outliers - path.n_screened) / len(values),
+                seed=settings.seed + attempt,
+                n_jobs=settings.n_jobs,
+            )
+            yield attempt, start
+
+
+def _begun(path: Path, start: Components, dropped: Ints, attempt: int) -> Path | None:
+    """A new path from ``start``, with ``dropped`` gross too, if its first step can be measured."""
+    removed = path.removed[: path.n_screened] + dropped.tolist()
+    trial = Path(path.rows, path.settings, start, removed, len(removed), n_restarts=attempt)
     try:
-        start = robust_start(
-            values,
-            len(path.start.sizes),
-            settings.model,
-            spare_rows=room / len(values),
-            seed=settings.seed + attempt,
-            n_jobs=settings.n_jobs,
-        )
-    except CollapseError:
+        first = next_fit(trial, trial.rows_after(len(removed)))
+        measure(trial, first, subset_differences(path.settings, first))
+    except Collapsed:
         return None
-    gross, start = screen(rows, settings.model, start, settings.alpha, settings.n_jobs)
+    return trial
+
+
+def _screened_and_begun(path: Path, start: Start, attempt: int) -> Path | None:
+    gross, components = screen(path.rows_after(path.n_screened), path.settings, start.components)
+    gross = gross[: path.settings.max_outliers - path.n_screened]
     # With gross rows that the caller kept, first see whether the start can bear them.
-    for dropped in (gross[:0], gross[:room])[attempt > 1 :]:
-        again = removed + dropped.tolist()
-        trial = Path(path.rows, settings, start, again, len(again), n_restarts=attempt)
-        with suppress(Collapsed):
-            first = next_fit(trial, rows.without(dropped))
-            measure(trial, first, subset_differences(settings, first))
+    for dropped in [gross[:0], gross] if attempt == 1 and len(gross) else [gross]:
+        if trial := _begun(path, components, dropped, attempt):
+            trial.starts_disagree = start.disputed
+            return trial
+    return None
+
+
+def _with_any_first_step(path: Path) -> Path | None:
+    """In place of a path whose first fit collapsed, any other is better."""
+    none = np.empty(0, np.int64)
+    for attempt, start in _searched_starts(path, none):
+        if trial := _screened_and_begun(path, start, attempt):
+            return trial
+    settings, rows = path.settings, path.rows_after(path.n_screened)
+    values, n_clusters = rows.values[rows.kept], len(path.start.sizes)
+    for components in plain_starts(values, n_clusters, settings.model, settings.seed):
+        if trial := _begun(path, components, none, _MAX_RESTARTS):
+            return trial
+    return None
+
+
+def _with_a_better_first_fit(path: Path) -> Path | None:
+    """A path without the outliers that held a component, if its start is shown to be better."""
+    first = path.state_at(path.steps[0].n_removed)
+    left_out = _rows_to_restart_without(path, first)
+    if left_out is None:
+        return None
+    values, model = first.rows.values[first.rows.kept], path.settings.model
+    for attempt, start in _searched_starts(path, left_out):
+        if not is_better_start(values, model, start.components, first.fit.components):
+            return None
+        if trial := _screened_and_begun(path, start, attempt):
             return trial
     return None
 
@@ -60,13 +99,15 @@ def _begun_without(path: Path, left_out: Ints, attempt: int) -> Path | None:
 def restart(path: Path) -> bool:
     """Begin ``path`` again from a new start, or return False if none would be better.
 
-    The rows that the steps removed go back, since they were judged against the wrong fit.
+    The rows that the steps removed go back, since they were judged against the wrong fit. The
+    caller's own labels stand wherever they give a fit.
     """
-    left_out = _rows_to_restart_without(path)
-    if left_out is None:
-        return False
-    for attempt in range(path.n_restarts + 1, _MAX_RESTARTS + 1):
-        if trial := _begun_without(path, left_out, attempt):
-            vars(path).update(vars(trial))
-            return True
-    return False
+    if not path.steps:
+        trial = _with_any_first_step(path)
+    elif path.settings.init == "labels" and not path.n_restarts:
+        trial = None
+    else:
+        trial = _with_a_better_first_fit(path)
+    if trial:
+        vars(path).update(vars(trial))
+    return trial is not None

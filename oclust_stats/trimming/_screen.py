@@ -1,9 +1,10 @@
 """The gross screen: rows so far from every cluster that they would only distort the first fit."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import bdtrc, betaincinv, chdtri
 
 from oclust_stats._em import (
     Collapsed,
@@ -16,11 +17,14 @@ from oclust_stats._em import (
     observed_cells,
     run_em,
 )
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._starts import far_groups, log_beta_cdf, log_subsets, without_gaps
+from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats.trimming._options import Settings
 
 # Both are the number of rows as far out that clean data of this size would hold, on average.
 _ORDINARY = 0.5
 _GROSS = 1e-4
+_TOO_MANY = 1e-2  # a probability
 _HEAVY = 3  # rows of the clusters that are themselves as far out
 _GAP = 2.0  # a ratio of squared distances
 _SWOLLEN = 4.0  # a ratio of variances
@@ -29,8 +33,16 @@ _MAX_ROUNDS = 4
 _CHUNK = 1 << 14
 
 
-def _assess(model: Model, components: Components, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each row's squared distance and tail probability in its nearest cluster, and its least y."""
+class _Assessment(NamedTuple):
+    """Of rows that are not in the fit, each against its nearest cluster."""
+
+    clusters: Ints
+    distances: Floats  # squared
+    tails: Floats
+    y: Floats
+
+
+def _assess(model: Model, components: Components, values: Floats) -> _Assessment:
     least = model.min_cluster_rows(values.shape[1])
     sizes = np.maximum(np.rint(components.sizes).astype(np.int64), least)
     law, parts = model.law(components, sizes), []
@@ -40,9 +52,8 @@ def _assess(model: Model, components: Components, values: Floats) -> tuple[Float
         nearest, own = distances.argmin(axis=1), distances.min(axis=1)
         tails = law.outside_tails(own, nearest, cells)
         y = law.outside_differences(distances, cells).min(axis=1)
-        parts.append((own, tails, y))
-    own, tails, y = map(np.concatenate, zip(*parts, strict=True))
-    return own, tails, y
+        parts.append((nearest, own, tails, y))
+    return _Assessment(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _end_of_tail(distances: Floats, reach: float) -> float:
@@ -87,25 +98,75 @@ def _take_a_component(
     return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(_CROWD, len(values) / 3))
 
 
-def screen(
-    rows: Rows, model: Model, start: Components, level: float, n_jobs: int | None
-) -> tuple[Ints, Components]:
+def _worst_first(model: Model, components: Components, rows: Rows, numbers: Ints) -> Ints:
+    if len(numbers) == 0:
+        return numbers
+    return numbers[np.lexsort((numbers, -_assess(model, components, rows.values[numbers]).y))]
+
+
+def screen(rows: Rows, settings: Settings, start: Components) -> tuple[Ints, Components]:
     """The gross rows, worst first, and the components of the other rows.
 
     The suspects are the rows that the start's background took. Only the farthest are gross,
     unless the rest would take a component: no later step could then tell them from a cluster.
+    Nor could it find a group that hides by stretching a cluster, so such a group is gross too.
     """
+    model, n_jobs, level = settings.model, settings.n_jobs, min(_GROSS, settings.alpha / 10)
     members, clusters = memberships(rows, start), start.without_noise()
     suspects = members.rows[members.labels < 0]
     gross, components = _farthest(rows, model, start, members, level, n_jobs)
-    kept_suspects = np.setdiff1d(suspects, gross)
+    kept = rows.without(gross)
     # A background with over a quarter of the rows may just be evenly spread data.
-    if 4 * len(suspects) > len(members.rows) or not _take_a_component(
-        rows.without(gross), model, clusters, kept_suspects, n_jobs
+    if 4 * len(suspects) <= len(members.rows) and _take_a_component(
+        kept, model, clusters, np.setdiff1d(suspects, gross), n_jobs
     ):
-        return gross, components
-    y = _assess(model, clusters, rows.values[suspects])[2]
-    return suspects[np.lexsort((suspects, -y))], clusters
+        return _worst_first(model, clusters, rows, suspects), clusters
+    grouped, components = _grouped(
+        kept, settings, components, settings.max_outliers - len(gross), level
+    )
+    return _worst_first(model, components, rows, np.concatenate([gross, grouped])), components
+
+
+def _grouped(
+    rows: Rows, settings: Settings, components: Components, most: int, level: float
+) -> tuple[Ints, Components]:
+    """The rows of far groups, and the components of the other rows."""
+    model, labels = settings.model, memberships(rows, components).labels_of(len(rows.values))
+    grouped = far_groups(without_gaps(rows.values), labels, most, level)
+    if len(grouped):
+        with suppress(Collapsed):
+            others = rows.without(grouped)
+            fit = run_em(others, model, components, tolerance=1e-2, n_jobs=settings.n_jobs)
+            # That test is for Gaussian clusters. The model's own tails must not hold so many rows.
+            tails = np.sort(_assess(model, fit.components, rows.values[grouped]).tails)
+            if bdtrc(len(tails) // 2, rows.n_kept, tails[len(tails) // 2]) < _TOO_MANY:
+                return grouped, fit.components
+    return grouped[:0], components
+
+
+def _beyond_chance(
+    model: Model, components: Components, suspects: _Assessment, level: float
+) -> Bools:
+    """Which suspects are too far out for the choice of suspects to be the cause.
+
+    A small cluster has some subset that is nearly flat, and its other rows all look far from that.
+    So a cluster's j nearest suspects are tested together, by the sum of their distances, against
+    Bonferroni's bound over all subsets of j rows. The most that fail to stand out are ordinary.
+    """
+    (n_clusters, p), beyond = components.means.shape, np.ones(len(suspects.tails), dtype=bool)
+    n = components.sizes.sum()
+    for g in np.unique(suspects.clusters):
+        own = np.flatnonzero(suspects.clusters == g)
+        own, size = own[np.argsort(suspects.distances[own])], components.sizes[g]
+        spare = min(size - model.min_cluster_rows(p), n - model.min_rows(n_clusters, p))
+        freedom, counts = max(spare, 0) + 2, np.arange(1, len(own) + 1)
+        # Each row's odds W / (1 - W), as its tail probability gives them under any model.
+        tails = np.maximum(suspects.tails[own], 1e-300)
+        odds = 1 / np.maximum(betaincinv(freedom / 2, p / 2, tails), 1e-200) - 1
+        chances = log_beta_cdf(freedom / 2, counts * p / 2, 1 / (1 + odds.cumsum()))
+        ordinary = chances + log_subsets(size + counts, counts) > np.log(level * size / n)
+        beyond[own[: counts[ordinary].max(initial=0)]] = False
+    return beyond
 
 
 def _farthest(
@@ -116,7 +177,7 @@ def _farthest(
     level: float,
     n_jobs: int | None,
 ) -> tuple[Ints, Components]:
-    """The suspects that no clean table would hold, worst first, and the others' components.
+    """The suspects that no clean table would hold, and the others' components.
 
     Ordinary suspects go back and the clusters are refitted, which undoes the start's trimming.
     The last test is made only once: repeating it would let a sparse cluster grow through the
@@ -132,19 +193,17 @@ def _farthest(
         with suppress(Collapsed):  # the start's components still say which rows are far
             others = rows.without(suspects)
             components = run_em(others, model, components, tolerance=1e-2, n_jobs=n_jobs).components
-        distances, tails, y = _assess(model, components, rows.values[suspects])
-        unusual = n * tails < _ORDINARY
+        assessed = _assess(model, components, rows.values[suspects])
+        unusual = n * assessed.tails < _ORDINARY
         if unusual.all() or round_number == _MAX_ROUNDS - 1:
             break
         suspects = suspects[unusual]
-    limit = min(_GROSS, level / 10) / n
-    gross = tails < limit
+    gross = (n * assessed.tails < level) & _beyond_chance(model, components, assessed, level)
 
     # Where the clusters' own rows fail that test their tails are heavy, and a normal tail
     # probability decides nothing. Then only the rows beyond the end of those tails are gross.
     unlikeliest = members.rows[inside][np.argsort(members.log_densities[inside])[:256]]
-    own_distances, own_tails, _ = _assess(model, components, rows.values[unlikeliest])
-    if np.sum(own_tails < limit) >= _HEAVY:
-        gross &= distances > _end_of_tail(distances, own_distances.max())
-    suspects, y = suspects[gross], y[gross]
-    return suspects[np.lexsort((suspects, -y))], components
+    own = _assess(model, components, rows.values[unlikeliest])
+    if np.sum(n * own.tails < level) >= _HEAVY:
+        gross &= assessed.distances > _end_of_tail(assessed.distances, own.distances.max())
+    return suspects[gross], components

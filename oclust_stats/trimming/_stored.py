@@ -27,7 +27,10 @@ _SETTINGS = (
     "max_outliers", "bound_was_given", "reference", "alpha", "subsets", "batch", "init", "seed",
     "n_jobs",
 )  # fmt: skip
-_PATH = ("removed", "n_screened", "smallest_at_first", "n_restarts", "cut_short", "finished")
+_PATH = (
+    "removed", "n_screened", "smallest_at_first", "n_restarts", "cut_short", "finished",
+    "starts_disagree",
+)  # fmt: skip
 _STEP = (
     "n_removed", "loglik", "kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue",
     "tail_pvalue", "worn", "candidate", "converged", "n_iterations",
@@ -97,7 +100,7 @@ def load_run(stored: Stored) -> Run:
             )
             for step in stored["steps"]
         ],
-        **_fields(stored["path"], _PATH),
+        **_fields({"starts_disagree": False} | stored["path"], _PATH),
     )
     candidates = None if stored["candidates"] is None else unpack_frame(stored["candidates"])
     notices = tuple(stored.get("notices", ()))

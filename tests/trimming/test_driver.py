@@ -101,9 +101,8 @@ def test_a_worn_down_cluster_ends_the_path_and_keeps_its_steps():
 def test_outliers_that_hold_a_component_lead_to_a_new_start():
     X, labels = planted(0, 0, p=2)
     X = np.vstack([X, np.random.default_rng(0).normal(300, 20, size=(5, 2))])
-    start = np.r_[np.minimum(labels, 1), [2] * 5]
     with pytest.warns(ocs.SmallClusterWarning, match="new start"):
-        result = ocs.oclust(X, 3, init=start, gross=None, rule="sequential", max_outliers=15)
+        result = ocs.oclust(X, 3, init="kmeans", gross=None, rule="sequential", max_outliers=15)
     assert adjusted_rand_index(np.r_[labels, [-1] * 5], result.labels) == 1
 
 
@@ -285,11 +284,10 @@ def test_a_small_real_cluster_is_kept_although_the_path_wears_it_down(sizes, p):
 
 
 def test_a_new_start_gives_back_the_rows_that_were_trimmed_against_the_wrong_fit():
-    far = np.array([[60, -50], [-40, 70], [-55, -45], [75, 60], [0, 90], [95, 5], [-70, 10]])
+    far = 100 + np.array([[60, -50], [-40, 70], [-55, -45], [75, 60], [0, 90], [95, 5], [-70, 10]])
     X = np.vstack([blobs(0, [150, 150], 2), far])
-    labels = np.repeat([0, 1], [300, 7])
     with pytest.warns(ocs.SmallClusterWarning, match="began again"):
-        result = ocs.oclust(X, 2, init=labels, gross=None, rule="sequential", max_outliers=30)
+        result = ocs.oclust(X, 2, init="kmeans", gross=None, rule="sequential", max_outliers=30)
     assert sorted(result.outliers) == list(range(300, 307))
     assert np.bincount(result.labels[:300]).tolist() == [150, 150]
 

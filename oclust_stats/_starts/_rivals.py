@@ -1,0 +1,95 @@
+"""Choosing among maxima of the likelihood that the rows cannot tell apart.
+
+Real clusters are skewed, so the highest maximum often owes its lead to a few rows, or to cutting
+a cluster's tail from its core. A lead counts only if it is spread over the rows (Vuong's test).
+Among the maxima that remain, the most compact partition is taken.
+"""
+
+import numpy as np
+
+from oclust_stats._em import labelled_moments, memberships
+from oclust_stats._starts._background import Candidate, Sample, fit_partition
+from oclust_stats._starts._kmeans import kmeans
+from oclust_stats._starts._ownership import joins_distinct_clusters
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.metrics import adjusted_rand_index
+
+_SLIGHT_LEAD, _CLEAR_LEAD, _DECISIVE_LEAD = 1.0, 2.0, 4.0  # standard errors
+# Adjusted Rand indices: above the first two partitions are one, and below the second they disagree.
+_SAME, _DIFFERENT = 0.98, 0.8
+_KMEANS_BUDGET = 3e5  # rows × columns × clusters, over all runs
+
+
+def _lead(first: Candidate, second: Candidate) -> float:
+    """The difference of the log-likelihoods, in standard errors of a sum over the rows."""
+    gaps = first.log_densities - second.log_densities
+    return float(gaps.sum() / (np.sqrt(len(gaps)) * gaps.std() + 1e-6))
+
+
+def _is_in_reach(sample: Sample, best: Candidate, rival: Candidate) -> bool:
+    """Whether ``rival`` is not far less likely, and keeps what is beyond doubt in ``best``."""
+    if _lead(best, rival) >= _DECISIVE_LEAD:
+        return False
+    lost = np.bincount(best.labels[rival.labels < 0] + 1, minlength=len(best.sizes) + 1)[1:]
+    return bool((2 * lost <= best.sizes).all()) and not joins_distinct_clusters(
+        sample, best.labels, rival.labels
+    )
+
+
+def _agreement(first: Ints, second: Ints) -> float:
+    both = (first >= 0) & (second >= 0)
+    return adjusted_rand_index(first[both], second[both]) if both.any() else 0.0
+
+
+def are_alike(first: Ints, second: Ints) -> bool:
+    """Whether two partitions have the same clusters, apart from rows at their borders."""
+    return _agreement(first, second) >= _DIFFERENT
+
+
+def _standardised(points: Floats) -> Floats:
+    spread = points.std(axis=0)
+    return points / np.where(spread > 0, spread, 1)
+
+
+def choose_maximum(
+    sample: Sample, leader: Candidate, partitions: list[Ints], seed: int
+) -> Candidate:
+    """``leader``, or a fit from one of ``partitions`` that is as likely and more compact."""
+    model, n_clusters, n = leader.fit.model, len(leader.sizes), len(sample.scaled)
+    # Compactness is measured on the leader's rows, so that covering outliers earns nothing.
+    numbers = np.flatnonzero(leader.labels >= 0)
+    if n_clusters == 1 or len(numbers) <= n_clusters:
+        return leader
+    numbers = numbers[np.argsort(sample.centrality[numbers])]
+    points = _standardised(sample.scaled[numbers])
+    n_starts = int(np.clip(_KMEANS_BUDGET / (points.size * n_clusters), 1, 10))
+    by_kmeans = np.full(n, -1)
+    by_kmeans[numbers] = kmeans(points, n_clusters, np.random.default_rng(seed), n_starts)
+
+    fits, tried = [leader], [leader.labels]
+    for labels in [by_kmeans, *partitions]:
+        if all(_agreement(labels, other) < _SAME for other in tried):
+            tried.append(labels)
+            fit = fit_partition(sample, model, labels, n_clusters, sample.rough_tolerance)
+            if fit and not fit.rank[0]:
+                fits.append(fit)
+    best = min(fits, key=lambda fit: fit.rank)
+    fits = [fit for fit in fits if fit is best or _is_in_reach(sample, best, fit)]
+    if len(fits) == 1:
+        return best
+    nearest = [
+        memberships(sample.rows, fit.fit.components.without_noise()).labels_of(n)[numbers]
+        for fit in fits
+    ]
+    spreads = [
+        np.einsum("gaa->", labelled_moments(points, z, n_clusters).scatters) for z in nearest
+    ]
+    level = [i for i, fit in enumerate(fits) if _lead(best, fit) < _CLEAR_LEAD]
+    chosen = min(level, key=lambda i: spreads[i])
+    # A rival that is less compact must be nearly as likely to raise a doubt.
+    disputed = any(
+        not are_alike(nearest[chosen], labels)
+        and (spread < spreads[chosen] or _lead(fits[chosen], fit) < _SLIGHT_LEAD)
+        for fit, labels, spread in zip(fits, nearest, spreads, strict=True)
+    )
+    return fits[chosen]._replace(disputed=disputed)
