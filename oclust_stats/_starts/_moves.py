@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._em import labelled_moments
+from oclust_stats._em import LOG_2PI, labelled_moments
 from oclust_stats._starts._background import Candidate, Sample, fit_partition
 from oclust_stats._typing import Floats, Ints
 
@@ -86,8 +86,8 @@ def _additions(sample: Sample, labels: Ints, covariances: Floats, least: int) ->
         additions.insert(1, _Addition(np.inf, -1, unclaimed[np.argsort(distances)[:size]]))
     if len(unclaimed) > size:  # so may a wide one, if a Gaussian explains those rows better
         spread = labelled_moments(sample.scaled[unclaimed], np.zeros_like(unclaimed), 1)
-        log_volume = np.linalg.slogdet(2 * np.pi * np.e * spread.scatters[0] / len(unclaimed))[1]
-        if log_volume / 2 < sample.log_box:
+        log_determinant = np.linalg.slogdet(spread.scatters[0] / len(unclaimed))[1]
+        if (log_determinant + sample.scaled.shape[1] * (LOG_2PI + 1)) / 2 < sample.log_box:
             additions.insert(0, _Addition(np.inf, -1, unclaimed))
     return additions
 
