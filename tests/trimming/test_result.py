@@ -100,7 +100,7 @@ def test_the_frame_keeps_names_and_index(table, result):
 
 def test_the_summary_shows_all_counts_and_why_they_differ():
     wine = ocs.datasets.load_wine()
-    result = ocs.oclust(wine.data, 3).select(30)
+    result = ocs.oclust(wine.data, 3, init="ward").select(30)
     text = " ".join(str(result.summary()).split())
     counts = result.counts
     assert f"Outliers {counts['kl']} none passes {counts['sequential']}" in text
