@@ -34,6 +34,9 @@ def check_assumptions(
     Trimming cuts the tails that these tests look at, so each is made against Gaussian clusters
     that were trimmed alike. One more test puts the removed rows back, to see heavy tails.
 
+    A fit with powers is checked on their scale, and t clusters against the t distribution. Rows
+    with gaps are left out of the normality test.
+
     Parameters
     ----------
     result : OclustResult
@@ -90,6 +93,7 @@ def check_assumptions(
         alpha=alpha,
         covariance=fit.covariance,
         n_outliers=result.n_outliers,
+        family=fit.family,
         tails=pd.DataFrame({"excess": [tails.size], "pvalue": [tails.pvalue]}),
     )
 

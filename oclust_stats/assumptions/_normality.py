@@ -4,10 +4,11 @@ from math import ceil
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri, fdtrc
 
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
-from oclust_stats.gof import energy_statistic, monte_carlo_pvalue, simulate_null
+from oclust_stats.gof import SMALLEST_PVALUE, energy_statistic, monte_carlo_pvalue, simulate_null
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming import OclustResult
 
@@ -30,21 +31,23 @@ def normality_table(
     generator = np.random.default_rng([seed, fit.n_clusters])
     kept, p = values[result.labels >= 0], values.shape[1]
     labels, trimmed = _drawn_labels(fit, kept, generator), _trimmed_tails(result, values)
+    sizes = np.bincount(labels, minlength=fit.n_clusters)
+    kept, complete = fit.transform_rows(kept), ~np.isnan(kept).any(axis=1)
     own_metric = int(fit.covariance.endswith("V"))
     # Holm's first threshold is alpha / G, so a p-value must be able to get below it.
     most_resamples = max(_LEAST_RESAMPLES, ceil(fit.n_clusters / alpha))
 
     records = []
     for g in range(fit.n_clusters):
-        members = np.flatnonzero(labels == g)
+        members = np.flatnonzero((labels == g) & complete)
         n = min(len(members), max(max_rows, 2 * (p + 1)))
         tested = members if n == len(members) else generator.choice(members, n, replace=False)
         try:
-            statistic = energy_statistic(kept[tested])
+            statistic = energy_statistic(_as_if_gaussian(fit, g, kept[tested]))
         except InputError:
             records.append((trimmed[g], 0, False, np.nan, np.nan))
             continue
-        shape = (n, p, round(trimmed[g] * n / len(members)), own_metric)
+        shape = (n, p, round(trimmed[g] * n / sizes[g]), own_metric)
         pvalue = _pvalue(statistic, shape, most_resamples, seed, n_jobs)
         records.append((trimmed[g], n, n < len(members), statistic, pvalue))
 
@@ -54,6 +57,18 @@ def normality_table(
     if (done := table["pvalue"].notna()).any():
         table.loc[done, "holm_pvalue"] = multipletests(table["pvalue"][done], method="holm")[1]
     return table
+
+
+def _as_if_gaussian(fit: MixtureFit, g: int, rows: Floats) -> Floats:
+    """A t cluster's rows, each moved along its ray to the Gaussian distance with the same tail."""
+    if np.isinf(fit.degrees_of_freedom):
+        return rows
+    residuals, p = rows - fit.means[g], rows.shape[1]
+    units = np.sqrt(np.diag(fit.scales[g]))
+    scaled = np.linalg.solve(fit.scales[g] / np.outer(units, units), (residuals / units).T).T
+    distances = np.maximum(np.sum(scaled * residuals / units, axis=1), 1e-12)
+    tails = np.maximum(fdtrc(p, fit.degrees_of_freedom, distances / p), SMALLEST_PVALUE)
+    return residuals * np.sqrt(chdtri(p, tails) / distances)[:, None]
 
 
 def _drawn_labels(fit: MixtureFit, rows: Floats, generator: np.random.Generator) -> Ints:

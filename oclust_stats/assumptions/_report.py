@@ -67,6 +67,8 @@ class AssumptionReport(Record):
     tails : DataFrame or None
         One row: the relative ``excess`` of Mardia's kurtosis and its ``pvalue``, with the removed
         rows put back unless they are extreme. It is None in a report stored before this test.
+    family : str
+        The kind of cluster that was fitted and checked: ``"gaussian"`` or ``"t"``.
     """
 
     clusters: pd.DataFrame
@@ -77,6 +79,7 @@ class AssumptionReport(Record):
     covariance: str
     n_outliers: int
     tails: pd.DataFrame | None = None
+    family: str = "gaussian"
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -89,8 +92,12 @@ class AssumptionReport(Record):
             "reference": _reference(self),
         }
         if self.tails is not None:
-            findings["tails"] = _tails(self.tails, self.alpha)
+            findings["tails"] = _tails(self.tails, self.alpha, self.family)
         return pd.DataFrame(list(findings.values()), index=pd.Index(list(findings), name="check"))
+
+    @property
+    def _titles(self) -> dict[str, str]:
+        return _TITLES | ({"normality": "t clusters"} if self.family == "t" else {})
 
     @property
     def passed(self) -> bool:
@@ -106,7 +113,7 @@ class AssumptionReport(Record):
             (CAUTION, "No check fails, but take care"),
             (NOT_TESTED, "No check fails, but not all could be made"),
         ]:
-            if titles := [_TITLES[name] for name in status.index[status == level]]:
+            if titles := [self._titles[name] for name in status.index[status == level]]:
                 return f"{opening}. See: {', '.join(titles)}."
         return "No check finds a fault with the assumptions."
 
@@ -115,10 +122,12 @@ class AssumptionReport(Record):
         from oclust_stats._summary import Summary
 
         checks = self.checks
-        cells = [[_TITLES[row.Index], row.status, row.evidence] for row in checks.itertuples()]
+        cells = [[self._titles[row.Index], row.status, row.evidence] for row in checks.itertuples()]
         blocks: list[Block] = [("Assumption checks", ["Check", "Status", "Evidence"], cells)]
         blocks += [_cluster_block(self), *_pair_blocks(self), _reference_block(self)]
-        advice = [f"{_TITLES[name]}: {text}" for name, text in checks["advice"].items() if text]
+        advice = [
+            f"{self._titles[name]}: {text}" for name, text in checks["advice"].items() if text
+        ]
         return Summary(blocks, _notes(self), f"Verdict: {self.verdict}", advice)
 
     def __repr__(self) -> str:
@@ -140,11 +149,12 @@ def _normality(report: AssumptionReport) -> Finding:
     evidence = f"{len(rejected)} of {len(adjusted)} rejected, least Holm p {adjusted.min():.2g}"
     if rejected.empty:
         return Finding(OK, evidence)
+    shape = "the t distribution" if report.family == "t" else "normality"
     return Finding(
         FAILS,
         evidence,
-        f"normality is rejected in {_named(rejected)}, so the rows removed may be ordinary tails. "
-        "Transform skewed columns (log, Box-Cox), try more clusters, or allow more outliers.",
+        f"{shape} is rejected in {_named(rejected)}, so the rows removed may be ordinary tails. "
+        'Transform skewed columns (powers="auto"), try more clusters, or allow more outliers.',
     )
 
 
@@ -155,11 +165,14 @@ def _size(report: AssumptionReport) -> Finding:
     if small.empty:
         return Finding(OK, evidence)
     simpler = ", or a covariance model with fewer parameters" if report.covariance[2] == "V" else ""
+    few = f"with under {_FEW_ROWS_PER_COLUMN} rows a column in {_named(small)}"
+    if "kuiper_beta" not in report.reference.index:
+        return Finding(CAUTION, evidence, f"{few}, the tests are weak. Try fewer columns.")
     return Finding(
         CAUTION,
         evidence,
-        f"with under {_FEW_ROWS_PER_COLUMN} rows a column in {_named(small)}, the beta reference "
-        f'is rough and the tests are weak. Try rule="sequential" or fewer columns{simpler}.',
+        f"{few}, the beta reference is rough and the tests are weak. "
+        f'Try rule="sequential" or fewer columns{simpler}.',
     )
 
 
@@ -202,7 +215,7 @@ def _reference(report: AssumptionReport) -> Finding:
     faults = []
     if pvalues["largest_y"] <= level:
         faults.append(
-            'a kept row is too extreme for Gaussian clusters: try result.select("sequential"), '
+            'a kept row is too extreme for its cluster: try result.select("sequential"), '
             "or a larger max_outliers."
         )
     if misfit["kuiper_exact"]:
@@ -231,17 +244,18 @@ def _reference(report: AssumptionReport) -> Finding:
     return Finding(OK, evidence)
 
 
-def _tails(tails: pd.DataFrame, alpha: float) -> Finding:
+def _tails(tails: pd.DataFrame, alpha: float, family: str) -> Finding:
     excess, pvalue = tails.loc[0, ["excess", "pvalue"]]
     evidence = f"kurtosis {excess:+.0%}, p {pvalue:.2g}"
     # Noise that lies close to a cluster raises the kurtosis too, so the level is strict.
     if pvalue > alpha / 5 or excess <= NEGLIGIBLE_KURTOSIS:
         return Finding(OK, evidence)
+    advice = "another number of clusters" if family == "t" else 'family="t"'
     return Finding(
         FAILS,
         evidence,
         "with the removed rows put back, the clusters have heavier tails than the model, so some "
-        'outliers may be their own rows. Try family="t".',
+        f"outliers may be their own rows. Try {advice}.",
     )
 
 
@@ -249,8 +263,13 @@ def _notes(report: AssumptionReport) -> list[str]:
     clusters, notes = report.clusters, []
     if len(untested := clusters.index[clusters["tested"] == 0]):
         notes.append(
-            f"There is no normality test for {_named(untested)}: it needs two more rows than "
-            "columns, and a covariance that is not singular."
+            f"There is no normality test for {_named(untested)}: it needs two more complete "
+            "rows than columns, and a covariance that is not singular."
+        )
+    if report.family == "t":
+        notes.append(
+            "The clusters are t, so each row was first moved to the Gaussian distance that has the "
+            "same tail probability. The test of normality is then a test of the t distribution."
         )
     if clusters["subsampled"].any():
         notes.append(

@@ -60,7 +60,7 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
             *_lost_cluster(view, rule),
             *_other_partition(path),
             *_bound(path, rule, n_outliers),
-            *(list(_not_round(run, whole)) or _not_gaussian(whole, n_outliers)),
+            *(list(_not_round(run, whole)) or _not_gaussian(run, whole, n_outliers)),
             *_small_clusters(path, n_outliers),
             *_rough_step(path, rule, n_outliers),
             *_partial_path(path),
@@ -99,7 +99,7 @@ def _lost_cluster(view: View, rule: str | None) -> Iterator[Caveat]:
         amount = "most" if shares[lost].min() > 0.5 else "many"
         extent = "its rows (about" if len(lost) == 1 else "their rows (up to"
         advice = (
-            'family="t", or another number of clusters'
+            "another number of clusters, or auto_oclust"
             if rule == "sequential"
             else 'rule="sequential", which removes only extreme rows'
         )
@@ -162,17 +162,17 @@ def _not_round(run: Run, view: View) -> Iterator[Caveat]:
     yield Caveat("oval", text, ModelWarning)
 
 
-def _not_gaussian(view: View, n_outliers: int) -> Iterator[Caveat]:
+def _not_gaussian(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
     skew, tails = skewness(view), heavy_tails(view)
     effect = ", so some outliers may be ordinary rows of a long tail" if n_outliers else ""
     category = ModelWarning if n_outliers else None
+    powers = "" if run.scaling.powers else 'powers="auto", '
+    family = "another number of clusters" if view.state.fit.model.family == "t" else 'family="t"'
     if skew.pvalue < _SKEW_LEVEL and skew.size > _SKEW_SIZE:
-        text = (
-            f'The clusters look skewed{effect}. Try powers="auto", more clusters, or auto_oclust.'
-        )
+        text = f"The clusters look skewed{effect}. Try {powers}more clusters, or auto_oclust."
         yield Caveat("skew", text, category)
     elif tails.pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
-        text = f'The clusters look heavy-tailed{effect}. Try family="t", or auto_oclust.'
+        text = f"The clusters look heavy-tailed{effect}. Try {family}, or auto_oclust."
         yield Caveat("tails", text, category)
 
 

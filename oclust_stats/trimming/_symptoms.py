@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import chdtr, chdtrc, chdtri, ndtr, softmax
+from scipy.special import chdtr, chdtrc, chdtri, logsumexp, ndtr, softmax
 
-from oclust_stats._em import LOG_2PI
+from oclust_stats._em import LOG_2PI, observed_cells
 from oclust_stats._inputs import wild_cells
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._path import State
@@ -33,26 +33,32 @@ class View:
 
     @classmethod
     def of(cls, state: State) -> "View":
-        values = state.rows.values
-        kept = state.rows.kept
-        rows = _at_most(np.flatnonzero(~np.isnan(values).any(axis=1)), _MOST_ROWS)
-        distances = state.fit.components.squared_distances(values[rows])
-        y = state.law.outside_differences(distances)
-        nearest = y.argmin(axis=1)
+        members, rows = state.members, _at_most(np.arange(len(state.rows.values)), _MOST_ROWS)
+        values, kept = state.rows.values[rows], state.rows.kept[rows]
+        distances, terms = state.fit.components.distances_and_terms(values)
+        nearest = terms.argmax(axis=1)
         own = distances[np.arange(len(rows)), nearest]
-        weights = softmax(-y, axis=1)
-        return cls(state, values[rows], kept[rows], weights, nearest, own, -y.min(axis=1))
+        # A member's distance is the one that its law is for, which may be a held-out one.
+        place = np.zeros(len(state.rows.values), np.int64)
+        place[members.rows] = np.arange(len(members.rows))
+        own[kept] = members.own_distances()[place[rows[kept]]]
+        nearest[kept] = members.labels[place[rows[kept]]]
+        return cls(state, values, kept, softmax(terms, axis=1), nearest, own, logsumexp(terms, 1))
 
     @property
     def p(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def complete(self) -> Bools:
+        return np.isnan(self.values).sum(axis=1) == 0
+
     def normal_distances(self) -> Floats:
         """Each row's tail probability under the fitted law, as the χ²_p quantile that has it."""
-        law, kept = self.state.law, self.kept
-        tails = np.empty(len(kept))
-        tails[kept] = law.member_tails(self.distances[kept], self.nearest[kept])
-        tails[~kept] = law.outside_tails(self.distances[~kept], self.nearest[~kept])
+        law, tails = self.state.law, np.empty(len(self.kept))
+        for rows, find in ((self.kept, law.member_tails), (~self.kept, law.outside_tails)):
+            cells = observed_cells(self.values[rows])
+            tails[rows] = find(self.distances[rows], self.nearest[rows], cells)
         return chdtri(self.p, np.maximum(tails, 1e-300))
 
 
@@ -72,13 +78,14 @@ def lost_shares(view: View) -> Floats:
     n_clusters, p = len(view.state.sizes), view.p
     kept = np.maximum(np.bincount(view.nearest[view.kept], minlength=n_clusters), 1)
     nearest, distances = view.nearest[~view.kept], view.distances[~view.kept]
-    lost = np.bincount(nearest, minlength=n_clusters)
+    lost, law = np.bincount(nearest, minlength=n_clusters), view.state.law
+    cells = observed_cells(view.values[~view.kept])
     for _ in range(_ROUNDS):
         shares = lost / (kept + lost)
         if not lost.any():
             break
         shrinkage = chdtr(p + 2, chdtri(p, shares)) / (1 - shares)
-        own = view.state.law.outside_tails(distances * shrinkage[nearest], nearest) > 0.005
+        own = law.outside_tails(distances * shrinkage[nearest], nearest, cells) > 0.005
         before, lost = lost, np.bincount(nearest[own], minlength=n_clusters)
         if (before == lost).all():
             break
@@ -90,20 +97,21 @@ def grouped_share(view: View) -> float:
 
     A group is rows that one Gaussian explains much better than do the clusters and even noise.
     """
-    removed = _at_most(np.flatnonzero(~view.kept), _MOST_GROUPED)
-    m, n_removed = len(removed), np.sum(~view.kept)
+    values, kept = view.values[view.complete], view.kept[view.complete]
+    removed = _at_most(np.flatnonzero(~kept), _MOST_GROUPED)
+    m, n_removed = len(removed), np.sum(~kept)
     fewest = max(_FEWEST_GROUPED, m // 5)
-    if m < fewest or not view.kept.any():
+    if m < fewest or not kept.any():
         return 0.0
     state = view.state
     pooled = np.average(state.fit.components.covariances, axis=0, weights=state.sizes)
     whitener = np.linalg.inv(np.linalg.cholesky(pooled))
-    points, others = view.values[removed] @ whitener.T, view.values[view.kept] @ whitener.T
+    points, others = values[removed] @ whitener.T, values[kept] @ whitener.T
 
     # The rows expected in a unit of whitened volume, were there no group.
-    tame = np.where(wild_cells(view.values), np.median(view.values, axis=0), view.values)
+    tame = np.where(wild_cells(values), np.median(values, axis=0), values)
     log_box = np.log(np.maximum(np.ptp(tame, axis=0), np.sqrt(np.diag(pooled)))).sum()
-    from_clusters = np.log(len(others) * m / n_removed) + view.log_densities[removed]
+    from_clusters = np.log(len(others) * m / n_removed) + view.log_densities[view.complete][removed]
     rival = np.logaddexp(np.log(m) - log_box, from_clusters) - np.log(np.diag(whitener)).sum()
 
     gaps = cdist(points, points, "sqeuclidean")
@@ -198,7 +206,7 @@ def skewness(view: View) -> Departure:
     The variance is the sample's own, so symmetric heavy tails do not pass for skew.
     """
     p, reach = view.p, chdtri(view.p, 0.05 / len(view.kept))
-    inside = _rescaled(view, reach) < reach
+    inside = (_rescaled(view, reach) < reach) & view.complete
     statistic, freedom, n = 0.0, 0, 0.0
     for weights in view.weights.T:
         rows = inside & (weights > 0.01)
@@ -225,12 +233,12 @@ def ovalness(view: View, units: Floats) -> Departure:
     Its size is the ratio of the largest standard deviation to the smallest.
     """
     components, nearest = view.state.fit.components, view.nearest[view.kept]
-    if view.p == 1 or len(nearest) <= len(components.means):
-        return Departure(1.0, 1.0)
     volumes = np.trace(components.covariances, axis1=1, axis2=2)
     squares = (view.values[view.kept] - components.means[nearest]) ** 2 / volumes[nearest, None]
-    variances = np.maximum(squares.mean(axis=0) * (units / units.max()) ** 2, 1e-300)
-    freedom = len(nearest) - len(components.means)
+    seen = np.sum(~np.isnan(squares), axis=0)
+    if (freedom := seen.min() - len(components.means)) <= 0 or view.p == 1:
+        return Departure(1.0, 1.0)
+    variances = np.maximum(np.nansum(squares, axis=0) / seen * (units / units.max()) ** 2, 1e-300)
     statistic = freedom * np.log(variances.mean() / variances).sum()
     ratio = np.sqrt(variances.max() / variances.min())
     return Departure(float(chdtrc(view.p - 1, max(statistic, 0))), float(ratio))

@@ -73,6 +73,32 @@ def test_the_excess_is_mardias_kurtosis():
     assert excess == pytest.approx(np.mean(distances**2) / 15 - 1, abs=0.002)
 
 
+def test_t_clusters_are_checked_as_such():
+    def report(X):
+        return ocs.check_assumptions(run(X, 2, family="t"), max_rows=150)
+
+    heavy = [report(gaussian_clusters([150] * 2, 3, df=4, rng=s).data) for s in range(4)]
+    assert sum(one.passed for one in heavy) >= 3
+    skewed = np.random.default_rng(0).gamma(2, size=(300, 3)) + np.repeat([[0], [30]], 150, axis=0)
+    assert "See: t clusters" in report(skewed).verdict
+
+
+def test_powers_are_checked_on_their_own_scale():
+    X = gaussian_clusters([80] * 3, 2, rng=0).data / 3
+    logged, plain = (
+        ocs.check_assumptions(result) for result in (run(np.exp(X), 3, powers="log"), run(X, 3))
+    )
+    assert logged.passed
+    np.testing.assert_allclose(*(sorted(r.clusters["energy"]) for r in (logged, plain)), rtol=1e-4)
+
+
+def test_rows_with_gaps_are_left_out_of_the_normality_test():
+    X = gaussian_clusters([80] * 2, 3, rng=0).data.copy()
+    X[:30, 0] = X[80:, 1][::2] = X[80:, 2][1::2] = np.nan
+    report = ocs.check_assumptions(run(X, 2, 2, missing="fit"))
+    assert sorted(report.clusters["tested"]) in ([0, 48], [0, 49], [0, 50])
+
+
 def test_a_far_row_fails_until_it_is_removed():
     sample = gaussian_clusters([150] * 2, 2, rng=0)
     X, _ = add_far_outliers(sample.data, sample.labels, 1, distance=7, rng=0)

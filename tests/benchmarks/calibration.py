@@ -22,7 +22,7 @@ from oclust_stats import comparators
 from oclust_stats._inputs import MODEL_NAMES
 from oclust_stats.simulate import add_far_outliers, add_uniform_noise, gaussian_clusters
 
-SHAPES = [(45, 2), (100, 4), (45, 13), (150, 6)]  # rows a cluster and columns, taken in turn
+SHAPES = [(45, 2), (100, 4), (45, 13), (60, 6)]  # rows a cluster and columns, taken in turn
 
 
 def clusters(seed, *, shapes=SHAPES, n_clusters=3, change=None, **how):
@@ -67,12 +67,14 @@ MODELS = {
     'VVV, `reference="exact"`': model("VVV", reference="exact"),
 }
 
-usual = partial(clusters, shapes=[(100, 2), (100, 4), (150, 6)])
+usual = partial(clusters, shapes=[(100, 2), (100, 4), (80, 6)])
 DEPARTURES = {
     "None": (usual, {}),
     "Overlapping, 3 SD apart": (partial(usual, separation=3), {}),
     "t, 10 df": (partial(usual, df=10), {}),
+    't, 10 df, `family="t"`': (partial(usual, df=10), {"family": "t"}),
     "t, 4 df": (partial(usual, df=4), {}),
+    't, 4 df, `family="t"`': (partial(usual, df=4), {"family": "t"}),
     "Lognormal": (partial(usual, change=lognormal), {}),
     "Rounded to ½ SD": (partial(usual, change=partial(rounded, steps=0.5)), {}),
     "Rounded to 1 SD": (partial(usual, change=partial(rounded, steps=1)), {}),
@@ -269,6 +271,9 @@ CAVEATS = {
     "Lognormal": (partial(usual, change=lognormal), {}, {"skew"}, always),
     "Spheres apart in 3 of 6 columns, VII": (
         round_clusters, {"n_clusters": 2, "covariance": "VII"}, {"oval"}, always
+    ),
+    "20 rows 4 to 6 SD out: none is due": (
+        partial(usual, change=partial(far_rows, distance=4)), {}, None, always
     ),
     "7% uniform noise: none is due": (partial(usual, change=noisy), {}, None, always),
 }  # fmt: skip

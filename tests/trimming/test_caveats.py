@@ -149,3 +149,25 @@ def test_a_sample_stands_for_a_large_table():
     result = run(X, 2, gross=range(30_000, 30_600), max_outliers=640, rule="sequential")
     (text,) = doubts(result)
     assert "600 outliers form a group" in text
+
+
+def test_the_advice_is_not_what_was_already_done():
+    X = np.exp(np.random.default_rng(0).normal(size=(400, 3)) / 2)
+    X = X @ [[1, 1, 1], [1, -1, 0], [0, 1, -1]] + 40  # no power of a column undoes this skew
+    result = run(X, 1, powers={"x0": 0.5}, rule="sequential")
+    assert says(result, "look skewed")
+    assert not says(result, "powers=")
+
+
+def test_t_clusters_have_no_caveat_for_their_tails():
+    X = ocs.simulate.gaussian_clusters([200, 200], 3, df=4).data
+    assert says(run(X, 2, max_outliers=30, rule="sequential"), "heavy-tailed")
+    assert doubts(run(X, 2, max_outliers=30, rule="sequential", family="t")) == []
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_heavy_tails_are_seen_when_every_row_has_a_gap():
+    X = ocs.simulate.gaussian_clusters([400], 6, df=5, covariance="VII").data.copy()
+    X[np.arange(400), np.arange(400) % 6] = np.nan
+    result = run(X, 1, covariance="VII", missing="fit", max_outliers=30, standardize=False)
+    assert says(result, "heavy-tailed")
