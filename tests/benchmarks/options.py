@@ -1,0 +1,121 @@
+"""The sequential rule's error rates under t clusters, powers, a prior, factors and missing cells.
+
+Each sample has three separated clusters. "Planted" adds six scattered rows at 1.3 to 2 times the
+radius whose true tail probability is 1e-5, and counts a sample only if exactly those are found.
+"""
+
+import argparse
+from typing import NamedTuple
+
+import numpy as np
+from common import print_header, print_row
+from joblib import Parallel, delayed
+from truth import gaps_at_random, mask_drawer, quietly, separated
+
+import oclust_stats as ocs
+
+
+class Case(NamedTuple):
+    options: dict
+    df: float = np.inf
+    size: int = 150
+    p: int = 4
+    n_factors: int | None = None
+    log_sd: float = 0  # of lognormal clusters
+    gaps: float = 0
+    completely: bool = True
+
+
+FIT = {"missing": "fit"}
+CASES = {
+    "t: t4": Case({"family": "t"}, 4),
+    "t: t10": Case({"family": "t"}, 10),
+    "t: Gaussian": Case({"family": "t"}),
+    "auto: t4": Case({"family": "auto"}, 4),
+    "auto: t10": Case({"family": "auto"}, 10),
+    "auto: Gaussian": Case({"family": "auto"}),
+    "powers: lognormal 0.25": Case({"powers": "auto"}, log_sd=0.25),
+    "powers: lognormal 0.5": Case({"powers": "auto"}, log_sd=0.5),
+    "prior: Gaussian": Case({"prior": "auto"}),
+    "prior: 20 rows a cluster": Case({"prior": "auto"}, size=20),
+    "factors: p 30, 50 rows": Case({"n_factors": 2}, size=50, p=30, n_factors=2),
+    "factors: p 100, 40 rows": Case({"n_factors": 2}, size=40, p=100, n_factors=2),
+    "gaps: 10% MCAR": Case(FIT, gaps=0.1),
+    "gaps: 30% MCAR": Case(FIT, gaps=0.3),
+    "gaps: 10% MAR": Case(FIT, gaps=0.1, completely=False),
+    "gaps: 30% MAR": Case(FIT, gaps=0.3, completely=False),
+    "gaps: 20% MCAR, t: t4": Case(FIT | {"family": "t"}, 4, gaps=0.2),
+}
+CURVES = {
+    "none": {},
+    '`family="t"`': {"family": "t"},
+    '`family="auto"`': {"family": "auto"},
+    '`powers="auto"`': {"powers": "auto"},
+    '`prior="auto"`': {"prior": "auto"},
+}
+WIDE_CURVES = {"none, p = 10": {}, "`n_factors=2`, p = 10": {"n_factors": 2}}
+TAILS = [1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
+
+
+def outliers(X, **options):
+    try:
+        return set(quietly(ocs.oclust, X, 3, rule="sequential", **options).outliers.tolist())
+    except ocs.CollapseError:
+        return {-1}
+
+
+def draw(case, seed):
+    """A clean sample, and the same with the planted rows after it."""
+    rng = np.random.default_rng(seed)
+    truth = separated(rng, case.p, case.df, case.n_factors)
+    X = gaps_at_random(rng, truth.draw(rng, case.size), case.gaps, case.completely)
+    spoilt = np.vstack([X, truth.plant(rng, 6, seen=mask_drawer(case.p, case.gaps))])
+    return [np.exp(case.log_sd * table) if case.log_sd else table for table in (X, spoilt)]
+
+
+def one_sample(case, seed):
+    X, spoilt = draw(case, seed)
+    planted = set(range(len(X), len(spoilt)))
+    return [
+        not outliers(X, **case.options),
+        outliers(spoilt, **case.options) == planted,
+        outliers(spoilt, gross=None, **case.options) == planted,
+    ]
+
+
+def shares_found(options, wide, seed):
+    """Of six rows at each true tail probability, among Gaussian clusters."""
+    rng = np.random.default_rng(seed)
+    truth = separated(rng, 10, n_factors=2) if wide else separated(rng)
+    X = truth.draw(rng, 150)
+    tables = [np.vstack([X, truth.plant(rng, 6, tail, (1, 1))]) for tail in TAILS]
+    return [sum(row >= len(X) for row in outliers(table, **options)) / 6 for table in tables]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", nargs="+", default=[""], help="how the cases' names begin")
+    parser.add_argument("--curves", action="store_true", help="print the power of each option")
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+
+    def print_rates(name, function, *given):
+        seeds = range(arguments.first_seed, arguments.first_seed + arguments.samples)
+        outcomes = Parallel(arguments.jobs)(delayed(function)(*given, seed) for seed in seeds)
+        print_row(name, *(f"{100 * rate:.1f}" for rate in np.mean(outcomes, axis=0)))
+
+    if arguments.curves:
+        print_header("Option", *(f"{tail:.0e}" for tail in TAILS))
+        for name, options in (CURVES | WIDE_CURVES).items():
+            print_rates(name, shares_found, options, name in WIDE_CURVES)
+        return
+    print_header("Option: clusters", "Clean: zero", "Planted: exact", "The same, `gross=None`")
+    for name, case in CASES.items():
+        if name.startswith(tuple(arguments.only)):
+            print_rates(name, one_sample, case)
+
+
+if __name__ == "__main__":
+    main()
