@@ -28,6 +28,7 @@ from oclust_stats.trimming import Interrupted, OclustResult, oclust
 
 if TYPE_CHECKING:
     from oclust_stats import assumptions, bayes, comparators, plot
+    from oclust_stats._bootstrap import Bootstrap, Parameters, bootstrap
     from oclust_stats._files import FileTable, read_file
     from oclust_stats.assumptions import check_assumptions
     from oclust_stats.estimator import OCLUST
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 __all__ = [
     "OCLUST",
     "BetaMixture",
+    "Bootstrap",
     "BoundWarning",
     "CollapseError",
     "ConvergenceWarning",
@@ -48,12 +50,14 @@ __all__ = [
     "ModelWarning",
     "OclustResult",
     "OclustWarning",
+    "Parameters",
     "ShiftedScaledBeta",
     "ShiftedScaledLogBeta",
     "SmallClusterWarning",
     "TooFewRowsError",
     "assumptions",
     "bayes",
+    "bootstrap",
     "check_assumptions",
     "comparators",
     "datasets",
@@ -72,6 +76,7 @@ __all__ = [
 _LAZY_MODULES = ("assumptions", "bayes", "comparators", "plot")
 _LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
 _LAZY_NAMES |= {"FileTable": "_files", "read_file": "_files"}
+_LAZY_NAMES |= dict.fromkeys(("Bootstrap", "Parameters", "bootstrap"), "_bootstrap")
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ from oclust_stats._em._components import (
     Moments,
     assign,
     empty_moments,
+    log_density,
     sandwich,
     whiten,
     whiteners,
@@ -44,6 +45,7 @@ from oclust_stats._em._mstep import (
     maximise,
     rotate_scatters,
 )
+from oclust_stats._em._radial import kept_pull, radial_distance, radial_tail
 from oclust_stats._em._rows import Rows, arrange, neighbour_order
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
 from oclust_stats._em._tails import FIRST_DEGREES, LEAST_DEGREES, MOST_DEGREES, degree_terms
@@ -81,7 +83,9 @@ __all__ = [
     "fit_common_axes",
     "fit_spectra",
     "iteration_work",
+    "kept_pull",
     "labelled_moments",
+    "log_density",
     "maximise",
     "memberships",
     "model_named",
@@ -90,6 +94,8 @@ __all__ = [
     "most_factors",
     "neighbour_order",
     "observed_cells",
+    "radial_distance",
+    "radial_tail",
     "read_models",
     "rotate_scatters",
     "run_em",

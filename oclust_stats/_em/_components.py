@@ -68,6 +68,10 @@ class FullComponents(NamedTuple):
     def without_noise(self) -> "FullComponents":
         return self._replace(noise=np.zeros(2))
 
+    def rescaled(self, factors: Floats) -> "FullComponents":
+        """With each Σ_g multiplied by its factor."""
+        return self._replace(spectra=self.spectra * factors[:, None])
+
     def precision(self, g: int) -> Floats:
         return (self.axes[g].T / self.spectra[g]) @ self.axes[g]
 

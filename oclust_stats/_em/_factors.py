@@ -54,6 +54,11 @@ class FactorComponents(NamedTuple):
     def without_noise(self) -> "FactorComponents":
         return self._replace(noise=np.zeros(2))
 
+    def rescaled(self, factors: Floats) -> "FactorComponents":
+        """With each Σ_g multiplied by its factor."""
+        loadings = self.loadings * np.sqrt(factors)[:, None, None]
+        return self._replace(loadings=loadings, uniquenesses=self.uniquenesses * factors[:, None])
+
     def woodbury(self) -> tuple[Floats, Floats]:
         """Ψ⁻¹Λ, and M = I + Λ'Ψ⁻¹Λ, whose inverse is the covariance of a row's factors."""
         scaled = self.loadings / self.uniquenesses[:, :, None]

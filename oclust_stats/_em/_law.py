@@ -106,8 +106,8 @@ class GaussianLaw(ClusterLaw):
     ) -> None:
         self.structure, self.components, self.sizes = structure, components, sizes
         self.p = components.means.shape[1]
-        # A cluster with gaps knows its covariances only as well as a smaller, complete one.
-        self._rows = np.maximum(sizes * observed_share, np.minimum(sizes, self.p + 2.0))
+        # With gaps, a covariance rests on the rows that have both of its cells.
+        self._rows = np.maximum(sizes * observed_share**2, np.minimum(sizes, self.p + 2.0))
         self._with_prior = self._rows + components.prior[0]
 
     @cached_property

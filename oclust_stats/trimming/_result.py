@@ -1,26 +1,35 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
 import warnings
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
-from oclust_stats._em import Collapsed, Reference
-from oclust_stats._inputs import DROPPED, OUTLIER, Table, check_choice, check_integer
+from oclust_stats._em import Collapsed, run_em
+from oclust_stats._inputs import (
+    DROPPED,
+    OUTLIER,
+    Table,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_probability,
+)
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._batches import include_step
-from oclust_stats.trimming._caveats import earlier_caveats, step_caveats
+from oclust_stats.trimming._correction import corrected_components, cut_in_y
+from oclust_stats.trimming._findings import Findings, read_only
+from oclust_stats.trimming._gaps import imputed
 from oclust_stats.trimming._options import RULES
-from oclust_stats.trimming._path import Path, State, subset_differences
-from oclust_stats.trimming._run import Caveat, Run
+from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._scores import (
     Scores,
     beyond_reach,
@@ -29,21 +38,13 @@ from oclust_stats.trimming._scores import (
     telling_variables,
     with_member_tails,
 )
-from oclust_stats.trimming._steps import choose, first_passing
 from oclust_stats.trimming._stored import load_run, store_run
 
 if TYPE_CHECKING:
     from oclust_stats._summary import Summary
 
-Array = TypeVar("Array", bound=np.ndarray)
 
-
-def _read_only(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
-class OclustResult:
+class OclustResult(Findings):
     """The clusters and outliers at one step of a removal path. :func:`oclust` makes it.
 
     Row positions count from zero in the table that was passed, dropped rows included. y, the
@@ -51,163 +52,11 @@ class OclustResult:
     the units of the data.
     """
 
-    def __init__(self, run: Run, choice: str | int) -> None:
-        self._run, self._choice = run, choice
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if not name.startswith("_"):
-            raise AttributeError(f"A result's {name} cannot be set. Use select() for another step.")
-        super().__setattr__(name, value)
-
     def __getstate__(self) -> dict[str, Any]:
         return {**store_run(self._run), "choice": self._choice}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._run, self._choice = load_run(state), state["choice"]
-
-    @property
-    def rule(self) -> str | None:
-        """The rule that chose this step, or None if it was selected by number."""
-        return self._choice if isinstance(self._choice, str) else None
-
-    @property
-    def alpha(self) -> float:
-        """The level of the Kuiper and sequential rules."""
-        return self._run.path.settings.alpha
-
-    @property
-    def max_outliers(self) -> int:
-        """The bound on the number of outliers."""
-        return self._run.path.settings.max_outliers
-
-    @property
-    def n_clusters(self) -> int:
-        """The number of clusters."""
-        return len(self._run.path.start.sizes)
-
-    @property
-    def covariance(self) -> str:
-        """The covariance model."""
-        return self._run.path.settings.model.name
-
-    @property
-    def candidates(self) -> pd.DataFrame | None:
-        """The models that were compared, best first; None if only one was asked for.
-
-        Each was fitted beside a uniform background to the same rows. ``background`` and
-        ``smallest_cluster`` are shares of those rows, and a lower ``bic`` is better.
-        """
-        return None if self._run.candidates is None else self._run.candidates.copy()
-
-    @property
-    def options(self) -> dict[str, Any] | None:
-        """The arguments with which ``oclust(result.data, **options)`` repeats the run.
-
-        It is None for a result that was stored before options were.
-        """
-        return deepcopy(self._run.options)
-
-    @property
-    def version(self) -> str | None:
-        """The version of oclust-stats that made the run; None where ``options`` is."""
-        return self._run.version
-
-    def _count(self, rule: str) -> int:
-        return choose(rule, self._run.path.steps, self.alpha)
-
-    @cached_property
-    def n_outliers(self) -> int:
-        """The number of outliers."""
-        return self._count(self._choice) if isinstance(self._choice, str) else self._choice
-
-    @property
-    def counts(self) -> dict[str, int | None]:
-        """Each rule's count.
-
-        It is None for Kuiper's rule if no step passes, and for the other two if the path stopped
-        early; ``select`` then takes it further.
-        """
-        path = self._run.path
-        passes = first_passing(path.steps, self.alpha) is not None
-        return {
-            rule: self._count(rule) if (passes if rule == "kuiper" else path.finished) else None
-            for rule in RULES
-        }
-
-    @cached_property
-    def removal_order(self) -> Ints:
-        """The positions of all rows removed along the path, gross ones first."""
-        path = self._run.path
-        return _read_only(self._run.positions(path.removed[: path.steps[-1].n_removed]))
-
-    @property
-    def outliers(self) -> Ints:
-        """The positions of the outliers, in order of removal."""
-        return self.removal_order[: self.n_outliers]
-
-    @cached_property
-    def labels(self) -> Ints:
-        """Each row's cluster from 0; -1 for an outlier, and -2 for a row with a missing value."""
-        labels = np.full(self._run.table.n_rows, DROPPED)
-        labels[self.outliers] = OUTLIER
-        labels[self._run.positions(self._state.members.rows)] = self._state.members.labels
-        return _read_only(labels)
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The table as floats, with its names and index. Dropped rows are all NaN."""
-        table = self._run.table
-        values = table.for_every_row(table.values, np.nan)
-        return pd.DataFrame(values, index=table.index, columns=list(table.columns))
-
-    @property
-    def path(self) -> pd.DataFrame:
-        """One row a step, indexed by the number of rows removed.
-
-        ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
-        divergence is infinite. ``candidate`` is the position of the row with the largest y.
-        ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
-        """
-        steps = self._run.path.steps
-        return pd.DataFrame(
-            {
-                "loglik": [step.loglik for step in steps],
-                "kl": [step.kl for step in steps],
-                "kuiper_pvalue": [step.kuiper_pvalue for step in steps],
-                "tail_pvalue": [step.tail_pvalue for step in steps],
-                "candidate": self._run.positions([step.candidate for step in steps]),
-                "kl_unsupported": [step.n_unsupported for step in steps],
-                "kuiper_statistic": [step.kuiper_statistic for step in steps],
-                "worn": [step.worn for step in steps],
-            },
-            index=pd.Index([step.n_removed for step in steps], name="n_removed"),
-        )
-
-    @cached_property
-    def _state(self) -> State:
-        return self._run.path.state_at(self.n_outliers)
-
-    @cached_property
-    def mixture(self) -> MixtureFit:
-        """The mixture of the kept rows, in the units of the data."""
-        return describe_fit(self._run.table, self._run.scaling, self._state.rows, self._state.fit)
-
-    @cached_property
-    def reference(self) -> Reference:
-        """The distribution that ``differences`` follows if the kept rows are clean."""
-        return self._state.law.reference(self._run.path.settings.reference)
-
-    @cached_property
-    def exact_reference(self) -> Reference:
-        """The exact reference at this step, whichever one the run used."""
-        return self._state.law.reference("exact")
-
-    @cached_property
-    def differences(self) -> Floats:
-        """y for the kept rows, in the table's order."""
-        with single_threaded_blas():
-            y = subset_differences(self._run.path.settings, self._state)
-        return _read_only(self._state.members.in_row_order(y))
 
     def select(self, choice: str | int) -> "OclustResult":
         """The result at another step of the same path.
@@ -226,6 +75,11 @@ class OclustResult:
         >>> result.select(3).outliers.tolist()
         [24, 43, 99]
         """
+        result = self._selected(choice)
+        result._warn(stacklevel=3)
+        return result
+
+    def _selected(self, choice: str | int) -> "OclustResult":
         path = self._run.path.copy()
         if isinstance(choice, str):
             choice = check_choice("choice", choice, RULES)
@@ -238,22 +92,7 @@ class OclustResult:
                 extend(path, choice if isinstance(choice, str) else None)
             if not isinstance(choice, str):
                 _reach_step(path, choice)
-        result = OclustResult(replace(self._run, path=path), choice)
-        result._warn(stacklevel=3)
-        return result
-
-    @property
-    def caveats(self) -> list[str]:
-        """The texts of this result's warnings, and then of its notes. Each says what to try."""
-        return [caveat.text for caveat in self._caveats()]
-
-    @cached_property
-    def _step_caveats(self) -> list[Caveat]:
-        return step_caveats(self._run, self.rule, self._state)
-
-    def _caveats(self) -> list[Caveat]:
-        found = earlier_caveats(self._run) + self._step_caveats
-        return sorted(found, key=lambda caveat: caveat.category is None)
+        return OclustResult(replace(self._run, path=path), choice)
 
     def _warn(self, stacklevel: int) -> None:
         for _, text, category in self._step_caveats:
@@ -274,6 +113,85 @@ class OclustResult:
         y, kept = self._training_scores.difference, self._state.members.rows
         by_level = float(self.exact_reference.isf(self.alpha / len(kept)))
         return outlier_threshold(y[kept], np.delete(y, kept), by_level)
+
+    @cached_property
+    def _corrected_state(self) -> State:
+        state, y = self._state, self._training_scores.difference
+        cut = cut_in_y(y[state.members.rows], np.delete(y, state.members.rows))
+        with single_threaded_blas():
+            components = corrected_components(state, cut)
+            fit = run_em(state.rows, state.fit.model, components, max_iterations=0)
+        fit = fit._replace(converged=state.fit.converged, n_iterations=state.fit.n_iterations)
+        return state._replace(fit=fit)
+
+    @cached_property
+    def corrected_mixture(self) -> MixtureFit:
+        """``mixture``, with the shrinkage from trimming undone. Publish these estimates.
+
+        Trimming takes a cluster's own tail along with the outliers, so ``mixture`` is too narrow.
+        Here the covariances, the weights and any degrees of freedom are those of clusters whose
+        tails were cut where these were. With no row removed the two are the same.
+        """
+        state = self._corrected_state
+        return describe_fit(self._run.table, self._run.scaling, state.rows, state.fit)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Each row's probability of each cluster, of shape (n, G); NaN for a dropped row.
+
+        An outlier's are what they would be if it had to belong to some cluster.
+        """
+        terms = self._state.fit.components.distances_and_terms(self._run.path.rows.values)[1]
+        return read_only(self._run.table.for_every_row(softmax(terms, axis=1), np.nan))
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """One minus the largest of each row's ``probabilities``."""
+        return read_only(1 - self.probabilities.max(axis=1))
+
+    def impute(self) -> pd.DataFrame:
+        """``data``, with each gap filled from its row's other cells and its likely clusters.
+
+        A filled cell is the expected value, on the scale of any powers, so it varies less than a
+        real one. A row with no value at all stays empty.
+        """
+        table = self._run.table
+        if not table.fits_gaps and len(table.values) < table.n_rows:
+            raise InputError(
+                'This run had missing="drop", so it never saw the rows with gaps. Run again with '
+                'missing="fit" to impute them.'
+            )
+        filled = imputed(self._run, self._state, self.probabilities[table.positions])
+        values = table.for_every_row(filled, np.nan)
+        return pd.DataFrame(values, index=table.index, columns=list(table.columns))
+
+    def test_rows(self, fdr: float = 0.1) -> pd.DataFrame:
+        """Test every row, and call outliers at a false discovery rate.
+
+        The sequential rule guards against any false outlier, so it misses moderate ones. This
+        applies Benjamini and Hochberg's rule once, to the fit at the sequential rule's step,
+        whichever step this result is at.
+
+        Parameters
+        ----------
+        fdr : float, default 0.1
+            The share of the rows called outliers that may be clean, on average.
+
+        Returns
+        -------
+        DataFrame
+            With the table's index: ``pvalue``, the chance that a clean row of the nearest cluster
+            lies as far out; ``outlier``; and ``adjusted_pvalue``, the least ``fdr`` at which the
+            row would be one. A dropped row has NaN and False.
+        """
+        from scipy.stats import false_discovery_control
+
+        fdr, table = check_probability("fdr", fdr), self._run.table
+        step = self if self.rule == "sequential" else self._selected("sequential")
+        pvalues = with_member_tails(step._state, step._training_scores).tail
+        adjusted = table.for_every_row(np.atleast_1d(false_discovery_control(pvalues)), np.nan)
+        columns = {"pvalue": table.for_every_row(pvalues, np.nan), "outlier": adjusted <= fdr}
+        return pd.DataFrame(columns | {"adjusted_pvalue": adjusted}, index=table.index)
 
     def score_rows(self, X: Any, *, missing: str = AS_FITTED) -> pd.DataFrame:
         """Score new rows against the clusters.
@@ -298,16 +216,26 @@ class OclustResult:
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
 
-    def predict(self, X: Any, *, missing: str = AS_FITTED) -> Ints:
+    def predict(
+        self, X: Any, *, missing: str = AS_FITTED, false_alarm_rate: float | None = None
+    ) -> Ints:
         """The cluster of each new row, or -1 if its score is above ``threshold``.
 
         On the fitted rows this equals ``labels``, except for an outlier that scores below some
         kept row. That happens to rows named in ``gross``, and to mild outliers that were removed
         for their pull on an earlier fit.
-        """
-        return self.score_rows(X, missing=missing)["cluster"].to_numpy(copy=True)
 
-    def to_frame(self) -> pd.DataFrame:
+        With ``false_alarm_rate``, that share of clean new rows get -1: those farthest out in
+        their cluster of ``corrected_mixture``.
+        """
+        if false_alarm_rate is None:
+            return self.score_rows(X, missing=missing)["cluster"].to_numpy(copy=True)
+        rate = check_probability("false_alarm_rate", false_alarm_rate)
+        table, working, impossible = self.mixture._read_rows(X, missing)
+        scores = beyond_reach(score_rows(self._corrected_state, working), impossible)
+        return table.for_every_row(np.where(scores.tail < rate, OUTLIER, scores.nearest), DROPPED)
+
+    def to_frame(self, *, probabilities: bool = False) -> pd.DataFrame:
         """One row for each row of the table, with its index.
 
         The measurements come first. Then come ``cluster`` (``labels``), ``outlier``,
@@ -317,6 +245,8 @@ class OclustResult:
         A kept row's ``tail_probability`` allows for its own pull on the fit, so in clean data
         these are uniform. Its ``score`` is that of a new row in the same place; its own y is in
         ``differences``.
+
+        With ``probabilities``, the columns ``probability_0``, ... and ``uncertainty`` follow.
         """
         table = self._run.table
         scores = with_member_tails(self._state, self._training_scores)
@@ -325,6 +255,10 @@ class OclustResult:
         removed_at[self.removal_order] = np.arange(1, len(self.removal_order) + 1)
         frame.insert(1, "outlier", self.labels == OUTLIER)
         frame.insert(2, "removed_at", pd.arrays.IntegerArray(removed_at, removed_at == 0))
+        if check_flag("probabilities", probabilities):
+            shares = {f"probability_{g}": column for g, column in enumerate(self.probabilities.T)}
+            added = pd.DataFrame(shares | {"uncertainty": self.uncertainty}, index=table.index)
+            frame = pd.concat([frame, added], axis=1)
         data, taken = self.data, {*frame.columns, *table.columns}
         for name in data.columns.intersection(frame.columns):
             new_name = f"{name}_data"
@@ -413,3 +347,9 @@ def _score_frame(table: Table, labels: Ints, scores: Scores) -> pd.DataFrame:
         },
         index=table.index,
     )
+
+
+def check_result(result: object) -> None:
+    if not isinstance(result, OclustResult):
+        hint = " Pass its result_." if hasattr(result, "result_") else ""
+        raise TypeError(f"result must be what oclust returns, not {type(result).__name__}.{hint}")

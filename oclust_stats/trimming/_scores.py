@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, logsumexp
+from scipy.special import logsumexp
 
-from oclust_stats._em import observed_cells
+from oclust_stats._em import observed_cells, radial_tail
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._path import State
 
@@ -31,7 +31,7 @@ def score_rows(state: State, values: Floats) -> Scores:
         scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
         by_cluster = law.outside_differences(distances, cells)
         # A y that comes from a tail probability is that of the row's own cluster alone.
-        alone = np.isnan(values[part]).any(axis=1) | state.fit.model.ranks_by_tails
+        alone = (np.isnan(values[part]).sum(axis=1) > 0) | state.fit.model.ranks_by_tails
         by_cluster[alone[:, None] & (np.arange(len(state.sizes)) != nearest[:, None])] = np.inf
         scores.difference[part] = -logsumexp(-by_cluster, axis=1)
         scores.tail[part] = law.outside_tails(own, nearest, cells)
@@ -76,11 +76,6 @@ def _without_column(
     return precision[rest][:, rest], residual[rest], left[rest]
 
 
-def _known_tail(distance: Floats, p: int, eta: float) -> float:
-    """The tail probability of a squared distance in a cluster whose parameters are known."""
-    return float(fdtrc(p, 1 / eta, distance / p) if eta else chdtrc(p, distance))
-
-
 def telling_variables(
     state: State, values: Floats, nearest: Ints, ordinary: float
 ) -> list[list[int]]:
@@ -103,7 +98,7 @@ def telling_variables(
             precision, residual, left = _without_column(precision, residual, left, a)
             if not len(left):
                 break
-            if _known_tail(residual @ precision @ residual, len(left), components.eta) > ordinary:
+            if radial_tail(residual @ precision @ residual, len(left), components.eta) > ordinary:
                 break
         found.append(chosen)
     return found

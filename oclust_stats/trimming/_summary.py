@@ -1,13 +1,12 @@
 """The summary of a result: the verdict, the caveats, the tables, and what their terms mean."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from oclust_stats._escaping import printable
 from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.mixture import MixtureFit
+from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._words import (
     RULE_NAMES,
     describe_model,
@@ -16,9 +15,6 @@ from oclust_stats.trimming._words import (
     verdict,
     warnings_and_notes,
 )
-
-if TYPE_CHECKING:
-    from oclust_stats.trimming._result import OclustResult
 
 _MAX_MEANS = 4
 _MAX_LISTED = 10
@@ -33,7 +29,7 @@ def _listed(items: list[str]) -> str:
     return ", ".join(printable(item, 40) for item in items[:_MAX_LISTED]) + more
 
 
-def _overview(result: "OclustResult") -> Block:
+def _overview(result: Findings) -> Block:
     path, fit, n = result._run.path, result.mixture, len(result._run.table.values)
     left = [
         ("Rows:", f"{n:,}"),
@@ -54,7 +50,7 @@ def _overview(result: "OclustResult") -> Block:
     return "OCLUST results", None, [[*a, *b] for a, b in zip(left, right, strict=True)]
 
 
-def _rules(result: "OclustResult") -> Block:
+def _rules(result: Findings) -> Block:
     path, counts = result.path, result.counts
     absent = "none passes" if result._run.path.finished else "not reached"
     cells = [
@@ -72,22 +68,29 @@ def _rules(result: "OclustResult") -> Block:
 
 def _clusters(fit: MixtureFit) -> Block:
     sizes = np.bincount(fit.labels, minlength=fit.n_clusters)
-    spreads = np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2)).min(axis=0)
+    centres, deviations = fit.centres, np.sqrt(np.diagonal(fit.covariances, axis1=1, axis2=2))
+    spreads = np.abs(fit.restore_rows(fit.means - deviations / 100) - centres).min(axis=0) * 100
     # Enough digits to tell the means apart, also after a large offset.
-    digits = np.log10(np.maximum(np.abs(fit.means).max(axis=0) / spreads, 1)).astype(int) + 3
+    digits = (
+        np.log10(
+            np.maximum(np.abs(centres).max(axis=0) / np.fmax(spreads, 1e-150), 1).clip(0, 1e14)
+        ).astype(int)
+        + 3
+    )
     shown = range(min(len(fit.columns), _MAX_MEANS))
     cells = [
         [
             str(g),
             f"{sizes[g]:,}",
             f"{fit.weights[g]:.3f}",
-            *(f"{fit.means[g, j]:.{max(digits[j], 4)}g}" for j in shown),
+            *(f"{centres[g, j]:.{max(digits[j], 4)}g}" for j in shown),
         ]
         for g in range(fit.n_clusters)
     ]
     first = f" of the first {_MAX_MEANS} columns" if len(fit.columns) > _MAX_MEANS else ""
     names = [printable(fit.columns[j], 16) for j in shown]
-    return f"Clusters, with the means{first}", ["Cluster", "Rows", "Share", *names], cells
+    kind = "means" if set(fit.powers.values()) == {1} else "centres"
+    return f"Clusters, with the {kind}{first}", ["Cluster", "Rows", "Share", *names], cells
 
 
 def _candidates(candidates: pd.DataFrame) -> Block:
@@ -107,7 +110,7 @@ def _candidates(candidates: pd.DataFrame) -> Block:
     return title, ["Clusters", "Covariance", "Worse by", "Stray rows", "Note"], cells
 
 
-def _facts(result: "OclustResult") -> list[str]:
+def _facts(result: Findings) -> list[str]:
     table = result._run.table
     notes = [f"Columns: {_listed(list(table.columns))}."] if table.named else []
     if result.n_outliers:
@@ -118,7 +121,7 @@ def _facts(result: "OclustResult") -> list[str]:
     return notes + disagreements(result)
 
 
-def _terms(result: "OclustResult") -> list[str]:
+def _terms(result: Findings) -> list[str]:
     screened = result._run.path.steps[0].n_removed
     early = " Those removed at the start were plainly far out, or named by you." if screened else ""
     notes = [
@@ -137,7 +140,7 @@ def _terms(result: "OclustResult") -> list[str]:
     return notes
 
 
-def summarise(result: "OclustResult") -> Summary:
+def summarise(result: Findings) -> Summary:
     blocks = [_overview(result), _rules(result), _clusters(result.mixture)]
     if (candidates := result.candidates) is not None:
         blocks.append(_candidates(candidates))

@@ -1,20 +1,20 @@
 """A result in plain words, for any page that shows one."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from oclust_stats._escaping import printable
 from oclust_stats._inputs import counted, listing
-
-if TYPE_CHECKING:
-    from oclust_stats.trimming._result import OclustResult
+from oclust_stats.trimming._findings import Findings
 
 RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
 _MOST_SIZES = 6
 _FORMS = {"II": "are round", "EI": "lie along the columns", "VI": "lie along the columns"}
 
 
-def verdict(result: "OclustResult") -> str:
+def verdict(result: Findings) -> str:
     """What was found, and whether a warning casts doubt on it."""
     sizes = np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters)
     count, n = result.n_outliers, result.n_outliers + int(sizes.sum())
@@ -36,35 +36,57 @@ def verdict(result: "OclustResult") -> str:
     return text
 
 
-def warnings_and_notes(result: "OclustResult") -> tuple[list[str], list[str]]:
+def warnings_and_notes(result: Findings) -> tuple[list[str], list[str]]:
     """``result.caveats`` in two: those that cast doubt on the result, and the rest."""
     caveats = result._caveats()
     return [c.text for c in caveats if c.category], [c.text for c in caveats if not c.category]
 
 
-def describe_model(result: "OclustResult") -> str:
+def describe_model(result: Findings) -> str:
     """What the clusters were taken to be, and what of that was chosen from the data."""
-    return " ".join(filter(None, [_covariance(result), _choice(result)]))
+    return " ".join(filter(None, [_covariance(result), *_extensions(result), _choice(result)]))
 
 
-def _covariance(result: "OclustResult") -> str:
-    name = result.covariance
+def _covariance(result: Findings) -> str:
+    name, fit = result.covariance, result.mixture
+    kind = "Gaussian"
+    if fit.family == "t":
+        kind = f"heavy-tailed (t, with {fit.degrees_of_freedom:.3g} degrees of freedom)"
     letters = dict(zip(("spread", "shape", "direction"), name, strict=True))
     if len(result.mixture.columns) == 1:
         letters = {"spread": name[0]}
     traits = [_FORMS[name[1:]]] if name[1:] in _FORMS and len(letters) > 1 else []
     if result.n_clusters == 1:
         form = {"II": ", round", "EI": ", lying along the columns"}.get(name[1:].replace("V", "E"))
-        return f"The cluster is taken to be Gaussian{form or ''} (covariance {name})."
+        return f"The cluster is taken to be {kind}{form or ''} (covariance {name})."
     for letter, verb in (("E", "share one"), ("V", "each have their own")):
         if aspects := [aspect for aspect, given in letters.items() if given == letter]:
             traits.append(f"{verb} {listing(aspects, show=str)}")
-    return (
-        f"The clusters are taken to be Gaussian. They {', and '.join(traits)} (covariance {name})."
-    )
+    return f"The clusters are taken to be {kind}. They {', and '.join(traits)} (covariance {name})."
 
 
-def _choice(result: "OclustResult") -> str:
+def _extensions(result: Findings) -> Iterator[str]:
+    """What the model has beyond the published one."""
+    fit, run = result.mixture, result._run
+    if fit.n_factors:
+        yield f"The columns' correlations come from {counted(fit.n_factors, 'factor')}."
+    if fit.pseudo_rows:
+        yield f"A prior draws each shape towards the common one, as {fit.pseudo_rows:g} rows would."
+    if fit.pseudo_rows is not None:
+        yield "No variance may be less than rounding would cause."
+    if run.scaling.powers:
+        changed = run.scaling.powers.in_words(fit.columns)
+        yield f"Columns were transformed ({listing(changed, show=partial(printable, limit=60))})."
+    elif run.options and run.options.get("powers") == "auto":
+        yield "No column needed a power."
+    if n_gaps := int(np.isnan(run.table.values).sum()):
+        yield (
+            f"Rows with gaps count by their other cells ({counted(n_gaps, 'missing cell')}), "
+            "which assumes that the cells are missing at random."
+        )
+
+
+def _choice(result: Findings) -> str:
     candidates = result.candidates
     if candidates is None:
         return ""
@@ -88,7 +110,7 @@ def describe_rule(rule: str, alpha: float) -> str:
     }[rule]
 
 
-def disagreements(result: "OclustResult") -> list[str]:
+def disagreements(result: Findings) -> list[str]:
     """What it means where the rules' counts are far apart."""
     kl, kuiper, sequential = result.counts.values()
     if kl is None or sequential is None:

@@ -1,0 +1,166 @@
+"""``bootstrap``: draw tables, trim each, and match its clusters to the result's."""
+
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from oclust_stats._bootstrap._result import Bootstrap, Parameters
+from oclust_stats._em import Collapsed
+from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
+from oclust_stats._parallel import map_tasks, single_threaded_blas
+from oclust_stats._progress import progress_bar
+from oclust_stats._typing import Bools, Floats, Ints, Seed
+from oclust_stats.errors import CollapseError, OclustWarning
+from oclust_stats.mixture import MixtureFit
+from oclust_stats.trimming import OclustResult, check_result, repeat_on
+
+_AT_ONCE = 16  # resamples between updates of the progress bar
+_WORRYING_SHARE = 0.05
+
+
+class _Outcome(NamedTuple):
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    flagged: Bools
+
+
+def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
+    values = result._run.table.values
+    copies = np.sort(generator.integers(len(values), size=len(values)))
+    return values[copies], copies
+
+
+def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
+    """A resample whose clean rows are drawn afresh from the corrected fit, with the same gaps."""
+    values, copies = _resampled(result, generator)
+    fit, table = result.corrected_mixture, result._run.table
+    # The corrected clusters have their tails back, so only the extreme rows stay as they are.
+    n_extreme = min(result.counts["sequential"] or result._run.path.n_screened, result.n_outliers)
+    clean = np.flatnonzero(~np.isin(table.positions[copies], result.outliers[:n_extreme]))
+    clusters = generator.choice(fit.n_clusters, len(clean), p=fit.weights)
+    drawn, nu = generator.normal(size=values[clean].shape), fit.degrees_of_freedom
+    if nu < np.inf:
+        drawn /= np.sqrt(generator.chisquare(nu, (len(clean), 1)) / nu)
+    for g, root in enumerate(np.linalg.cholesky(fit.scales)):
+        drawn[clusters == g] = fit.means[g] + drawn[clusters == g] @ root.T
+    drawn = fit.restore_rows(drawn)
+    usable = np.isfinite(drawn).all(axis=1) & ~result._run.scaling.impossible(drawn).any(axis=1)
+    clean = clean[usable]
+    values[clean], copies[clean] = np.where(np.isnan(values[clean]), np.nan, drawn[usable]), -1
+    return values, copies
+
+
+def _matching_order(fit: MixtureFit, other: MixtureFit) -> Ints:
+    """The clusters of ``other`` in the order of those of ``fit``, by the least KL divergence."""
+    precisions, gaps = np.linalg.inv(fit.covariances), other.means - fit.means[:, None]
+    costs = np.einsum("gha,gha->gh", gaps @ precisions, gaps)
+    costs += np.einsum("gab,hab->gh", precisions, other.covariances)
+    return linear_sum_assignment(costs)[1].astype(np.int64)
+
+
+def _one_resample(result: OclustResult, method: str, seed: int, number: int) -> _Outcome | None:
+    draw = _resampled if method == "resample" else _simulated
+    try:
+        repeat, flagged = repeat_on(result, *draw(result, np.random.default_rng([seed, number])))
+        fit = repeat.corrected_mixture
+    except Collapsed:
+        return None
+    order = _matching_order(result.corrected_mixture, fit)
+    return _Outcome(fit.weights[order], fit.means[order], fit.covariances[order], flagged)
+
+
+def bootstrap(
+    result: OclustResult,
+    n_resamples: int = 200,
+    *,
+    method: str = "resample",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> Bootstrap:
+    """Standard errors and intervals for ``result.corrected_mixture``, and for the outliers.
+
+    Each resample is trimmed again by the result's rule, starting from the result's fit. The
+    number of clusters, the model, any powers and the gross rows are taken as given, so the
+    intervals do not allow for choosing them.
+
+    Parameters
+    ----------
+    result : OclustResult
+    n_resamples : int, default 200
+    method : {"resample", "simulate"}, default "resample"
+        "resample" draws the table's rows with replacement. "simulate" draws the clean rows from
+        the corrected fit, which suits clusters too small to bear repeated rows.
+    rng : int or numpy.random.Generator, default 0
+    n_jobs : int, optional
+        The number of workers, as in scikit-learn. It never changes the answer.
+    progress : bool or "auto", default "auto"
+
+    Returns
+    -------
+    Bootstrap
+
+    Raises
+    ------
+    CollapseError
+        If fewer than two resamples have a fit.
+
+    Warns
+    -----
+    OclustWarning
+        If over 5% of the resamples have none.
+
+    Examples
+    --------
+    >>> import oclust_stats as ocs
+    >>> result = ocs.oclust(ocs.datasets.blue_crabs(-5).data, 2, rule="sequential")
+    >>> boot = ocs.bootstrap(result, 20)
+    >>> boot.standard_errors.means.shape, float(boot.outlier_frequency.iloc[24])
+    ((2, 2), 1.0)
+    """
+    check_result(result)
+    n_resamples = check_integer("n_resamples", n_resamples, minimum=2)
+    method = check_choice("method", method, ("resample", "simulate"))
+    seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
+    check_choice("progress", progress, ("auto", True, False))
+
+    fit, table = result.corrected_mixture, result._run.table
+    one, n_flagged = partial(_one_resample, result, method, seed), np.zeros(len(table.values))
+    draws, counts = [], []
+    with (
+        single_threaded_blas(),
+        progress_bar(progress, n_resamples, "Bootstrap", "resample") as show,
+    ):
+        for first in range(0, n_resamples, _AT_ONCE):
+            numbers = range(first, min(first + _AT_ONCE, n_resamples))
+            for outcome in filter(None, map_tasks(one, numbers, n_jobs)):
+                draws.append(outcome[:3])
+                counts.append(int(outcome.flagged.sum()))
+                n_flagged += outcome.flagged
+            show(numbers.stop)
+
+    n_failed = n_resamples - len(draws)
+    advice = 'Try method="simulate", or a run with prior="auto" or fewer clusters.'
+    failures = f"In {n_failed} of {n_resamples} resamples a cluster was too small or flat to fit"
+    if len(draws) < 2:
+        raise CollapseError(f"{failures}, which leaves no standard error. {advice}")
+    if n_failed > _WORRYING_SHARE * n_resamples:
+        text = f"{failures}. They are left out, so the intervals may be too narrow. {advice}"
+        warnings.warn(text, OclustWarning, stacklevel=2)
+    frequency = table.for_every_row(n_flagged / len(draws), np.nan)
+    return Bootstrap(
+        estimates=Parameters(fit.weights, fit.means, fit.covariances),
+        draws=Parameters(*map(np.array, zip(*draws, strict=True))),
+        n_outliers=result.n_outliers,
+        counts=np.array(counts),
+        outlier_frequency=pd.Series(frequency, index=table.index, name="outlier_frequency"),
+        n_failed=n_failed,
+        method=method,
+        columns=fit.columns,
+        powers={name: power for name, power in fit.powers.items() if power != 1},
+    )

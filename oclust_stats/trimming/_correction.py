@@ -1,0 +1,105 @@
+"""Undoing the shrinkage that trimming causes.
+
+Given the least extreme row that was removed, a cluster's kept rows are a sample from within that
+cut, whether the rows beyond it were outliers or its own tail. The correction is the
+maximum-likelihood scale of such a truncated sample. For t clusters ν is estimated again too, since
+trimming raises it.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from oclust_stats._em import (
+    EQUAL,
+    LEAST_DEGREES,
+    MOST_DEGREES,
+    Components,
+    kept_pull,
+    log_density,
+    radial_distance,
+    radial_tail,
+)
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.trimming._path import State
+
+# A cluster cut so deeply that it looks uniform says nothing of its width before the cut.
+_LARGEST_FACTOR = 5.0
+_ROUNDS = 200
+_MOST_ROWS = 4000
+
+
+def cut_in_y(kept: Floats, removed: Floats) -> float:
+    """The least y of a removed row that lies beyond every kept row; infinite if there is none."""
+    return float(removed[removed > kept.max()].min(initial=np.inf))
+
+
+def gaussian_factors(cuts: Floats, p: int) -> Floats:
+    """The true variance over the fitted one, for Gaussians cut at these fitted distances."""
+    factors = np.ones(len(cuts))
+    for _ in range(_ROUNDS):
+        factors = np.minimum(1 / kept_pull(cuts / factors, p, 0.0), _LARGEST_FACTOR)
+    return factors
+
+
+def _truncated_t(distances: Floats, labels: Ints, cuts: Floats, p: int) -> tuple[Floats, float]:
+    """Each cluster's scale factor, and η, that make these truncated distances likeliest."""
+    counts = np.bincount(labels, minlength=len(cuts))
+
+    def factors_for(eta: float) -> Floats:
+        factors = np.ones(len(cuts))
+        for _ in range(_ROUNDS):
+            pulls = (1 + eta * p) / (factors[labels] / distances + eta)
+            means = np.where(
+                counts, np.bincount(labels, pulls, len(cuts)) / np.maximum(counts, 1), p
+            )
+            change = means / (p * kept_pull(cuts / factors, p, eta))
+            factors, before = np.clip(factors * change**1.5, 0.05, _LARGEST_FACTOR), factors
+            if np.abs(factors / before - 1).max() < 1e-5:
+                break
+        return factors
+
+    def loss(eta: float) -> float:
+        factors = factors_for(eta)
+        own = factors[labels]
+        within = np.log1p(-radial_tail(cuts / factors, p, eta))
+        return float(
+            counts @ within - log_density(distances / own, p * np.log(own), np.array(p), eta).sum()
+        )
+
+    bounds = (1 / MOST_DEGREES, 1 / LEAST_DEGREES)
+    eta = float(minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-3}).x)
+    return factors_for(eta), eta
+
+
+def _student_correction(state: State, cuts: Floats) -> tuple[Floats, float]:
+    members, eta, p = state.members, state.fit.components.eta, state.rows.values.shape[1]
+    some = slice(None, None, len(members.rows) // _MOST_ROWS + 1)
+    labels, cells = members.labels[some], state.rows.cells(members.rows[some])
+    tails = state.law.member_tails(members.own_distances()[some], labels, cells)
+    distances = radial_distance(tails.clip(1e-100, 1 - 1e-12), p, eta)
+    # The same estimate with no cut is the baseline, so that no trimming means no correction.
+    (cut, cut_eta), (whole, whole_eta) = (
+        _truncated_t(distances, labels, limits, p) for limits in (cuts, np.full(len(cuts), np.inf))
+    )
+    return cut / whole, float(
+        np.clip(eta + cut_eta - whole_eta, 1 / MOST_DEGREES, 1 / LEAST_DEGREES)
+    )
+
+
+def corrected_components(state: State, cut: float) -> Components:
+    """The clusters as they were before the rows with y beyond ``cut`` left them."""
+    components, p = state.fit.components, state.rows.values.shape[1]
+    if cut == np.inf:
+        return components
+    tails = np.array([part.sf(cut) for part in state.law.reference("exact").components])
+    cuts = radial_distance(np.minimum(tails, 0.9), p, components.eta)
+    if components.eta:
+        factors, eta = _student_correction(state, cuts)
+    else:
+        factors, eta = gaussian_factors(cuts, p), 0.0
+    if state.fit.model.structure.volume == EQUAL:
+        factors[:] = np.average(factors, weights=state.sizes)
+    kept_shares = np.maximum(1 - radial_tail(cuts / factors, p, eta), 0.2)
+    return components.rescaled(factors)._replace(
+        sizes=components.sizes / kept_shares, tails=np.array([eta])
+    )

@@ -1,0 +1,224 @@
+"""``oclust`` with t clusters, powers, a prior, factors and missing cells."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from naive import factor_clusters, planted, t_clusters, with_gaps
+from scipy.stats import boxcox, chi2, kstest, yeojohnson
+
+import oclust_stats as ocs
+from oclust_stats._em._depths import complete_depths
+
+pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+
+
+def sequential(X, n_clusters=3, **options):
+    return ocs.oclust(X, n_clusters, rule="sequential", **{"max_outliers": 12, **options})
+
+
+def with_far_rows(X, labels, distance):
+    return ocs.simulate.add_far_outliers(X, labels, 3, distance=distance, rng=0)[0]
+
+
+def wide_table():
+    X, *_ = factor_clusters(0, 40, 60)
+    return np.vstack([X, X[:3] + 2 * np.random.default_rng(1).normal(size=(3, 60))])
+
+
+def gappy_table():
+    X = planted(1, 3, p=4, distance=12)[0]
+    return np.vstack([with_gaps(X[:-3], 0.2, 1), X[-3:]])
+
+
+SPOILT = {
+    "t": (lambda: with_far_rows(*t_clusters(0, df=6), 25), {"family": "t"}),
+    "powers": (lambda: np.exp(planted(0, 3, distance=9)[0] / 3), {"powers": "auto"}),
+    "prior": (lambda: planted(0, 3, size=25, distance=12)[0], {"prior": "auto"}),
+    "factors": (wide_table, {"n_factors": 2}),
+    "gaps": (gappy_table, {"missing": "fit"}),
+    "all": (
+        lambda: np.exp(gappy_table() / 3),
+        {"missing": "fit", "family": "t", "prior": 3, "powers": "log"},
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=SPOILT)
+def case(request):
+    draw, options = SPOILT[request.param]
+    X = draw()
+    return X, options, sequential(X, **options)
+
+
+def test_the_planted_rows_are_found_with_and_without_the_screen(case):
+    X, options, result = case
+    planted_rows = [len(X) - 3, len(X) - 2, len(X) - 1]
+    assert sorted(result.outliers) == planted_rows
+    assert sorted(sequential(X, gross=None, **options).outliers) == planted_rows
+    assert result.counts["kl"] >= 3
+
+
+def test_the_rest_of_the_result_works(case):
+    X, _, result = case
+    np.testing.assert_array_equal(result.predict(X), result.labels)
+    assert all(result.explain()["variables"])
+    assert result.to_frame()["tail_probability"].iloc[-3:].max() < 1e-4
+    assert isinstance(result.reference, ocs.LogBetaMixture | ocs.BetaMixture)
+    assert kstest(result.differences, result.exact_reference.cdf).pvalue > 0.01
+    kept = X[result.labels >= 0]
+    assert result.mixture.score_samples(kept).sum() == pytest.approx(result.mixture.loglik)
+    assert "3 of the" in str(result.summary())
+
+
+def test_it_is_stored_and_repeated(case):
+    X, _, result = case
+    loaded = pickle.loads(pickle.dumps(result))
+    np.testing.assert_allclose(loaded.differences, result.differences)
+    pd.testing.assert_frame_equal(loaded.score_rows(X), result.score_rows(X))
+    fit = pickle.loads(pickle.dumps(result.mixture))
+    np.testing.assert_array_equal(fit.score_samples(X), result.mixture.score_samples(X))
+    assert (fit.family, fit.powers) == (result.mixture.family, result.mixture.powers)
+    pd.testing.assert_frame_equal(ocs.oclust(X, **loaded.options).path, result.path)
+
+
+def test_the_estimator_takes_the_same_options(case):
+    X, options, result = case
+    model = ocs.OCLUST(3, rule="sequential", max_outliers=12, **options).fit(X)
+    np.testing.assert_array_equal(model.predict(X), result.labels)
+    assert np.isfinite(model.score(X))
+
+
+@pytest.mark.parametrize("family", ["t", "auto"])
+def test_heavy_tails_are_not_outliers(family):
+    tables = [t_clusters(seed, df=4, size=120)[0] for seed in range(6)]
+    assert sum(sequential(X, family=family).n_outliers == 0 for X in tables) >= 5
+    assert sum(sequential(X).n_outliers == 0 for X in tables) <= 1
+
+
+def test_gross_rows_do_not_pass_for_a_heavy_tail():
+    result = sequential(planted(2, 5, size=150, distance=12)[0], family="auto")
+    assert (result.mixture.family, result.n_outliers) == ("gaussian", 5)
+
+
+def skewed_table(seed=0):
+    white = np.random.default_rng(seed).normal(size=(400, 4)) + np.repeat([[0], [5]], 200, axis=0)
+    columns = [np.exp(white[:, 0] / 2), white[:, 1], (4 + white[:, 2]) ** 2, np.rint(white[:, 3])]
+    return pd.DataFrame(dict(zip(["mass", "level", "area", "score"], columns, strict=True)))
+
+
+def test_powers_are_chosen_within_clusters_and_shown():
+    X = skewed_table()
+    result = sequential(X, 2, powers="auto")
+    assert result.mixture.powers == {"mass": 0, "level": 1, "area": 0.5, "score": 1}
+    assert "mass: log" in " ".join(str(result.summary()).split())
+    medians = X.groupby(result.labels).median().loc[[0, 1], ["mass", "area"]]
+    np.testing.assert_allclose(result.mixture.centres[:, [0, 2]], medians, rtol=0.08)
+
+
+@pytest.mark.parametrize("power", [-1, 0, 0.5, 2])
+def test_a_fit_with_powers_is_a_plain_fit_of_scipys_transforms(power):
+    X = skewed_table()[["mass", "level"]]
+
+    def changed(table):
+        return np.c_[boxcox(table["mass"], power), yeojohnson(table["level"], power)]
+
+    labels = np.repeat([0, 1], 200)
+    fit = ocs.fit_mixture(X, 2, powers={"mass": power, "level": power}, init=labels)
+    plain = ocs.fit_mixture(changed(X), 2, init=labels)
+    np.testing.assert_allclose(fit.means, plain.means, atol=1e-6)
+    np.testing.assert_allclose(fit.covariances, plain.covariances, atol=1e-6)
+    slopes = (changed(X + 1e-6) - changed(X - 1e-6)) / 2e-6
+    assert fit.loglik == pytest.approx(plain.loglik + np.log(slopes).sum(), abs=1e-3)
+    np.testing.assert_allclose(fit.transform_rows(X), changed(X), atol=1e-12)
+    np.testing.assert_allclose(fit.restore_rows(changed(X)), X, atol=1e-9)
+
+
+def test_a_new_row_that_a_log_cannot_take_is_a_named_outlier():
+    X = skewed_table()
+    result, new = sequential(X, 2, powers={"mass": "log"}), X.iloc[:3].assign(mass=[1, 0, -2])
+    with pytest.warns(ocs.OclustWarning, match="2 rows with zero or less in 'mass'"):
+        scores = result.score_rows(new)
+    assert scores["cluster"].tolist() == [result.labels[0], -1, -1]
+    assert result.mixture.score_samples(new)[1] == -np.inf
+
+
+def test_with_no_gap_fitting_gaps_changes_nothing():
+    X = planted(0)[0]
+    usual, fitted = ocs.oclust(X, 3), ocs.oclust(X, 3, missing="fit")
+    pd.testing.assert_frame_equal(fitted.path, usual.path, check_exact=True)
+    np.testing.assert_array_equal(fitted.impute(), X)
+    X[0, 0] = np.nan
+    assert fitted.predict(X)[0] == usual.predict(X, missing="fit")[0] == usual.labels[0]
+    for refusing in (lambda: usual.predict(X), lambda: fitted.predict(X, missing="raise")):
+        with pytest.raises(ocs.InputError, match="missing values"):
+            refusing()
+
+
+def test_gaps_are_filled_by_regression_and_an_empty_row_is_dropped():
+    complete = planted(3, 0, p=4)[0]
+    X = with_gaps(complete, 0.15, 3)
+    X[7], X[0] = np.nan, [np.nan, *complete[0, 1:]]
+    result = sequential(X, missing="fit")
+    assert np.flatnonzero(result.labels < 0).tolist() == [7]
+    assert result.labels[7] == ocs.fit_mixture(X, 3, missing="fit").labels[7] == -2
+    filled, fit, g = result.impute().to_numpy(), result.mixture, result.labels[0]
+    slopes = np.linalg.solve(fit.covariances[g, 1:, 1:], fit.covariances[g, 1:, 0])
+    assert filled[0, 0] == pytest.approx(fit.means[g, 0] + slopes @ (X[0] - fit.means[g])[1:])
+    np.testing.assert_array_equal(filled[~np.isnan(X)], X[~np.isnan(X)])
+    assert np.flatnonzero(np.isnan(filled).any(axis=1)).tolist() == [7]
+    with pytest.raises(ocs.InputError, match='missing="fit"'):
+        sequential(X, missing="drop").impute()
+
+
+def test_an_outlier_with_gaps_is_explained_by_its_observed_cells():
+    X = planted(3, 0, p=4)[0]
+    X[0] = [np.nan, X[0, 1], X[0, 2] + 500, np.nan]
+    assert sequential(X, missing="fit").explain()["variables"].tolist() == [("x2",)]
+
+
+@pytest.mark.parametrize("b", [3.0, 40.0, 5000.0])
+def test_depths_keep_their_tail_probability(b):
+    tails, cells = np.tile([0.99, 0.5, 1e-2, 1e-6, 1e-30], 3), np.repeat([1, 4, 9], 5)
+    laws = [ocs.ShiftedScaledLogBeta(k / 2, b + (10 - k) / 2) for k in cells]
+    depths = np.array([law.isf(tail) for law, tail in zip(laws, tails, strict=True)])
+    mapped = complete_depths(depths, cells, b + (10 - cells) / 2, 10, np.array(b))
+    found = ocs.ShiftedScaledLogBeta(5, b).sf(mapped)
+    np.testing.assert_allclose(chi2.isf(found, 10), chi2.isf(tails, 10), rtol=0.02)
+
+
+def never_together():
+    X = planted(0, 0)[0]
+    X[::2, 0] = X[1::2, 1] = np.nan
+    return X
+
+
+def test_columns_never_seen_together_need_a_model_with_no_correlations():
+    with pytest.raises(ocs.InputError, match=r"'x0' and 'x1' are never seen together.*VVI"):
+        sequential(never_together(), missing="fit")
+    assert sequential(never_together(), missing="fit", covariance="auto").covariance[2] == "I"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"family": "student"}, "family"),
+        ({"prior": -1}, "prior"),
+        ({"prior": True}, "prior"),
+        ({"n_factors": 0}, "n_factors"),
+        ({"n_factors": 4}, "Use at most 3"),
+        ({"n_factors": 1, "covariance": "VVI"}, "n_factors cannot be combined with covariance"),
+        ({"n_factors": 1, "prior": "auto"}, "n_factors cannot be combined with a prior"),
+        ({"n_factors": 1, "missing": "fit"}, "n_factors cannot be combined with missing"),
+        ({"powers": {"x9": 0}}, "powers names the column 'x9'"),
+        ({"powers": {"x0": "sqrt"}}, "The power of column 'x0'"),
+        ({"powers": 0.5}, "dictionary"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(options, message):
+    X = planted(0, 0, p=6)[0]
+    X[0, 0] = np.nan if "missing" in options else X[0, 0]
+    for call in (ocs.oclust, ocs.fit_mixture):
+        with pytest.raises((ocs.InputError, TypeError), match=message):
+            call(X, 3, **options)
