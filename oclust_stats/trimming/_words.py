@@ -76,7 +76,7 @@ def _extensions(result: Findings) -> Iterator[str]:
         yield "No variance may be less than rounding would cause."
     if run.scaling.powers:
         changed = run.scaling.powers.in_words(fit.columns)
-        yield f"Columns were transformed ({listing(changed, show=partial(printable, limit=60))})."
+        yield f"Columns were transformed ({listing(changed, show=partial(printable, width=60))})."
     elif run.options and run.options.get("powers") == "auto":
         yield "No column needed a power."
     if n_gaps := int(np.isnan(run.table.values).sum()):

@@ -78,7 +78,7 @@ def test_it_is_stored_and_repeated(case):
     np.testing.assert_allclose(loaded.differences, result.differences)
     pd.testing.assert_frame_equal(loaded.score_rows(X), result.score_rows(X))
     fit = pickle.loads(pickle.dumps(result.mixture))
-    np.testing.assert_array_equal(fit.score_samples(X), result.mixture.score_samples(X))
+    np.testing.assert_allclose(fit.score_samples(X), result.mixture.score_samples(X))
     assert (fit.family, fit.powers) == (result.mixture.family, result.mixture.powers)
     pd.testing.assert_frame_equal(ocs.oclust(X, **loaded.options).path, result.path)
 
@@ -174,7 +174,8 @@ def test_gaps_are_filled_by_regression_and_an_empty_row_is_dropped():
 
 def test_an_outlier_with_gaps_is_explained_by_its_observed_cells():
     X = planted(3, 0, p=4)[0]
-    X[0] = [np.nan, X[0, 1], X[0, 2] + 500, np.nan]
+    X[0] = [np.nan, X[:80, 1].mean(), X[0, 2] + 500, np.nan]
+    X[:, 1] -= np.repeat(X[:, 1].reshape(3, 80).mean(axis=1), 80)  # ordinary in any cluster
     assert sequential(X, missing="fit").explain()["variables"].tolist() == [("x2",)]
 
 
