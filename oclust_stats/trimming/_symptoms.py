@@ -17,6 +17,7 @@ _MOST_GROUPED = 400
 _FEWEST_GROUPED = 8
 _FEWEST_LOST = 5
 _ROUNDS = 12
+_BULK_AGREES = 0.3  # a p-value
 
 
 @dataclass(frozen=True)
@@ -168,14 +169,14 @@ class Departure(NamedTuple):
     size: float  # for each row, so that it does not grow with their number
 
 
-def _rescaled(view: View, reach: float) -> Floats:
-    """χ²_p distances, in a scale for each cluster that its rows within ``reach`` set."""
+def _rescaled(view: View, reach: float, mean: float, rounds: int = 3) -> Floats:
+    """χ²_p distances, scaled so that those within ``reach`` have this mean in each cluster."""
     distances = view.normal_distances()
-    for _ in range(3):
+    for _ in range(rounds):
         inside = distances < reach
         counts = np.bincount(view.nearest, inside)
         totals = np.bincount(view.nearest, distances * inside)
-        distances *= ((counts * view.p + 1e-9) / (totals + 1e-9))[view.nearest]
+        distances *= ((counts * mean + 1e-9) / (totals + 1e-9))[view.nearest]
     return distances
 
 
@@ -185,7 +186,7 @@ def heavy_tails(view: View) -> Departure:
     Its size is the relative excess, which is about 2 / (ν - 4) in t clusters.
     """
     p, reach = view.p, chdtri(view.p, 0.05 / len(view.kept))
-    distances = _rescaled(view, reach)
+    distances = _rescaled(view, reach, p)
 
     def excess(d: Floats) -> Floats:  # Laguerre's polynomial: mean 0, and blind to the scale
         return d * d - 2 * (p + 2) * d + p * (p + 2)
@@ -197,7 +198,23 @@ def heavy_tails(view: View) -> Departure:
     n, n_noise = max(inside.sum(), 1), shell.sum() * ratio
     total = excess(distances[inside]).sum() - n_noise * noise.mean()
     variance = 8 * p * (p + 2) * n + n_noise * (np.mean(noise**2) + ratio * noise.mean() ** 2)
-    return Departure(float(ndtr(-total / np.sqrt(variance))), total / (n * p * (p + 2)))
+    pvalue = float(ndtr(-total / np.sqrt(variance)))
+    # Outliers just beyond the edge raise it too, but unlike a long tail they leave the bulk alone.
+    if (bulk := _bulk_kurtosis_pvalue(view)) > _BULK_AGREES:
+        pvalue = max(pvalue, bulk)
+    return Departure(pvalue, total / (n * p * (p + 2)))
+
+
+def _bulk_kurtosis_pvalue(view: View) -> float:
+    """The same test on a Gaussian cluster's inner 98%, from the moments of a truncated χ²_p."""
+    reach, degrees = chdtri(view.p, 0.02), view.p + 2.0 * np.arange(4)
+    m1, m2, m3, m4 = np.cumprod(degrees) * chdtr(degrees + 2, reach) / 0.98
+    distances = _rescaled(view, reach, m1, rounds=8)
+    inner = distances[distances < reach]
+    slope = (m3 - m1 * m2) / (m2 - m1**2)  # of d² on d, which takes out the scale
+    variance = m4 - m2**2 - slope * (m3 - m1 * m2)
+    total = np.sum(inner**2 - m2 - slope * (inner - m1))
+    return float(ndtr(-total / np.sqrt(variance * max(len(inner), 1))))
 
 
 def skewness(view: View) -> Departure:
@@ -206,7 +223,7 @@ def skewness(view: View) -> Departure:
     The variance is the sample's own, so symmetric heavy tails do not pass for skew.
     """
     p, reach = view.p, chdtri(view.p, 0.05 / len(view.kept))
-    inside = (_rescaled(view, reach) < reach) & view.complete
+    inside = (_rescaled(view, reach, p) < reach) & view.complete
     statistic, freedom, n = 0.0, 0, 0.0
     for weights in view.weights.T:
         rows = inside & (weights > 0.01)

@@ -7,6 +7,13 @@ import numpy as np
 import pytest
 
 import oclust_stats as ocs
+from oclust_stats.trimming._symptoms import (
+    View,
+    _bulk_kurtosis_pvalue,
+    heavy_tails,
+    ovalness,
+    skewness,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 
@@ -110,6 +117,26 @@ def test_heavy_tails_and_skew_are_told_apart(rule):
         assert says(heavy, 'family="t"')
         assert not says(heavy, "skewed")
         assert says(run(np.exp(z / 2) + shift, 2, rule=rule), 'powers="auto"')
+
+
+def test_outliers_just_beyond_the_edge_seldom_pass_for_a_tail():
+    samples = [ocs.simulate.gaussian_clusters([100] * 3, 4, rng=seed) for seed in range(10)]
+    tables = [ocs.simulate.add_far_outliers(s.data, s.labels, 20, distance=4)[0] for s in samples]
+    assert sum(says(run(X, 3, max_outliers=35), "heavy-tailed") for X in tables) <= 4
+
+
+def test_the_tests_of_shape_are_calibrated():
+    pvalues = []
+    for seed in range(150):
+        X = spheres(seed, (200,), 3, 0)
+        view = View.of(ocs.oclust(X, 1, max_outliers=0, gross=None, init="kmeans")._state)
+        oval = ovalness(view, X.std(axis=0))
+        pvalues.append(
+            [skewness(view).pvalue, oval.pvalue, _bulk_kurtosis_pvalue(view), heavy_tails(view)[0]]
+        )
+    below = np.mean(np.array(pvalues) < 0.2, axis=0)
+    np.testing.assert_allclose(below[:3], 0.2, atol=0.09)
+    assert 0.03 < below[3] < 0.29  # it asks for two things, so it is conservative
 
 
 def test_overlap_does_not_pass_for_skew():
