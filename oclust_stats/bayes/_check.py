@@ -10,8 +10,9 @@ from oclust_stats._inputs import as_seed, check_flag, check_integer
 from oclust_stats._interrupts import shielded
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.assumptions import Window, check_result
-from oclust_stats.bayes._family import NEGLIGIBLE, Cells, Parameters
+from oclust_stats.assumptions import check_result
+from oclust_stats.bayes._distances import check_supported, window_of
+from oclust_stats.bayes._family import NEGLIGIBLE, NEGLIGIBLE_FOR_T, Cells, Parameters
 from oclust_stats.bayes._model import sample
 from oclust_stats.bayes._predictive import predictive_table, replicate_differences
 from oclust_stats.bayes._result import PosteriorCheck, sampling_faults
@@ -36,6 +37,9 @@ def posterior_check(
     free scale, and a share of the rows is contamination. PyMC samples the posterior of those three
     parameters. The family is truncated where trimming cut the data.
 
+    If t clusters were fitted, heavy tails are no fault: the check gives an interval for their
+    weight, and asks whether anything else is left. With powers it checks the transformed columns.
+
     Parameters
     ----------
     result : OclustResult
@@ -58,6 +62,8 @@ def posterior_check(
 
     Raises
     ------
+    InputError
+        If the result has factors, or rows with gaps.
     ImportError
         If PyMC or ArviZ is missing. The extra ``bayes`` installs them.
 
@@ -74,6 +80,7 @@ def posterior_check(
     False
     """
     check_result(result)
+    check_supported(result)
     draws = check_integer("draws", draws, minimum=50, maximum=20_000)
     tune = check_integer("tune", tune, minimum=0)
     chains = check_integer("chains", chains, minimum=2, maximum=16)
@@ -82,7 +89,7 @@ def posterior_check(
 
     generator = np.random.default_rng(seed)
     with single_threaded_blas():
-        window = Window.of(result)
+        window = window_of(result)
         cells = Cells.of(window)
         idata = sample(cells, draws=draws, tune=tune, chains=chains, seed=seed, progress=progress)
     posterior = {name: idata["posterior"][name].values for name in Parameters._fields}
@@ -95,7 +102,8 @@ def posterior_check(
     _add_predictions(idata, positions, window.y[rows], replicates.reshape(chains, draws, -1))
 
     low, high = result.reference.support()
-    near = np.all([posterior[name] < bound for name, bound in NEGLIGIBLE.items()], axis=0)
+    bounds = NEGLIGIBLE_FOR_T if cells.tail_weight else NEGLIGIBLE
+    near = np.all([posterior[name] < bound for name, bound in bounds.items()], axis=0)
     check = PosteriorCheck(
         idata=idata,
         parameters=_parameter_table(posterior),
@@ -106,6 +114,7 @@ def posterior_check(
         n_rows=n,
         n_outliers=result.n_outliers,
         n_unsupported=int(((window.y < low) | (window.y > high)).sum()),
+        degrees_of_freedom=result.mixture.degrees_of_freedom,
     )
     if faults := sampling_faults(check):
         warnings.warn(faults, ConvergenceWarning, stacklevel=2)

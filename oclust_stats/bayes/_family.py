@@ -2,7 +2,8 @@
 
 A cluster's own rows are multivariate t, so distance / (p scale) ~ F(p, 1 / tail_weight). A share
 ``contamination`` of the kept rows is Gaussian with nine times the fitted variance. The reference
-is the member with scale 1, and no tail weight or contamination.
+is the member with scale 1, no contamination, and the fitted tail weight: 0 for Gaussian clusters.
+For t clusters, read "scale matrix" for "variance".
 """
 
 from dataclasses import dataclass
@@ -12,11 +13,13 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, fdtrc
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.assumptions import Window
+from oclust_stats.bayes._distances import AnyWindow, StudentWindow, fitted_distance, fitted_tail
 
 # Below these, clusters are Gaussian for practical purposes: over 20 degrees of freedom, and under
 # one stray row in a hundred.
 NEGLIGIBLE = {"tail_weight": 0.05, "contamination": 0.01}
+# t clusters may have any tails that leave them a variance.
+NEGLIGIBLE_FOR_T = NEGLIGIBLE | {"tail_weight": 0.5}
 INFLATION = 9.0
 _BULK_CELLS = 64
 _TAIL_HALVINGS = 20
@@ -66,13 +69,15 @@ class Cells:
     edges: Floats  # between the cells; each cluster's cut is one of them
     counts: Ints
     ending: Floats  # the share of rows whose cluster is cut at the top of each cell
+    tail_weight: float  # of the reference
 
     @classmethod
-    def of(cls, window: Window) -> "Cells":
+    def of(cls, window: AnyWindow) -> "Cells":
         p, cuts = window.p, window.at(window.cut)
         bulk = np.arange(_BULK_CELLS - 1, 0, -1)
         tail = 0.5 ** np.arange(1, _TAIL_HALVINGS + 1)
-        near = chdtri(p, np.concatenate([bulk, tail]) / _BULK_CELLS)
+        weight = window.tail_weight if isinstance(window, StudentWindow) else 0.0
+        near = fitted_distance(p, weight, np.r_[bulk, tail] / _BULK_CELLS)
         end = max(INFLATION * chdtri(p, 0.01), 1.5 * near[-1])
         far = np.geomspace(near[-1], end, _FAR_CELLS + 1)[1:]
         cuts = np.maximum(cuts, near[0])
@@ -80,14 +85,14 @@ class Cells:
         n_cells = len(edges) + 1
         counts = np.bincount(np.searchsorted(edges, window.distances()), minlength=n_cells)
         ending = np.bincount(np.searchsorted(edges, cuts), window.sizes, minlength=n_cells)
-        return cls(p, edges, counts, ending / ending.sum())
+        return cls(p, edges, counts, ending / ending.sum(), weight)
 
     def _from_tails(self, tails: Floats) -> Floats:
         return truncate(np.maximum(-np.diff(tails, prepend=1, append=0), TINY), self.ending)
 
     def reference(self) -> Floats:
-        """The cells' probabilities for Gaussian clusters."""
-        return self._from_tails(chdtrc(self.p, self.edges))
+        """The cells' probabilities for the clusters that were fitted."""
+        return self._from_tails(fitted_tail(self.p, self.tail_weight, self.edges))
 
     def stray(self) -> Floats:
         """The cells' probabilities for a contaminating row."""

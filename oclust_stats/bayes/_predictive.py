@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.assumptions import Window, any_beyond, truncated_tail
+from oclust_stats.assumptions import any_beyond, truncated_tail
+from oclust_stats.bayes._distances import AnyWindow
 from oclust_stats.bayes._family import Cells, Parameters, own_tail, stray_tail
 from oclust_stats.bayes._likelihood import panel_edges
 from oclust_stats.gof import SMALLEST_PVALUE, monte_carlo_pvalue
 
 
 def predictive_table(
-    window: Window, cells: Cells, parameters: Parameters, generator: np.random.Generator
+    window: AnyWindow, cells: Cells, parameters: Parameters, generator: np.random.Generator
 ) -> pd.DataFrame:
     """Each statistic, and its p-values under the posterior and under the reference alone."""
     n, reference = len(window.y), cells.reference()
@@ -35,7 +36,7 @@ def predictive_table(
     )
 
 
-def _largest_pvalue(window: Window, parameters: Parameters) -> float:
+def _largest_pvalue(window: AnyWindow, parameters: Parameters) -> float:
     """Given a draw the largest y has a closed-form law, so nothing need be simulated."""
     p, top, cut = window.p, window.at(window.y.max()), window.at(window.cut)
     own = truncated_tail(own_tail(p, parameters, top), own_tail(p, parameters, cut))
@@ -45,7 +46,11 @@ def _largest_pvalue(window: Window, parameters: Parameters) -> float:
 
 
 def replicate_differences(
-    window: Window, cells: Cells, parameters: Parameters, rows: Ints, generator: np.random.Generator
+    window: AnyWindow,
+    cells: Cells,
+    parameters: Parameters,
+    rows: Ints,
+    generator: np.random.Generator,
 ) -> Floats:
     """New y for these rows, one set a draw, by inverting the cdf between the panels' edges."""
     edges, labels = panel_edges(cells), window.labels[rows]

@@ -1,5 +1,6 @@
 """The outcome of the posterior check, and the rule that decides it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,6 @@ _LEAST_PVALUE = 0.01
 _MAX_R_HAT = 1.01
 _LEAST_ESS = 400
 _MAX_DIVERGENT_SHARE = 0.005
-_REFERENCE_VALUES = {"scale": "1", "tail_weight": "0", "contamination": "0"}
 _STATISTIC_TITLES = {"kuiper": "Kuiper's V", "largest_y": "Largest y"}
 
 
@@ -41,6 +41,7 @@ class PosteriorCheck(Record):
         ``pvalue``, and its ``reference_pvalue`` under the reference alone.
     probability : float
         The posterior probability that the tail weight is under 0.05 and the contamination under 1%.
+        For t clusters the tail weight may reach 0.5, where they cease to have a variance.
     divergences : int
         The number of divergent transitions.
     n_draws : int
@@ -49,6 +50,8 @@ class PosteriorCheck(Record):
         The numbers of rows kept and removed.
     n_unsupported : int
         The number of y outside the support of the run's reference.
+    degrees_of_freedom : float
+        Those of the fitted clusters; infinite for Gaussian ones.
     """
 
     idata: Any
@@ -60,6 +63,7 @@ class PosteriorCheck(Record):
     n_rows: int
     n_outliers: int
     n_unsupported: int
+    degrees_of_freedom: float = math.inf
 
     @property
     def consistent(self) -> bool:
@@ -91,10 +95,11 @@ class PosteriorCheck(Record):
                 f"{self.probability:.3f}",
             ],
         ]
+        reference = {"scale": 1, "tail_weight": 1 / self.degrees_of_freedom, "contamination": 0}
         parameters = [
             [
                 row.Index,
-                _REFERENCE_VALUES[row.Index],
+                f"{reference[row.Index]:.3g}",
                 f"{row.median:.4f}",
                 f"{row.lower:.4f} to {row.upper:.4f}",
                 f"{row.r_hat:.3f}",
@@ -103,8 +108,8 @@ class PosteriorCheck(Record):
             for row in self.parameters.itertuples()
         ]
         predictive = [
-            [_STATISTIC_TITLES[name], f"{observed:.3f}", f"{pvalue:.3g}", f"{reference:.3g}"]
-            for name, observed, pvalue, reference in self.predictive.itertuples()
+            [_STATISTIC_TITLES[name], f"{observed:.3f}", f"{pvalue:.3g}", f"{plain:.3g}"]
+            for name, observed, pvalue, plain in self.predictive.itertuples()
         ]
         headers = ["Parameter", "Reference", "Median", "95% interval", "R-hat", "ESS bulk / tail"]
         blocks: list[Block] = [
@@ -150,13 +155,14 @@ class PosteriorCheck(Record):
 
 def _objections(check: PosteriorCheck) -> list[str]:
     kuiper, largest = check.predictive.loc["kuiper"], check.predictive.loc["largest_y"]
-    objections = []
+    objections, is_t = [], check.degrees_of_freedom < math.inf
     if check.probability < _LEAST_PROBABILITY:
         medians = check.parameters["median"]
+        remedy = 'powers="auto"' if is_t else 'family="t" or powers="auto"'
         objections.append(
             f"The tails are too heavy: about {1 / medians['tail_weight']:,.1f} degrees of freedom, "
-            f"with {medians['contamination']:.1%} contamination. Transform the columns if the "
-            "tails are the clusters' own, and remove more rows if they are not."
+            f"with {medians['contamination']:.1%} contamination. Try {remedy} if the tails are the "
+            "clusters' own, and remove more rows if they are not."
         )
     if kuiper["pvalue"] < _LEAST_PVALUE and kuiper["observed"] > NEGLIGIBLE_KUIPER:
         objections.append(
@@ -164,7 +170,8 @@ def _objections(check: PosteriorCheck) -> list[str]:
             "a wrong model; check_assumptions can tell which."
         )
     if largest["reference_pvalue"] < _LEAST_PVALUE:
-        objections.append("The largest y is too extreme for Gaussian clusters.")
+        family = "the fitted t" if is_t else "Gaussian"
+        objections.append(f"The largest y is too extreme for {family} clusters.")
     return objections
 
 
@@ -189,6 +196,13 @@ def _notes(check: PosteriorCheck) -> list[str]:
         "tail_weight is 1 over the degrees of freedom of t clusters. The fit fixes the mean of y, "
         "so scale falls as the tails grow, and is no evidence of its own."
     ]
+    if check.degrees_of_freedom < math.inf:
+        low, high = check.parameters.loc["tail_weight", ["lower", "upper"]]
+        notes[0] = (
+            f"The fitted t clusters have {check.degrees_of_freedom:.3g} degrees of freedom, and "
+            "tail_weight is 1 over that. Allowing for contamination and for trimming, the 95% "
+            f"interval is {1 / high:,.1f} to {1 / low:,.1f} degrees."
+        )
     if check.n_unsupported:
         notes.append(
             f"y is outside the support of the run's reference in "

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from scipy.special import expit
 
 import oclust_stats as ocs
 from oclust_stats.assumptions._window import Window
+from oclust_stats.bayes._distances import check_supported, window_of
 from oclust_stats.bayes._family import Cells, Parameters
 from oclust_stats.bayes._likelihood import Likelihood
+from oclust_stats.bayes._model import _laplace, log_posterior
 from oclust_stats.bayes._predictive import predictive_table, replicate_differences
 
 
@@ -98,3 +101,48 @@ def test_refusals(result):
     for options in [{"draws": 0}, {"tune": -1}, {"chains": 1}, {"rng": "a"}, {"progress": "no"}]:
         with pytest.raises(ocs.InputError, match=next(iter(options))):
             ocs.bayes.posterior_check(result, **options)
+
+
+def test_factors_and_gaps_are_refused_by_name():
+    X = ocs.simulate.gaussian_clusters([80], 6, rng=0).data.copy()
+    with pytest.raises(ocs.InputError, match="does not support n_factors"):
+        ocs.bayes.posterior_check(ocs.oclust(X, 1, n_factors=1, max_outliers=0))
+    X[0] = np.nan
+    for missing in ("drop", "fit"):  # a row with no value is dropped, and leaves no gap
+        check_supported(ocs.oclust(X, 1, missing=missing, max_outliers=0))
+    X[1, 0] = np.nan
+    with pytest.raises(ocs.InputError, match='does not support missing="fit"'):
+        ocs.bayes.posterior_check(ocs.oclust(X, 1, missing="fit", max_outliers=0))
+
+
+def mode_of(result):
+    cells = Cells.of(window_of(result))
+    mode = _laplace(partial(log_posterior, Likelihood(cells)), len(result.differences))[0]
+    return np.exp(mode[0]), *expit(mode[1:])
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+@pytest.mark.parametrize("n_outliers", [0, 300])
+def test_t_clusters_keep_their_distances_and_trimming_hides_no_tail(n_outliers):
+    X = stats.multivariate_t(shape=np.eye(3), df=4, seed=0).rvs(12_000)
+    result = ocs.oclust(X, 1, family="t", max_outliers=n_outliers, gross=None, batch=100)
+    result = result.select(n_outliers)
+    window, fit = window_of(result), result.mixture
+    residuals = X[result.labels == 0] - fit.means[0]
+    distances = (residuals @ np.linalg.inv(fit.scales[0]) * residuals).sum(axis=1)
+    np.testing.assert_allclose(window.distances(), distances, rtol=0.05, atol=0.02)
+    np.testing.assert_allclose(window.differences(window.distances())[0], window.y, atol=0.01)
+    assert mode_of(result)[1] == pytest.approx(0.25, abs=0.04)
+    assert (fit.degrees_of_freedom > 5.5) == (n_outliers > 0)
+    cells = Cells.of(window)
+    at_reference = repeated([1, 1 / fit.degrees_of_freedom, 0], 1)
+    np.testing.assert_allclose(cells.reference(), cells.probabilities(at_reference)[0], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_under_powers_and_a_prior_the_family_is_centred_on_the_reference():
+    X = np.random.default_rng(0).normal(size=(2000, 3))
+    X[:1000, 0] += 9
+    result = ocs.oclust(np.exp(X / 2), 2, powers="log", prior="auto", max_outliers=0)
+    assert mode_of(result) == pytest.approx((1, 0, 0), abs=0.04)
+    assert mode_of(ocs.oclust(np.exp(X / 2), 2, prior="auto", max_outliers=0))[1] > 0.1

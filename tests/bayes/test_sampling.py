@@ -121,3 +121,16 @@ def test_poor_sampling_warns_and_a_seed_repeats(heavy_result):
 
     first, second, other = (str(poor(rng).summary()) for rng in (1, 1, 2))
     assert first == second != other
+
+
+def test_t_clusters_are_accepted_as_such_and_contamination_is_not_taken_for_them(heavy_result):
+    check = brief_check(ocs.oclust(heavy_result.data, 3, family="t", max_outliers=0, gross=None))
+    assert check.consistent
+    assert check.parameters.loc["tail_weight", "median"] == pytest.approx(0.25, abs=0.06)
+    assert f"{1 / check.degrees_of_freedom:.3g}" in str(check.summary())
+    assert pickle.loads(pickle.dumps(check)).degrees_of_freedom == check.degrees_of_freedom
+    X = np.random.default_rng(0).normal(size=(4000, 4))
+    X[:200] *= 3
+    check = brief_check(ocs.oclust(X, 1, family="t", max_outliers=0, gross=None))
+    assert not check.consistent
+    assert check.parameters.loc["contamination", "median"] == pytest.approx(0.05, abs=0.015)
