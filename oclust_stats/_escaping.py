@@ -21,6 +21,11 @@ def printable(text: str, width: int) -> str:
     return line if len(line) <= width else line[: width - 3] + "..."
 
 
+def row_name(label: object) -> str:
+    """An index label as text, with the levels of a MultiIndex side by side."""
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def escape_latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 

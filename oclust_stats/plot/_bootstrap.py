@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from oclust_stats._bootstrap import Bootstrap
-from oclust_stats._escaping import printable
-from oclust_stats.plot._style import BLUE, GREY, LITERAL, PALETTE, VERMILION, caption, legend
+from oclust_stats._escaping import printable, row_name
+from oclust_stats.plot._fonts import Lettering
+from oclust_stats.plot._style import BLUE, GREY, PALETTE, VERMILION, caption, figure_or_new, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,20 +36,18 @@ def _counts(boot: Bootstrap, ax: "Axes") -> None:
     legend(ax)
 
 
-def _rows(boot: Bootstrap, ax: "Axes") -> None:
-    shares = boot.outlier_frequency
-    shares = shares[shares > 0].sort_values(ascending=False, kind="stable")
+def _rows(shares: pd.Series, names: list[str], letters: Lettering, ax: "Axes") -> None:
     if len(shares) <= _MAX_ROWS:
         ax.bar(range(len(shares)), shares, color=BLUE)
-        names = [printable(str(name), 12) for name in shares.index]
-        ax.set_xticks(range(len(shares)), names, rotation=90, fontsize="x-small", **LITERAL)
+        names = list(map(letters, names))
+        ax.set_xticks(range(len(shares)), names, rotation=90, fontsize="x-small", **letters.style)
     else:
         ax.fill_between(np.arange(len(shares)) + 1, shares, step="mid", color=BLUE, lw=0)
     ax.set_ylim(0, 1.02)
     caption(ax, "How often each row is an outlier", "Rows that ever are", "Share of resamples")
 
 
-def _means(boot: Bootstrap, ax: "Axes") -> None:
+def _means(boot: Bootstrap, names: list[str], letters: Lettering, ax: "Axes") -> None:
     at, (lower, _) = boot.estimates, boot.intervals()
     shown, n_clusters = slice(_MAX_COLUMNS), len(at.weights)
     centre = at.weights @ at.means
@@ -63,7 +63,7 @@ def _means(boot: Bootstrap, ax: "Axes") -> None:
         }
         heights = places + 0.6 * (g + 0.5) / n_clusters - 0.3
         ax.errorbar(means[g, shown], heights, xerr=reaches[g, shown], **style)
-    ax.set_yticks(places, [printable(name, 18) for name in boot.columns[shown]], **LITERAL)
+    ax.set_yticks(places, list(map(letters, names)), **letters.style)
     ax.set_ylim(len(places) - 0.5, -0.5)
     caption(ax, "Means, with 95% intervals", "From the overall mean, in cluster SDs", "")
     if 1 < n_clusters <= len(PALETTE):
@@ -86,10 +86,13 @@ def bootstrap(boot: Bootstrap, *, fig: "Figure | None" = None) -> "Figure":
     """
     if not isinstance(boot, Bootstrap):
         raise TypeError(f"boot must be what ocs.bootstrap returns, not {type(boot).__name__}.")
-    if fig is None:
-        from matplotlib import pyplot
-
-        fig = pyplot.figure(figsize=(13, 4), layout="constrained")
-    for draw, ax in zip((_counts, _rows, _means), fig.subplots(1, 3), strict=True):
-        draw(boot, ax)
+    fig, shares = figure_or_new(fig, (13, 4)), boot.outlier_frequency
+    shares = shares[shares > 0].sort_values(ascending=False, kind="stable")
+    named = shares.index.tolist() if len(shares) <= _MAX_ROWS else []
+    rows = [printable(row_name(name), 12) for name in named]
+    columns = [printable(name, 18) for name in boot.columns[:_MAX_COLUMNS]]
+    letters, (left, middle, right) = Lettering([*rows, *columns]), fig.subplots(1, 3)
+    _counts(boot, left)
+    _rows(shares, rows, letters, middle)
+    _means(boot, columns, letters, right)
     return fig

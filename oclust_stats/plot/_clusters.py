@@ -1,31 +1,23 @@
 """The rows, coloured by cluster, with the fitted ellipses and the outliers."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+from unicodedata import east_asian_width
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtri
 
-from oclust_stats._escaping import printable
-from oclust_stats._inputs import DROPPED, OUTLIER, check_integer, check_probability, counted
+from oclust_stats._escaping import printable, row_name
+from oclust_stats._inputs import OUTLIER, check_integer, check_probability, counted
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.plot._projection import (
-    View,
-    column_view,
-    discriminant_view,
-    limits,
-    read_columns,
-)
-from oclust_stats.plot._style import LITERAL, PALETTE, axes_or_new, caption, check_result, ink
-from oclust_stats.trimming import OclustResult
+from oclust_stats.plot._fonts import Lettering
+from oclust_stats.plot._projection import read_columns, view_of
+from oclust_stats.plot._rulers import Ruler
+from oclust_stats.plot._scene import Scene, draw_outlines, draw_rows, number_clusters
+from oclust_stats.plot._style import axes_or_new, caption_with_notes, halo
+from oclust_stats.trimming import OclustResult, check_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_POINTS = 20_000
-_MOST_OUTLIERS = 2_000
-_MOST_NUMBERED = 100
-_MARKERS = "osDpdh"
 
 
 def clusters(
@@ -41,6 +33,11 @@ def clusters(
     A row so far out that it would squash the picture is a triangle at the edge. A large table is
     thinned to about 20,000 kept rows and 2,000 outliers, and small clusters stay whole. A note
     under the title counts both.
+
+    Columns are drawn in their own units, so a power bends the ellipses, and a wide column that was
+    fitted on the log scale gets a log axis. A row that lacks one of the two columns is a tick on
+    the other's axis. In a projection, a row with gaps is hollow: it stands where ``result.impute``
+    puts it, which is nearer to its cluster than it may truly be.
 
     Parameters
     ----------
@@ -70,134 +67,48 @@ def clusters(
     'CL'
     """
     check_result(result)
-    mixture, data, outliers = result.mixture, result.data, result.outliers
-    chosen = read_columns(columns, mixture.columns)
+    chosen = read_columns(columns, result.mixture.columns)
     level = check_probability("level", level)
-    n_labels = check_integer("n_labels", n_labels, minimum=0)
+    worst = result.outliers[: check_integer("n_labels", n_labels, minimum=0)]
     ax = axes_or_new(ax)
-    if chosen is None:
-        view = discriminant_view(data.to_numpy(), mixture, outliers)
+    scene = Scene.of(view_of(result, chosen), level, worst)
+    worst = worst[~np.isnan(scene.view.points[worst]).all(axis=1)]
+    outlines, notes = scene.outlines(), [scene.outline_note(), *scene.row_notes()]
+    if chosen is None and set(result.mixture.powers.values()) != {1}:
+        notes.insert(1, "projected after the powers")
+    if len(scene.view.rulers) == 1:
+        scene, outlines = _in_lanes(scene, outlines)
+        _name_lanes(ax, result.n_clusters, result.n_outliers > 0)
     else:
-        view = column_view(data.to_numpy(), mixture, chosen)
+        number_clusters(ax, scene)
 
-    rng = np.random.default_rng(0)
-    rows = _thin(result.labels, outliers[:n_labels], rng)
-    low, high = limits(view.points[rows], result.labels[rows])
-    outlines = _outlines(view, level)
-    # An outline widens the picture only a little: a kept far row can make it vast.
-    reach = np.where(high > low, (high - low) / 4, np.inf)
-    low = np.clip(outlines.min(axis=(0, 1)), low - reach, low)
-    high = np.clip(outlines.max(axis=(0, 1)), high, high + reach)
-    low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
-    beyond = np.flatnonzero(((view.points < low) | (view.points > high)).any(axis=1))
-    rows, n_off = np.union1d(rows, beyond[:_MOST_OUTLIERS]), len(beyond)
-    points, labels = view.points[rows], result.labels[rows]
-    centres, names = view.means, view.names
-    if len(names) == 1:
-        points = np.c_[points, labels + rng.uniform(-0.3, 0.3, len(labels))]
-        lanes = np.arange(len(centres))[:, None]
-        centres = np.c_[centres, lanes]
-        outlines = np.dstack(
-            [outlines[:, [0, 1, 1, 0, 0], 0], lanes + 0.4 * np.r_[-1, -1, 1, 1, -1]]
-        )
-        low, high = np.r_[low, -1.6 if len(outliers) else -0.6], np.r_[high, len(lanes) - 0.4]
-        _name_lanes(ax, len(lanes), len(outliers) > 0)
-        names = [*names, "Cluster"]
-
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    shades = _shades((centres - low) / (high - low))
-    off = ((points < low) | (points > high)).any(axis=1)
-    _draw_rows(ax, points[~off], labels[~off], shades)
-    _draw_outlines(ax, outlines, shades)
-    if len(view.names) == 2 and 1 < len(centres) <= _MOST_NUMBERED:
-        _number(ax, centres)
-    _draw_at_edge(ax, points[off], labels[off], shades, low, high)
-    worst = outliers[:n_labels]
-    spots = np.clip(points[np.searchsorted(rows, worst)], low, high)
-    _label(ax, spots, (spots - low) / (high - low), data.index[worst])
-
-    n_complete = int((result.labels != DROPPED).sum())
-    notes = [f"{level * 100:g}% {'ellipses' if len(view.names) == 2 else 'intervals'}"]
-    notes += [f"{n_off:,} off the scale, at the edge"] * (n_off > 0)
-    notes += [f"{len(rows):,} of {n_complete:,} rows drawn"] * (len(rows) < n_complete)
-    title = f"{counted(len(centres), 'cluster')} and {counted(len(outliers), 'outlier')}"
-    caption(ax, title + " (×)" * (len(outliers) > 0), names[0], names[1], room=1)
-    ax.annotate(
-        "; ".join(notes), (0.5, 1), (0, 7), xycoords="axes fraction", textcoords="offset points",
-        ha="center", va="bottom", fontsize="small", alpha=0.75, gid="note", **LITERAL,
-    )  # fmt: skip
+    names = [printable(row_name(name), 20) for name in result.data.index[worst].tolist()]
+    letters = Lettering([*names, *(ruler.name for ruler in scene.view.rulers)])
+    scene.lay(ax)
+    draw_rows(ax, scene)
+    draw_outlines(ax, scene, outlines)
+    _label(ax, scene, worst, names, letters)
+    scene.name_axes(ax, letters)
+    caption_with_notes(ax, headline(result), notes)
     return ax
 
 
-def _thin(labels: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
-    """The sorted positions of the rows to draw."""
-    sizes = np.bincount(labels - DROPPED)[labels - DROPPED]
-    share = np.maximum(_MOST_POINTS / (labels >= 0).sum(), 100 / sizes)
-    share = np.where(labels == OUTLIER, _MOST_OUTLIERS / sizes, share)
-    drawn = (rng.random(len(labels)) < share) & (labels != DROPPED)
-    drawn[wanted] = True
-    return np.flatnonzero(drawn)
+def headline(result: OclustResult) -> str:
+    title = f"{counted(result.n_clusters, 'cluster')} and {counted(result.n_outliers, 'outlier')}"
+    return title + " (×)" * (result.n_outliers > 0)
 
 
-def _outlines(view: View, level: float) -> Floats:
-    """Points on each cluster's ellipse, or the two ends of its interval."""
-    k = view.means.shape[1]
-    angles = np.linspace(0, 2 * np.pi, 97)
-    sphere = np.c_[np.cos(angles), np.sin(angles)] if k == 2 else np.array([[-1.0], [1.0]])
-    # The correlations keep their precision where the two units are far apart.
-    scales = np.sqrt(np.einsum("gii->gi", view.covariances))[:, None, :]
-    spectra, axes = np.linalg.eigh(view.covariances / scales / scales.transpose(0, 2, 1))
-    radii = np.sqrt(chdtri(k, 1 - level) * np.maximum(spectra, 0))[:, None, :]
-    return view.means[:, None, :] + (sphere * radii) @ axes.transpose(0, 2, 1) * scales
-
-
-def _shades(centres: Floats) -> Ints:
-    """Each cluster's place in the palette. Once it is used up, a colour returns far from itself."""
-    shades = np.arange(len(centres))
-    for g in range(len(PALETTE), len(centres)):
-        gaps = np.linalg.norm(centres[:g] - centres[g], axis=1)
-        shades[g] = np.argmax([gaps[shades[:g] == shade].min() for shade in range(len(PALETTE))])
-    return shades
-
-
-def _draw_rows(ax: "Axes", points: Floats, labels: Ints, shades: Ints) -> None:
-    size = float(np.clip(12_000 / len(points), 2.5, 20))
-    by_row = np.where(labels == OUTLIER, -1, shades[labels])
-    for shade in np.unique(shades):
-        x, y = points[by_row == shade].T
-        marker = _MARKERS[shade] if size > 8 else "o"  # tiny shapes differ only in weight
-        ax.scatter(
-            x, y, s=size, color=PALETTE[shade], marker=marker,
-            alpha=0.7, lw=0, rasterized=len(points) > 5000, gid="kept",
-        )  # fmt: skip
-    if len(crosses := points[labels == OUTLIER]):
-        size = float(np.clip(3000 / len(crosses), 7, 32))
-        x, y = crosses.T
-        ax.scatter(x, y, size, color=ink(), marker="x", lw=size**0.5 / 5, zorder=3, gid="outliers")
-
-
-def _draw_outlines(ax: "Axes", outlines: Floats, shades: Ints) -> None:
-    from matplotlib.collections import LineCollection
-
-    colours = [PALETTE[shade] for shade in shades]
-    width = 1.4 if len(shades) <= 12 else 0.9
-    lines = LineCollection(list(outlines), colors=colours, linewidths=width, gid="outlines")
-    lines.set_path_effects(_halo(ax, width + 1))  # or a dense cluster would hide its own outline
-    ax.add_collection(lines, autolim=False)
-
-
-def _draw_at_edge(
-    ax: "Axes", points: Floats, labels: Ints, shades: Ints, low: Floats, high: Floats
-) -> None:
-    """Draw each point on the frame, as a triangle that points to where it lies."""
-    sides = (np.c_[low - points, points - high] / np.tile(high - low, 2)).argmax(axis=1)
-    for side in np.unique(sides):
-        colours = [ink() if g == OUTLIER else PALETTE[shades[g]] for g in labels[sides == side]]
-        x, y = np.clip(points[sides == side], low, high).T
-        ax.scatter(
-            x, y, s=45, color=colours, marker="<v>^"[side],
-            lw=0, clip_on=False, zorder=3, gid="off_scale",
-        )  # fmt: skip
+def _in_lanes(scene: Scene, intervals: Floats) -> tuple[Scene, Floats]:
+    """A scene of one column with the clusters as its second axis, and their intervals as boxes."""
+    view, lanes = scene.view, np.arange(len(intervals))[:, None]
+    heights = view.labels + np.random.default_rng(1).uniform(-0.3, 0.3, len(view.labels))
+    heights[np.isnan(view.points[:, 0])] = np.nan
+    boxes = np.dstack([intervals[:, [0, 1, 1, 0, 0], 0], lanes + 0.4 * np.r_[-1, -1, 1, 1, -1]])
+    view = view._replace(
+        points=np.c_[view.points, heights], rulers=[*view.rulers, Ruler("Cluster")]
+    )
+    low = np.r_[scene.low, -1.6 if OUTLIER in view.labels else -0.6]
+    return replace(scene, view=view, low=low, high=np.r_[scene.high, len(lanes) - 0.4]), boxes
 
 
 def _name_lanes(ax: "Axes", n_clusters: int, with_outliers: bool) -> None:
@@ -209,28 +120,16 @@ def _name_lanes(ax: "Axes", n_clusters: int, with_outliers: bool) -> None:
     ax.set_axisbelow(True)
 
 
-def _halo(ax: "Axes", width: float = 2.2) -> list[Any]:
-    from matplotlib.patheffects import withStroke
-
-    return [withStroke(linewidth=width, foreground=ax.get_facecolor())]
-
-
-def _number(ax: "Axes", centres: Floats) -> None:
-    size = "medium" if len(centres) <= 12 else "x-small"
-    for g, (x, y) in enumerate(centres):
-        ax.text(
-            x, y, str(g), ha="center", va="center", fontsize=size, fontweight="bold",
-            path_effects=_halo(ax), clip_on=True, in_layout=False, zorder=4, **LITERAL,
-        )  # fmt: skip
-
-
-def _label(ax: "Axes", spots: Floats, fractions: Floats, index: pd.Index) -> None:
+def _label(ax: "Axes", scene: Scene, rows: Ints, texts: list[str], letters: Lettering) -> None:
     """Write each label on the inner side of its spot, moved on until it is clear of the others."""
+    points = scene.view.points[rows]
+    places = np.clip(np.where(np.isnan(points), scene.low, points), scene.low, scene.high)
+    spots, fractions = scene.view.units(places), (places - scene.low) / (scene.high - scene.low)
     frame = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     taken: list[tuple[Floats, Floats]] = []
-    for spot, fraction, name in zip(spots, fractions, index.tolist(), strict=True):
-        text = printable(", ".join(map(str, name)) if isinstance(name, tuple) else str(name), 20)
-        inward, half = np.where(fraction > 0.7, -1, 1), np.array([2.8 * len(text) + 1, 5.5])
+    for spot, fraction, text in zip(spots, fractions, texts, strict=True):
+        width = sum(2 if east_asian_width(character) in "WF" else 1 for character in text)
+        inward, half = np.where(fraction > 0.7, -1, 1), np.array([2.8 * width + 1, 5.5])
         offset = inward * np.array([4.0, 7.0])
         while True:
             middle = fraction * frame + offset + [inward[0] * half[0], 0]
@@ -239,7 +138,7 @@ def _label(ax: "Axes", spots: Floats, fractions: Floats, index: pd.Index) -> Non
             offset[1] += 3 * inward[1]
         taken.append((middle, half))
         ax.annotate(
-            text, tuple(spot), tuple(offset), textcoords="offset points", fontsize="small",
-            ha="left" if inward[0] > 0 else "right", va="center", path_effects=_halo(ax),
-            annotation_clip=False, in_layout=False, zorder=5, gid="label", **LITERAL,
+            letters(text), tuple(spot), tuple(offset), textcoords="offset points", fontsize="small",
+            ha="left" if inward[0] > 0 else "right", va="center", path_effects=halo(ax),
+            annotation_clip=False, in_layout=False, zorder=5, gid="label", **letters.style,
         )  # fmt: skip

@@ -6,8 +6,8 @@ from oclust_stats.plot._clusters import clusters
 from oclust_stats.plot._differences import density, qq
 from oclust_stats.plot._paths import kl_path, pvalue_path
 from oclust_stats.plot._projection import read_columns
-from oclust_stats.plot._style import check_result
-from oclust_stats.trimming import OclustResult
+from oclust_stats.plot._style import figure_or_new
+from oclust_stats.trimming import OclustResult, check_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,19 +37,10 @@ def overview(result: OclustResult, *, columns: Any = None, fig: "Figure | None" 
     >>> len(ocs.plot.overview(result).axes)
     5
     """
-    from matplotlib.figure import Figure
-
     check_result(result)
     if chosen := read_columns(columns, result.mixture.columns):
         columns = [result.mixture.columns[j] for j in chosen]
-    if fig is None:
-        from matplotlib import pyplot
-
-        fig = pyplot.figure(figsize=_INCHES)
-    elif not isinstance(fig, Figure):
-        raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
-    if fig.get_layout_engine() is None:
-        fig.set_layout_engine("constrained")
+    fig = figure_or_new(fig, _INCHES)
     halves = fig.add_gridspec(1, 2, width_ratios=[2, 3])
     clusters(result, columns=columns, ax=fig.add_subplot(halves[0]))
     cells = halves[1].subgridspec(2, 2)

@@ -14,11 +14,10 @@ from oclust_stats.plot._style import (
     VERMILION,
     axes_or_new,
     caption,
-    check_result,
     ink,
     legend,
 )
-from oclust_stats.trimming import OclustResult
+from oclust_stats.trimming import OclustResult, check_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,7 +169,7 @@ def _finish(ax: "Axes", steps: Ints, keys: list["Line2D"], title: str, ylabel: s
     ax.set_xlim(steps[0] - margin, steps[-1] + margin)
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
     ax.xaxis.set_major_locator(ticks)
-    xlabel = "Rows removed" + (f" ({steps[0]:,} gross)" if steps[0] else "")
+    xlabel = "Rows removed" + (f" ({steps[0]:,} at the start)" if steps[0] else "")
     caption(ax, title, xlabel, ylabel, room=max(-(-len(keys) // 3), 2))
     legend(
         ax, handles=keys[::3] + keys[1::3] + keys[2::3], ncols=3, loc="lower center",

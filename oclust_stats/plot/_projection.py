@@ -1,48 +1,82 @@
-"""The one or two directions in which to look at the rows, and how much of each to show."""
+"""The directions in which to look at the rows."""
 
 import warnings
 from collections.abc import Iterable
+from itertools import zip_longest
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy.special import chdtri, fdtri
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import check_choice, check_integer, distinct_names
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._inputs import DROPPED, check_choice, check_integer, distinct_names
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import InputError, OclustWarning
-from oclust_stats.mixture import MixtureFit
+from oclust_stats.plot._rulers import Ruler, column_ruler
+from oclust_stats.plot._style import callers_level
+from oclust_stats.trimming import OclustResult
 
-_NAME_WIDTH = 48
+_MOST_VOTES = 1000  # the outliers that have a say in what is shown
 
 
 class View(NamedTuple):
-    """The rows and the mixture along k = 1 or 2 directions."""
+    """The rows and the mixture along k directions."""
 
-    points: Floats  # (n, k)
-    means: Floats  # (G, k)
-    covariances: Floats  # (G, k, k)
-    names: list[str]
+    points: Floats  # (n, k) places; NaN where a row has no value
+    labels: Ints
+    filled: Bools  # the rows that have a place only because their gaps were filled in
+    means: Floats  # (G, k), on the fitted scale
+    scales: Floats  # (G, k, k), likewise
+    degrees: float  # of freedom; infinite for Gaussian clusters
+    rulers: list[Ruler]
+
+    def take(self, axes: list[int]) -> "View":
+        return self._replace(
+            points=self.points[:, axes],
+            means=self.means[:, axes],
+            scales=self.scales[:, axes][:, :, axes],
+            rulers=[self.rulers[j] for j in axes],
+        )
+
+    def from_fitted(self, fitted: Floats) -> Floats:
+        return np.stack([r.from_fitted(fitted[..., j]) for j, r in enumerate(self.rulers)], -1)
+
+    def units(self, places: Floats) -> Floats:
+        return np.stack([r.units(places[..., j]) for j, r in enumerate(self.rulers)], -1)
+
+    @property
+    def spreads(self) -> Floats:
+        return np.sqrt(np.einsum("gii->gi", self.scales))
+
+    def radius(self, level: float, k: int) -> float:
+        """Of the ellipsoid that holds this share of a cluster in k directions."""
+        if np.isinf(self.degrees):
+            return float(np.sqrt(chdtri(k, 1 - level)))
+        return float(np.sqrt(k * fdtri(k, self.degrees, level)))
 
 
 def read_columns(columns: Any, names: tuple[str, ...]) -> list[int] | None:
-    """The positions of the columns to draw, or None for a projection."""
+    """The positions of the one or two columns to draw, or None for a projection."""
     if columns is None:
         return list(range(len(names))) if len(names) <= 2 else None
-    several = isinstance(columns, Iterable) and not isinstance(columns, str)
-    positions = [
-        check_integer("A position in columns", column, minimum=0, maximum=len(names) - 1)
-        if isinstance(column, Integral)
-        else names.index(check_choice("Each of columns", column, names))
-        for column in _names_as_text(list(columns) if several else [columns], names)
-    ]
+    positions = read_positions(columns, names)
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
         raise InputError(
             "columns must give one column or two different ones, by name or position, not "
             f"{[names[j] for j in positions]}. Leave it out for a projection of them all."
         )
     return positions
+
+
+def read_positions(columns: Any, names: tuple[str, ...]) -> list[int]:
+    several = isinstance(columns, Iterable) and not isinstance(columns, str)
+    return [
+        check_integer("A position in columns", column, minimum=0, maximum=len(names) - 1)
+        if isinstance(column, Integral)
+        else names.index(check_choice("Each of columns", column, names))
+        for column in _names_as_text(list(columns) if several else [columns], names)
+    ]
 
 
 def _names_as_text(columns: list[Any], names: tuple[str, ...]) -> list[Any]:
@@ -58,27 +92,57 @@ def _names_as_text(columns: list[Any], names: tuple[str, ...]) -> list[Any]:
             f"columns={columns} was taken as positions, counted from 0. For the columns with "
             f"those names, pass {texts}.",
             OclustWarning,
-            stacklevel=4,
+            stacklevel=callers_level(),
         )
     return [c if isinstance(c, Integral) else text for c, text in zip(columns, texts, strict=True)]
 
 
-def column_view(values: Floats, mixture: MixtureFit, columns: list[int]) -> View:
+def view_of(result: OclustResult, columns: list[int] | None) -> View:
+    """These columns in the user's units, or with None a projection of them all."""
+    mixture, labels = result.mixture, result.labels
+    if columns is None:
+        return _discriminant_view(result)
+    values = result.data.to_numpy()[:, columns].T
+    rulers = [
+        column_ruler(mixture, j, x, x[labels >= 0]) for j, x in zip(columns, values, strict=True)
+    ]
     return View(
-        values[:, columns],
+        np.transpose([ruler.places(x) for ruler, x in zip(rulers, values, strict=True)]),
+        labels,
+        np.zeros(len(labels), bool),
         mixture.means[:, columns],
-        mixture.covariances[:, columns][:, :, columns],
-        [printable(mixture.columns[j], _NAME_WIDTH) for j in columns],
+        mixture.scales[:, columns][:, :, columns],
+        mixture.degrees_of_freedom,
+        rulers,
     )
 
 
-def discriminant_view(values: Floats, mixture: MixtureFit, outliers: Ints) -> View:
+def telling_columns(result: OclustResult, count: int) -> list[int]:
+    """The columns in which the clusters differ most and the outliers stray most, best first."""
+    mixture = result.mixture
+    variances = np.einsum("gii->gi", mixture.scales)
+    between = mixture.weights @ (mixture.means - mixture.weights @ mixture.means) ** 2
+    rankings = [np.argsort(-between / (mixture.weights @ variances), kind="stable")]
+    if result.n_outliers:
+        rows = mixture.transform_rows(result.data.to_numpy()[result.outliers[:_MOST_VOTES]])
+        gaps = [np.abs(rows - m) / v**0.5 for m, v in zip(mixture.means, variances, strict=True)]
+        votes = np.bincount(np.nanargmax(np.min(gaps, axis=0), axis=1))
+        by_votes = np.argsort(-votes, kind="stable")[: np.count_nonzero(votes)]
+        rankings.insert(int(mixture.n_clusters > 1), by_votes)
+    in_turn = (j for place in zip_longest(*rankings) for j in place if j is not None)
+    return list(dict.fromkeys(map(int, in_turn)))[:count]
+
+
+def _discriminant_view(result: OclustResult) -> View:
     """Fisher's discriminant coordinates, in pooled within-cluster standard deviations.
 
     G clusters give G - 1 of them. A direction that is still wanting is the one in which most
     outliers stray, or without outliers a principal component within the clusters.
     """
-    pooled = np.tensordot(mixture.weights, mixture.covariances, 1)
+    mixture, outliers, values = result.mixture, result.outliers, result.data.to_numpy()
+    filled = np.isnan(values).any(axis=1) & (result.labels != DROPPED)
+    values = mixture.transform_rows(result.impute().to_numpy() if filled.any() else values)
+    pooled = np.tensordot(mixture.weights, mixture.scales, 1)
     centre, scale = mixture.weights @ mixture.means, np.sqrt(np.diag(pooled))
     spectrum, axes = np.linalg.eigh(pooled / np.outer(scale, scale))
     spectrum = np.maximum(spectrum, 1e-14)
@@ -88,7 +152,7 @@ def discriminant_view(values: Floats, mixture: MixtureFit, outliers: Ints) -> Vi
     k = min(mixture.n_clusters - 1, 2)
     basis = _leading(means.T * mixture.weights @ means)
     if len(outliers):
-        strays = (values[outliers[:1000]] - centre) @ whiten @ basis[:, k:]
+        strays = (values[outliers[:_MOST_VOTES]] - centre) @ whiten @ basis[:, k:]
         # Each outlier has one vote, however far out it is.
         strays /= np.maximum(np.abs(strays).max(axis=1, keepdims=True), 1e-300)
         strays /= np.maximum(np.linalg.norm(strays, axis=1, keepdims=True), 1)
@@ -103,9 +167,12 @@ def discriminant_view(values: Floats, mixture: MixtureFit, outliers: Ints) -> Vi
     kinds = [f"Discriminant {j + 1}" for j in range(k)] + [f"{kind} {j + 1}" for j in range(2 - k)]
     return View(
         (values - centre) @ directions,
+        result.labels,
+        filled,
         (mixture.means - centre) @ directions,
-        directions.T @ mixture.covariances @ directions,
-        [f"{kinds[j]} ({_heaviest(loadings[:, j], mixture.columns)})" for j in range(2)],
+        directions.T @ mixture.scales @ directions,
+        mixture.degrees_of_freedom,
+        [Ruler(f"{kinds[j]} ({_heaviest(loadings[:, j], mixture.columns)})") for j in range(2)],
     )
 
 
@@ -120,22 +187,3 @@ def _heaviest(loadings: Floats, names: tuple[str, ...]) -> str:
     if len(", ".join(terms)) > 34:
         terms.pop()
     return ", ".join(terms + ["…"] * (len(terms) < len(names)))
-
-
-def limits(points: Floats, labels: Ints) -> tuple[Floats, Floats]:
-    """The range of the points in each direction, without those that would squash the rest.
-
-    The core spans the bulk of every cluster, however small or remote, and a point is left out if
-    it is more than twice the core's width away from it.
-    """
-    by_cluster = pd.DataFrame(points[labels >= 0]).groupby(labels[labels >= 0])
-    lower, upper = (by_cluster.quantile(q).to_numpy() for q in (0.25, 0.75))
-    spread = 1.5 * (upper - lower)
-    low, high = (lower - spread).min(axis=0), (upper + spread).max(axis=0)
-    # Where most values are tied, the quartiles say nothing of the width.
-    width = np.where(high > low, high - low, np.ptp(points[labels >= 0], axis=0))
-    near = (points >= low - 2 * width) & (points <= high + 2 * width)
-    return (
-        points.min(axis=0, where=near, initial=np.inf),
-        points.max(axis=0, where=near, initial=-np.inf),
-    )

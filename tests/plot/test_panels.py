@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from plot.drawing import blobs, draw, in_order, keys, parts, run, spots
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -25,56 +26,15 @@ pytestmark = pytest.mark.filterwarnings(
 PANELS = [plot.clusters, plot.kl_path, plot.pvalue_path, plot.density, plot.qq]
 
 
-@pytest.fixture(autouse=True)
-def _no_windows():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
-
-
-def blobs(n_clusters, p, size=50):
-    rng = np.random.default_rng(1)
-    centres = 12.0 * np.arange(n_clusters)[:, None] + 4 * rng.normal(size=(n_clusters, p))
-    return np.repeat(centres, size, axis=0) + rng.normal(size=(n_clusters * size, p))
-
-
-def run(X, n_clusters, **options):
-    return ocs.oclust(X, n_clusters, **{"max_outliers": 6, "rule": "sequential", **options})
-
-
 @pytest.fixture(scope="module")
 def crabs():
     return ocs.oclust(ocs.datasets.blue_crabs(-5).data, 2, covariance="EEV", max_outliers=10)
 
 
-def draw(function, result, **options):
-    """Plot on a figure of its own, and render it."""
-    ax = Figure(figsize=(6, 5), dpi=40).add_subplot()
-    assert function(result, ax=ax, **options) is ax
-    ax.figure.savefig(io.BytesIO(), format="raw")
-    return ax
-
-
-def parts(ax, gid):
-    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
-
-
-def spots(ax, gid):
-    return np.vstack([np.asarray(artist.get_offsets()) for artist in parts(ax, gid)])
-
-
-def keys(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
-
-
-def in_order(points):
-    return points[np.lexsort(points.T)]
-
-
 def test_importing_does_not_load_matplotlib():
     code = "import sys, oclust_stats.plot; sys.exit('matplotlib' in sys.modules)"
     assert (
-        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).returncode == 0
+        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0
     )
 
 
