@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from oclust_stats import assumptions, bayes, comparators, plot
     from oclust_stats._bootstrap import Bootstrap, Parameters, bootstrap
     from oclust_stats._files import FileTable, read_file
+    from oclust_stats._report import report
     from oclust_stats.assumptions import check_assumptions
     from oclust_stats.estimator import OCLUST
 
@@ -68,6 +69,7 @@ __all__ = [
     "oclust",
     "plot",
     "read_file",
+    "report",
     "simulate",
     "subset_differences",
 ]
@@ -75,7 +77,7 @@ __all__ = [
 # These load at first use, since what they import is slow to load and most runs need none of it.
 _LAZY_MODULES = ("assumptions", "bayes", "comparators", "plot")
 _LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
-_LAZY_NAMES |= {"FileTable": "_files", "read_file": "_files"}
+_LAZY_NAMES |= {"FileTable": "_files", "read_file": "_files", "report": "_report"}
 _LAZY_NAMES |= dict.fromkeys(("Bootstrap", "Parameters", "bootstrap"), "_bootstrap")
 
 

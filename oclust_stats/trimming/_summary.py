@@ -8,8 +8,10 @@ from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._words import (
+    CANDIDATE_TERMS,
     RULE_NAMES,
     describe_model,
+    describe_removal,
     describe_rule,
     disagreements,
     verdict,
@@ -122,21 +124,14 @@ def _facts(result: Findings) -> list[str]:
 
 
 def _terms(result: Findings) -> list[str]:
-    screened = result._run.path.steps[0].n_removed
-    early = " Those removed at the start were plainly far out, or named by you." if screened else ""
     notes = [
         f"{describe_model(result)} The log-likelihood (higher is better) and the BIC (lower is "
         "better) measure the fit to the kept rows.",
-        f"Rows are removed worst first, until a rule stops.{early} The reference says how well the "
-        "rows of clean clusters would fit.",
+        describe_removal(result),
         " ".join(describe_rule(rule, result.alpha) for rule in RULE_NAMES),
     ]
     if result.candidates is not None:
-        notes.append(
-            'Candidates are compared at the start, each with its stray rows set aside. "Worse by" '
-            "is a difference in BIC: under 2 is a tie, and over 10 is clear. One with a note ranks "
-            "behind the others."
-        )
+        notes.append(CANDIDATE_TERMS)
     return notes
 
 

@@ -10,6 +10,11 @@ from oclust_stats._inputs import counted, listing
 from oclust_stats.trimming._findings import Findings
 
 RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
+CANDIDATE_TERMS = (
+    'Candidates are compared at the start, each with its stray rows set aside. "Worse by" '
+    "is a difference in BIC: under 2 is a tie, and over 10 is clear. One with a note ranks "
+    "behind the others."
+)
 _MOST_SIZES = 6
 _FORMS = {"II": "are round", "EI": "lie along the columns", "VI": "lie along the columns"}
 
@@ -95,6 +100,16 @@ def _choice(result: Findings) -> str:
     subject = f"The {' and the '.join(varied)}" if varied else "The model"
     verb = "were" if len(varied) > 1 else "was"
     return f"{subject} {verb} chosen from {len(candidates)} candidates."
+
+
+def describe_removal(result: Findings) -> str:
+    """How rows come to be removed, and what the reference is."""
+    screened = result._run.path.steps[0].n_removed
+    early = " Those removed at the start were plainly far out, or named by you." if screened else ""
+    return (
+        f"Rows are removed worst first, until a rule stops.{early} The reference says how well the "
+        "rows of clean clusters would fit."
+    )
 
 
 def describe_rule(rule: str, alpha: float) -> str:

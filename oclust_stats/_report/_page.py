@@ -1,0 +1,201 @@
+"""Gather the sections, fill the template, and write the page."""
+
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from oclust_stats._escaping import printable
+from oclust_stats._files import FileTable
+from oclust_stats._inputs import OptionTypeError, brief, check_flag
+from oclust_stats._interrupts import guarded
+from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._report._methods import call, methods
+from oclust_stats._report._outliers import outliers
+from oclust_stats._report._pictures import pictures
+from oclust_stats._report._tables import (
+    Grid,
+    Ranges,
+    cluster_grids,
+    column_grid,
+    reading,
+    shown_columns,
+)
+from oclust_stats._version import __version__
+from oclust_stats._writing import OutputError, check_targets, write_all
+from oclust_stats.assumptions import AssumptionReport, check_assumptions
+from oclust_stats.errors import InputError
+from oclust_stats.trimming import (
+    CANDIDATE_TERMS,
+    OclustResult,
+    check_result,
+    describe_model,
+    describe_removal,
+    describe_rule,
+    disagreements,
+    verdict,
+    warnings_and_notes,
+)
+
+PAGE_SUFFIXES = (".html", ".htm")
+
+
+@guarded
+def report(
+    result: OclustResult,
+    path: str | os.PathLike[str],
+    *,
+    source: FileTable | Iterable[str] | None = None,
+    title: str = "Clusters and outliers",
+    checks: bool | AssumptionReport = True,
+) -> Path:
+    """Write a result as one HTML page, for a reader who has neither Python nor the data.
+
+    The page opens with the verdict and the caveats. Then come what was read, what was chosen, the
+    clusters, the outliers with their reasons, the pictures, the assumption checks, a methods
+    paragraph and the call. It has no script and loads nothing. It lists up to 2,000 outliers, and
+    of a wider table the 60 most telling columns.
+
+    Parameters
+    ----------
+    result : OclustResult
+    path : str or path
+        The file to write. It is replaced whole or not at all, and only if its name ends with
+        ``.html`` or ``.htm``, so that a slip cannot destroy a table.
+    source : FileTable or list of str, optional
+        What :func:`read_file` returned, or its ``notes``, for the page to say what was left out.
+    title : str, default "Clusters and outliers"
+        The page's heading.
+    checks : bool or AssumptionReport, default True
+        Whether to run :func:`check_assumptions`, or its report on this result if you have one.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import oclust_stats as ocs
+    >>> result = ocs.oclust(ocs.datasets.blue_crabs(-5).data, 2, max_outliers=10)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = ocs.report(result, f"{folder}/crabs.html", title="Blue crabs", checks=False)
+    ...     "<h1>Blue crabs</h1>" in page.read_text("utf-8")
+    True
+    """
+    check_result(result)
+    if not isinstance(path, str | os.PathLike):
+        raise OptionTypeError(f"path must name a file, such as 'report.html', not {brief(path)}.")
+    if not isinstance(title, str):
+        raise OptionTypeError(f"title must be text, not {brief(title)}.")
+    if not isinstance(checks, AssumptionReport):
+        checks = check_flag("checks", checks)
+    elif checks.n_outliers != result.n_outliers or len(checks.clusters) != result.n_clusters:
+        raise InputError("checks is the report on another result. Leave it out to run them anew.")
+    source, target = _read_source(source), Path(path).expanduser()
+    check_targets({"path": target}, None)
+    if target.suffix.lower() not in PAGE_SUFFIXES and target.exists() and target.stat().st_size:
+        raise OutputError(f"path {target} would be replaced, and is no page. End it with .html.")
+    page = render(result, source=source, title=title, checks=checks)
+    write_all({target: lambda file: file.write(page)})
+    return target
+
+
+def _read_source(source: Any) -> FileTable | list[str] | None:
+    if source is None or isinstance(source, FileTable):
+        return source
+    if isinstance(source, list | tuple) and all(isinstance(note, str) for note in source):
+        return list(source)
+    raise OptionTypeError(
+        "source must be what read_file returned, or a list of notes such as its notes, not a "
+        f"{type(source).__name__}."
+    )
+
+
+def render(
+    result: OclustResult,
+    *,
+    source: FileTable | list[str] | None,
+    title: str,
+    checks: bool | AssumptionReport,
+    command: str | None = None,
+    reword: Callable[[str], str] = str,
+) -> bytes:
+    """The page, in UTF-8. ``reword`` puts the options that advice names in the caller's terms."""
+    file = source if isinstance(source, FileTable) else None
+    with single_threaded_blas():
+        ranges, columns = Ranges.of(result), shown_columns(result)
+        listed = outliers(result, ranges)
+    (doubts, notes), (paragraph, sources) = warnings_and_notes(result), methods(result)
+    tables = result.summary().tables
+    page = _template(reword).render(
+        title=printable(title, 200),
+        result=result,
+        verdict=verdict(result),
+        doubts=doubts,
+        notes=notes,
+        reading=reading(result, file),
+        reading_notes=file.notes if file else source or (),
+        n_shown=len(columns),
+        columns=column_grid(result, columns, ranges),
+        model=describe_model(result),
+        candidates=None if result.candidates is None else Grid.from_summary(tables[3]),
+        candidate_terms=CANDIDATE_TERMS,
+        removal=describe_removal(result),
+        rule=result.rule and describe_rule(result.rule, result.alpha),
+        other_rules=[describe_rule(r, result.alpha) for r in result.counts if r != result.rule],
+        counts=Grid.from_summary(tables[1]),
+        disagreements=disagreements(result),
+        clusters=cluster_grids(result, columns, ranges),
+        has_powers=set(result.mixture.powers.values()) != {1},
+        outliers=listed,
+        checks=_checks(result, checks),
+        pictures=pictures(result),
+        methods=paragraph,
+        sources=sources,
+        command=command,
+        call=call(result),
+        version=__version__,
+    )
+    return page.encode("utf-8", "replace")  # a file's name may hold half a character
+
+
+def _checks(result: OclustResult, checks: bool | AssumptionReport) -> dict[str, Any]:
+    if checks is False:
+        return {"absent": "The checks were not asked for."}
+    if checks is True:
+        try:
+            checks = check_assumptions(result, rng=(result.options or {}).get("rng", 0))
+        except InputError as refusal:
+            return {"absent": f"The checks could not be made for this model. {refusal}"}
+    summary = checks.summary()
+    main, *details = map(Grid.from_summary, summary.tables)
+    return {
+        "absent": None,
+        "verdict": checks.verdict,
+        "passed": checks.passed,
+        "rows": [
+            (*row, text) for row, text in zip(main.rows, checks.checks["advice"], strict=True)
+        ],
+        "details": details,
+        "notes": summary._notes,
+    }
+
+
+def _template(reword: Callable[[str], str]) -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("oclust_stats._report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    line = partial(printable, width=2000)
+    environment.filters["advice"] = lambda text: line(reword(text))
+    environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
+    environment.filters["count"] = "{:,}".format
+    return environment.get_template("page.html")

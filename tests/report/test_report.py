@@ -1,0 +1,237 @@
+"""What the report says, and how it is written."""
+
+import html
+import io
+import pickle
+import re
+import warnings
+from dataclasses import replace
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import oclust_stats as ocs
+from oclust_stats._report import _page
+from oclust_stats._report._numbers import cell, number, rarity
+from oclust_stats.trimming import describe_model, verdict
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::oclust_stats.OclustWarning"
+)
+
+
+def table():
+    """Two clusters in which b follows a. Row 0 is far out, and row 1 only breaks the pattern."""
+    rng = np.random.default_rng(0)
+    a = np.r_[rng.normal(50, 2, 120), rng.normal(80, 2, 80)]
+    frame = pd.DataFrame(
+        {"a": a, "b": 100 * a + rng.normal(0, 20, 200), "c": rng.normal(9, 1, 200)}
+    )
+    frame.loc[0, "c"], frame.loc[1, ["a", "b"]] = 31.25, (52, 4800)
+    return frame
+
+
+@pytest.fixture(scope="module")
+def result():
+    return ocs.oclust(table(), 2, rule="sequential", max_outliers=8, rng=7)
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """A function from a result to the text of each section of its page, which has no pictures."""
+    monkeypatch.setattr(_page, "pictures", lambda result: {})
+
+    def sections(result, **options):
+        path = ocs.report(result, tmp_path / "page.html", **{"checks": False, **options})
+        found = re.findall(r'<section id="(\w+)">(.*?)</section>', path.read_text("utf-8"), re.S)
+        return {k: " ".join(html.unescape(re.sub("<[^>]*>", " ", v)).split()) for k, v in found}
+
+    return sections
+
+
+def repeated(page, X):
+    namespace = {"X": X}
+    exec(
+        re.search(r"import .*\)(?= This page)", page["repeat"])[0].replace(" result", "\nresult"),
+        namespace,
+    )
+    return namespace["result"]
+
+
+def test_it_opens_with_the_summarys_own_verdict_and_caveats(read):
+    result = ocs.oclust(table(), 2, max_outliers=1, rule="sequential")
+    page = read(result)
+    assert result.caveats
+    assert page["verdict"].startswith(verdict(result))
+    assert all(text in page["verdict"] for text in result.caveats)
+    assert describe_model(result) in page["chosen"]
+
+
+def test_each_outlier_has_its_reason_in_the_users_units(read, result):
+    text, own = read(result)["outliers"], table()[result.labels == result.labels[2]]
+    low, high = own["c"].quantile([0.025, 0.975])
+    assert f"c is 31.25, above the usual {low:.2f} to {high:.2f}" in text
+    name, value = re.search(r"([ab]) is (?:52|4,800), where about ([\d,.]+) would", text).groups()
+    others = [column for column in "abc" if column != name]
+    slopes = np.linalg.lstsq(own[others].assign(one=1), own[name])[0]
+    expected = slopes @ [*table().loc[1, others], 1]
+    assert float(value.replace(",", "")) == pytest.approx(expected, rel=2e-3)
+    assert "Not extreme" not in text
+    assert "There is none" in read(ocs.oclust(table()[2:], 2, rule="sequential"))["outliers"]
+    assert (
+        "Not extreme" in read(ocs.oclust(table(), 2, gross=[0, 1, 2], max_outliers=4))["outliers"]
+    )
+
+
+def test_under_powers_and_gaps_the_clusters_and_reasons_are_still_in_those_units(read):
+    frame = table().assign(c=lambda frame: np.exp(frame["c"] / 2))
+    frame.loc[[1, 5], "c"] = frame.loc[6] = np.nan
+    result = ocs.oclust(frame, 2, powers="log", missing="fit", rule="sequential", max_outliers=8)
+    page = read(result)
+    shown = re.search(r" c ([\d.]+) ", page["clusters"])[1]
+    assert float(shown) == pytest.approx(frame["c"][result.labels == 0].median(), rel=0.1)
+    assert re.search(r"a is 52, where about 48\.|b is 4,800, where about 5,[12]", page["outliers"])
+    assert "1 row left out for missing values: 6." in page["read"]
+    assert "2 rows with gaps (2 missing cells) stayed in" in page["read"]
+    for author in ("Box", "Ghahramani"):
+        assert page["methods"].count(author) == 2
+    assert "Yeo" not in page["methods"]
+
+
+@pytest.mark.parametrize(
+    ("options", "choice", "words"),
+    [
+        ({"rng": 3}, None, "Kullback-Leibler divergence, against the beta reference"),
+        ({"n_clusters": [1, 2], "covariance": ["EEE", "VVI"]}, "kuiper", "from 4 candidates"),
+        ({"family": "t", "prior": 3, "powers": {"c": 0.5}}, 4, "2 t components"),
+        ({"n_factors": 1, "gross": [0]}, None, "1 latent factor"),
+        ({"init": np.arange(200) // 120, "standardize": False}, None, "adds the screen"),
+    ],
+)
+def test_the_call_repeats_the_result_and_the_methods_name_it(read, options, choice, words):
+    result = ocs.oclust(table(), **{"n_clusters": 2, "max_outliers": 6, **options})
+    result = result if choice is None else result.select(choice)
+    page = read(result)
+    again = repeated(page, table())
+    np.testing.assert_equal(again.options, result.options)
+    np.testing.assert_array_equal(again.labels, result.labels)
+    assert again.rule == result.rule
+    assert (
+        f"oclust-stats {ocs.__version__}, with the seed {options.get('rng', 0)}" in page["repeat"]
+    )
+    assert words in page["methods"]
+    assert ("Worse by" in page["chosen"]) == (result.candidates is not None)
+
+
+def test_a_result_without_options_says_that_they_are_not_known(read, result):
+    old = ocs.OclustResult(replace(result._run, options=None, version=None), result.rule)
+    page = read(pickle.loads(pickle.dumps(old)), checks=True)
+    assert "did not record the call, the seed" in page["repeat"]
+    assert "None" not in page["repeat"] + page["methods"]
+
+
+def test_what_was_read_comes_from_the_file_or_its_notes(read):
+    text = table().assign(site="north", extra=np.arange(200) % 7 / 3).to_csv(index=False)
+    file = ocs.read_file(io.StringIO(text))
+    result = ocs.oclust(file.measurements.iloc[:190, :3], 2, max_outliers=3)
+    section = read(result, source=file)["read"]
+    assert "200 rows of data, in 5 columns. Columns left out: site and extra." in section
+    assert "before the analysis: 10. The analysis used 190 rows and 3 columns" in section
+    assert "line in the file" in section
+    assert file.notes[0] in section
+    assert file.notes[0] in read(result, source=file.notes)["read"]
+
+
+def test_the_checks_are_run_given_left_out_or_refused(read, result, monkeypatch):
+    checks = ocs.check_assumptions(result, rng=7)
+    page = read(result, checks=True)
+    assert checks.verdict in page["verdict"]
+    assert all(text[1:] in page["checks"] for text in checks.checks["evidence"])
+    assert "not asked for" in read(result)["checks"]
+
+    def refuse(result, **options):
+        raise ocs.InputError("It does not support this.")
+
+    monkeypatch.setattr(_page, "check_assumptions", refuse)
+    assert read(result, checks=checks) == page
+    assert "could not be made for this model. It does not" in read(result, checks=True)["checks"]
+    with pytest.raises(ocs.InputError, match="another result"):
+        read(result.select(5), checks=checks)
+
+
+def test_long_lists_are_folded_and_cut_and_say_so(read, monkeypatch):
+    monkeypatch.setattr("oclust_stats._report._outliers._MOST_OUTLIERS", 70)
+    X = np.random.default_rng(0).normal(size=(400, 65))
+    page = read(ocs.oclust(X, 1, covariance="VVI", gross=range(90), max_outliers=90))
+    assert "The next 30 outliers" in page["outliers"]
+    assert "the first 70 of the 90 outliers" in page["outliers"]
+    assert "the 60 of 65 columns" in page["read"]
+
+
+@pytest.mark.parametrize(("n_clusters", "p"), [(9, 1), (6, 7), (7, 5)])
+def test_every_centre_is_shown_however_the_table_is_turned(read, n_clusters, p):
+    labels = np.arange(30 * n_clusters) // 30
+    X = np.random.default_rng(0).normal(size=(len(labels), p)) + 1e6 + 20 * labels[:, None]
+    result = ocs.oclust(X, n_clusters, covariance="EII", init=labels, max_outliers=0)
+    text = read(result)["clusters"]
+    assert all(f"{centre:,.2f}" in text for centre in result.mixture.centres.ravel())
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        (number(3750.4, 300), "3,750"),
+        (number(-0.012345), "−0.0123"),
+        (number(1e9 + 0.25, 0.1), "1,000,000,000.25"),
+        (number(2.5e-9, 1e-9), "2.50e-09"),
+        (number(np.nan), "–"),
+        (cell(39.125, 3), "39.125"),
+        (cell(np.pi, 1), "3.14"),
+        (rarity(1 / 12_345), "1 in 12,000"),
+        (rarity(0), "under 1 in a billion"),
+    ],
+)
+def test_numbers_have_the_digits_that_matter(written, expected):
+    assert written == expected
+
+
+def test_the_page_is_the_same_in_any_style_and_leaves_matplotlib_alone(tmp_path):
+    # Hardly any font has this character.
+    result = ocs.oclust(table()[["a"]].rename(columns={"a": "a\U00030000"}), 2, max_outliers=2)
+    figures = pyplot.get_fignums()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        first = ocs.report(result, tmp_path / "a.html", checks=False)
+    assert len(caught) <= 1
+    with mpl.style.context("dark_background"):
+        second = ocs.report(result, str(tmp_path / "b.html"), checks=False)
+        assert mpl.rcParams["text.color"] == "white"
+    assert first.read_bytes() == second.read_bytes()
+    assert first.read_text("utf-8").count("data:image/png") == 5
+    assert pyplot.get_fignums() == figures
+
+
+def test_refusals_come_before_the_work_and_destroy_nothing(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(_page, "pictures", lambda result: 1 / 0)
+    data, page = tmp_path / "data.csv", tmp_path / "page.html"
+    data.write_text("a,b")
+    page.write_text("old")
+    for path, options, message in [
+        (data, {}, "would be replaced"),
+        (tmp_path, {}, "is a folder"),
+        (tmp_path / "absent" / "page.html", {}, "no such folder"),
+        (io.StringIO(), {}, "must name a file"),
+        (page, {"source": "data.csv"}, "what read_file returned"),
+        (page, {"title": None}, "title"),
+        (page, {"checks": "no"}, "checks"),
+    ]:
+        with pytest.raises(ocs.InputError, match=message):
+            ocs.report(result, path, **options)
+    with pytest.raises(TypeError, match="what oclust"):
+        ocs.report(result.data, page)
+    with pytest.raises(ZeroDivisionError):
+        ocs.report(result, page, checks=False)
+    assert {file.read_text() for file in tmp_path.iterdir()} == {"a,b", "old"}
