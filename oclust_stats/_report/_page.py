@@ -11,6 +11,7 @@ from oclust_stats._files import FileTable
 from oclust_stats._inputs import OptionTypeError, brief, check_flag
 from oclust_stats._interrupts import guarded
 from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._report._checks import checks_section
 from oclust_stats._report._methods import call, methods
 from oclust_stats._report._outliers import outliers
 from oclust_stats._report._pictures import pictures
@@ -24,7 +25,7 @@ from oclust_stats._report._tables import (
 )
 from oclust_stats._version import __version__
 from oclust_stats._writing import OutputError, check_targets, write_all
-from oclust_stats.assumptions import AssumptionReport, check_assumptions
+from oclust_stats.assumptions import AssumptionReport
 from oclust_stats.errors import InputError
 from oclust_stats.trimming import (
     CANDIDATE_TERMS,
@@ -151,7 +152,7 @@ def render(
         clusters=cluster_grids(result, columns, ranges),
         has_powers=set(result.mixture.powers.values()) != {1},
         outliers=listed,
-        checks=_checks(result, checks),
+        checks=checks_section(result, checks),
         pictures=pictures(result),
         methods=paragraph,
         sources=sources,
@@ -160,28 +161,6 @@ def render(
         version=__version__,
     )
     return page.encode("utf-8", "replace")  # a file's name may hold half a character
-
-
-def _checks(result: OclustResult, checks: bool | AssumptionReport) -> dict[str, Any]:
-    if checks is False:
-        return {"absent": "The checks were not asked for."}
-    if checks is True:
-        try:
-            checks = check_assumptions(result, rng=(result.options or {}).get("rng", 0))
-        except InputError as refusal:
-            return {"absent": f"The checks could not be made for this model. {refusal}"}
-    summary = checks.summary()
-    main, *details = map(Grid.from_summary, summary.tables)
-    return {
-        "absent": None,
-        "verdict": checks.verdict,
-        "passed": checks.passed,
-        "rows": [
-            (*row, text) for row, text in zip(main.rows, checks.checks["advice"], strict=True)
-        ],
-        "details": details,
-        "notes": summary._notes,
-    }
 
 
 def _template(reword: Callable[[str], str]) -> Any:

@@ -25,7 +25,10 @@ class Grid(NamedTuple):
 
     @classmethod
     def from_summary(cls, table: Any) -> "Grid":
-        return cls(table.title, table.data[0], table.data[1:])
+        """A summary's table, without the columns that are empty."""
+        filled = [column for column in zip(*table.data, strict=True) if any(column[1:])]
+        headers, *rows = zip(*filled, strict=True)
+        return cls(table.title, list(headers), rows)
 
 
 class Ranges(NamedTuple):
@@ -81,8 +84,8 @@ def reading(result: OclustResult, source: FileTable | None) -> list[str]:
 
 def _row_names(result: OclustResult) -> str:
     index = result.data.index
-    if names := [name(level) for level in index.names if level is not None]:
-        return listing(names, show="“{}”".format)
+    if None not in index.names:
+        return listing([name(level) for level in index.names], show="“{}”".format)
     counts_up = index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
     return "their position in the table, counted from 0" if counts_up else "the table's index"
 
@@ -92,7 +95,10 @@ def column_grid(result: OclustResult, columns: list[int], ranges: Ranges) -> Gri
     rows = []
     for j in columns:
         values = data.iloc[:, j]
-        ends = (cell(x, ranges.spreads[j]) for x in (values.min(), values.median(), values.max()))
+        ends = [
+            min(cell(x, ranges.spreads[j]), number(x, ranges.spreads[j]), key=len)
+            for x in (values.min(), values.median(), values.max())
+        ]
         rows.append([name(values.name), *ends, f"{values.isna().sum():,}"])
     return Grid("The columns", ["Column", "Least", "Median", "Greatest", "Missing"], rows)
 

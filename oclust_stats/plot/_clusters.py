@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-from unicodedata import east_asian_width
 
 import numpy as np
 
 from oclust_stats._escaping import printable, row_name
 from oclust_stats._inputs import OUTLIER, check_integer, check_probability, counted
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.plot._fonts import Lettering
+from oclust_stats.plot._fonts import Lettering, ems
 from oclust_stats.plot._projection import read_columns, view_of
 from oclust_stats.plot._rulers import Ruler
 from oclust_stats.plot._scene import Scene, draw_outlines, draw_rows, number_clusters
@@ -128,8 +127,7 @@ def _label(ax: "Axes", scene: Scene, rows: Ints, texts: list[str], letters: Lett
     frame = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     taken: list[tuple[Floats, Floats]] = []
     for spot, fraction, text in zip(spots, fractions, texts, strict=True):
-        width = sum(2 if east_asian_width(character) in "WF" else 1 for character in text)
-        inward, half = np.where(fraction > 0.7, -1, 1), np.array([2.8 * width + 1, 5.5])
+        inward, half = np.where(fraction > 0.7, -1, 1), np.array([5 * ems(text) + 1, 5.5])
         offset = inward * np.array([4.0, 7.0])
         while True:
             middle = fraction * frame + offset + [inward[0] * half[0], 0]

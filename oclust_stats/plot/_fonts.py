@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
+from unicodedata import east_asian_width
 
 from oclust_stats._inputs import listing
 from oclust_stats.errors import OclustWarning
@@ -46,6 +47,11 @@ class Lettering:
 
     def __call__(self, text: str) -> str:
         return text.translate(self._stand_ins)
+
+
+def ems(text: str) -> float:
+    """About how wide a text is, in font sizes."""
+    return sum(1.0 if east_asian_width(character) in "WF" else 0.56 for character in text)
 
 
 def _file_of(family: str) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from oclust_stats._inputs import DROPPED, OUTLIER, counted
 from oclust_stats._typing import Bools, Floats, Ints
-from oclust_stats.plot._fonts import Lettering
+from oclust_stats.plot._fonts import Lettering, ems
 from oclust_stats.plot._projection import View
 from oclust_stats.plot._rulers import PowerRuler
 from oclust_stats.plot._style import LITERAL, PALETTE, halo, ink
@@ -38,7 +38,7 @@ class Scene:
         rows = _thin(view.labels, wanted, most)
         radius = view.radius(level, min(len(view.rulers), 2))
         ends = view.from_fitted(view.means + radius * view.spreads * np.c_[[-1, 1]][..., None])
-        low, high = _limits(view.points[rows], view.labels[rows], view.from_fitted(view.means))
+        low, high = _limits(view.points, view.labels, view.from_fitted(view.means))
         # An outline widens the picture only a little: a kept far row can make it vast.
         reach = np.where(high > low, (high - low) / 4, np.inf)
         ends = np.where(np.isfinite(ends), ends, low)
@@ -99,8 +99,14 @@ class Scene:
             self.view.rulers[j].lay(axis, self.low[j], self.high[j])
 
     def name_axes(self, ax: "Axes", letters: Lettering) -> None:
-        for axis, ruler in zip([ax.xaxis, ax.yaxis], self.view.rulers, strict=False):
-            axis.set_label_text(letters(ruler.name), **letters.style)
+        """A name that is longer than its axis is set smaller."""
+        lengths = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+        for axis, ruler, length in zip(
+            [ax.xaxis, ax.yaxis], self.view.rulers, lengths, strict=False
+        ):
+            label = axis.set_label_text(letters(ruler.name), **letters.style)
+            size = float(label.get_fontsize())
+            label.set_fontsize(np.clip(length / (ems(ruler.name) + 1), 0.65 * size, size))
 
 
 def _limits(points: Floats, labels: Ints, centres: Floats) -> tuple[Floats, Floats]:
@@ -177,14 +183,16 @@ def _draw_inside(ax: "Axes", scene: Scene, rows: Ints, zoom: float, sizes: Float
                 )  # fmt: skip
     out = labels == OUTLIER
     size = zoom * float(np.clip(3000 / max(out.sum(), 1), 7, 32))
+    # Many crosses would bury the clusters, so they go behind them.
+    depth: dict[str, Any] = {"zorder": 3} if out.sum() < 400 else {"zorder": 0.5, "alpha": 0.45}
     if len(crosses := points[out & ~filled]):
         x, y = crosses.T
-        ax.scatter(x, y, size, color=ink(), marker="x", lw=size**0.5 / 5, zorder=3, gid="outliers")
+        ax.scatter(x, y, size, color=ink(), marker="x", lw=size**0.5 / 5, gid="outliers", **depth)
     if len(crosses := points[out & filled]):
         x, y = crosses.T
         ax.scatter(
             x, y, s=1.6 * size, facecolor="none", edgecolor=ink(), marker="X",
-            lw=size**0.5 / 8, zorder=3, gid="filled_outliers",
+            lw=size**0.5 / 8, gid="filled_outliers", **depth,
         )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 import oclust_stats as ocs
-from oclust_stats._report import _page
+from oclust_stats._report import _checks, _page
 from oclust_stats._report._numbers import cell, number, rarity
 from oclust_stats.trimming import describe_model, verdict
 
@@ -155,7 +155,7 @@ def test_the_checks_are_run_given_left_out_or_refused(read, result, monkeypatch)
     def refuse(result, **options):
         raise ocs.InputError("It does not support this.")
 
-    monkeypatch.setattr(_page, "check_assumptions", refuse)
+    monkeypatch.setattr(_checks, "check_assumptions", refuse)
     assert read(result, checks=checks) == page
     assert "could not be made for this model. It does not" in read(result, checks=True)["checks"]
     with pytest.raises(ocs.InputError, match="another result"):
@@ -166,7 +166,7 @@ def test_long_lists_are_folded_and_cut_and_say_so(read, monkeypatch):
     monkeypatch.setattr("oclust_stats._report._outliers._MOST_OUTLIERS", 70)
     X = np.random.default_rng(0).normal(size=(400, 65))
     page = read(ocs.oclust(X, 1, covariance="VVI", gross=range(90), max_outliers=90))
-    assert "The next 30 outliers" in page["outliers"]
+    assert "The next 50 outliers" in page["outliers"]
     assert "the first 70 of the 90 outliers" in page["outliers"]
     assert "the 60 of 65 columns" in page["read"]
 

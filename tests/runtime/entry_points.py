@@ -5,11 +5,17 @@ Each returns numbers, so that a call after an interrupt can be compared with one
 
 import importlib.util
 import pickle
+import tempfile
 
 import numpy as np
 import pandas as pd
 
 import oclust_stats as ocs
+
+
+def size_of_report(result):
+    with tempfile.TemporaryDirectory() as folder:
+        return ocs.report(result, f"{folder}/page.html", checks=False).stat().st_size
 
 
 def entry_points():
@@ -20,6 +26,7 @@ def entry_points():
     stopped = ocs.oclust(X, 2, max_outliers=20, rule="kuiper", gross=None)
     fit, model = ocs.fit_mixture(X, 2), ocs.OCLUST(2, max_outliers=10).fit(X)
     y, reference, rivals = result.differences, result.reference, ocs.comparators
+    simplest = ocs.oclust(X[["a"]], 1, max_outliers=2)
     resampled = {"n_resamples": 99, "n_jobs": 2}
 
     calls = {
@@ -49,6 +56,7 @@ def entry_points():
         "kuiper_test": lambda: ocs.gof.kuiper_test(y, reference).pvalue,
         "kl_divergence": lambda: float(ocs.gof.kl_divergence(y, reference)),
         "check_assumptions": lambda: ocs.check_assumptions(result).passed,
+        "report": lambda: size_of_report(simplest),
         "separation_index": lambda: np.ravel(ocs.assumptions.separation_index(X, labels)),
     }
     if importlib.util.find_spec("pymc"):
