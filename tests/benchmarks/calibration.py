@@ -147,11 +147,11 @@ def false_alarms(bench, heading, entries, n_samples):
 
 
 def models(bench):
-    false_alarms(bench, "Model", MODELS, 100)
+    false_alarms(bench, "Model", MODELS, 60)
 
 
 def departures(bench):
-    false_alarms(bench, "Departure", DEPARTURES, 60)
+    false_alarms(bench, "Departure", DEPARTURES, 48)
 
 
 def oclust_rules(X, labels, **options):
@@ -204,7 +204,7 @@ def power(bench):
         print(f"{'Tight' if tight else 'Scattered'}: per cent found (clean rows flagged).\n")
         print_header("Share", "Distance", *names)
         for share, distance in [*[(0, 1)] * (not tight), *product(SHARES, DISTANCES)]:
-            rows = bench.outcomes(power_sample, 20, [*methods.values()], tight, share, distance)
+            rows = bench.outcomes(power_sample, 15, [*methods.values()], tight, share, distance)
             means = curves[tight, share, distance] = rows.mean(axis=0)
             cells = [f"{f'{100 * a:.0f} ' if share else ''}({b:.1f})" for a, b in means]
             print_row(f"{share:.0%}", distance if share else "", *cells)
@@ -223,11 +223,12 @@ def draw_curves(curves, names, path):
             found = [100 * curves[tight, share, distance][k, 0] for distance in DISTANCES]
             ours = name.startswith(("KL", "Sequential"))
             style = {"lw": 2.5, "marker": "o", "zorder": 3} if ours else {"lw": 1, "ls": "--"}
-            ax.plot(DISTANCES, found, label=name, **style)
+            ax.plot(DISTANCES, found, label=f"{name} ({curves[False, 0, 1][k, 1]:.1f})", **style)
         ax.set(title=f"{'Tight' if tight else 'Scattered'}, {share:.0%}", xticks=DISTANCES)
     figure.supxlabel("Least Mahalanobis distance from the clusters")
     figure.supylabel("Outliers found, %")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
+    title = "Method (rows flagged\nin 200 clean ones)"
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), title=title, loc="outside right center")
     figure.savefig(path, dpi=100)
 
 
@@ -289,7 +290,7 @@ def caveat_sample(seed, draw, options, kinds, is_due):
 def caveats(bench):
     print_header("Table", "Samples", "The caveat appears")
     for name, entry in bench.chosen(CAVEATS).items():
-        rows = bench.outcomes(caveat_sample, 40, *entry)
+        rows = bench.outcomes(caveat_sample, 30, *entry)
         print_row(name, len(rows), percent(rows))
 
 
@@ -303,7 +304,7 @@ def units_sample(seed):
 
 def units(bench):
     print_header("Change of the columns", "Samples", "KL", "Kuiper", "Sequential")
-    rows = bench.outcomes(units_sample, 60)
+    rows = bench.outcomes(units_sample, 40)
     for k, name in enumerate(["Each rescaled", "A random affine map"]):
         print_row(name, len(rows), *map(percent, rows[:, k].T))
 
