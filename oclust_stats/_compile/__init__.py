@@ -1,5 +1,36 @@
-"""The decorator that turns a function into a compiled, cached kernel."""
+"""The decorators that turn a function into a compiled, cached kernel, and vector arithmetic."""
 
-from oclust_stats._compile._kernel import kernel
+from oclust_stats._compile._elementary import REACH, empty_lanes, exp_within_reach, log_of
+from oclust_stats._compile._kernel import formula, kernel, lean_kernel
+from oclust_stats._compile._lanes import (
+    LANES,
+    Lanes,
+    if_above,
+    larger,
+    largest_of,
+    load,
+    product_of,
+    spread,
+    store,
+    sum_of,
+)
 
-__all__ = ["kernel"]
+__all__ = [
+    "LANES",
+    "REACH",
+    "Lanes",
+    "empty_lanes",
+    "exp_within_reach",
+    "formula",
+    "if_above",
+    "kernel",
+    "larger",
+    "largest_of",
+    "lean_kernel",
+    "load",
+    "log_of",
+    "product_of",
+    "spread",
+    "store",
+    "sum_of",
+]

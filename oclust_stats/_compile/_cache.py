@@ -6,6 +6,7 @@ both a stale file and a damaged one. Whatever goes wrong costs a compile and not
 """
 
 import hashlib
+import inspect
 import pickle
 import sys
 import uuid
@@ -17,6 +18,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from oclust_stats._compile import _lanes
 from oclust_stats._compile._fingerprint import fingerprint
 from oclust_stats._interrupts import checkpoint
 from oclust_stats._progress import tell_watcher
@@ -26,8 +28,11 @@ _SEAL_BYTES = hashlib.sha256().digest_size
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
-class KernelCache:
-    """Stands in for a dispatcher's cache. numba calls it with its compiler's lock held."""
+class Checkpoints:
+    """Stands in for a dispatcher's cache. numba calls it with its compiler's lock held.
+
+    Between the kernels of a long compile numba can take an error, so Ctrl-C gets through here.
+    """
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
@@ -37,7 +42,15 @@ class KernelCache:
         return getattr(self._no_cache, name)
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
-        checkpoint()  # between the kernels of a long compile, numba can take an error
+        checkpoint()
+
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
+        checkpoint()
+
+
+class KernelCache(Checkpoints):
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        checkpoint()
         with suppress(Exception):
             return self._load(*arguments, **options)
         _announce_compiling()
@@ -87,7 +100,13 @@ class KernelCache:
 
 
 def _seal(stamp: bytes, payload: bytes) -> bytes:
-    return hashlib.sha256(stamp + payload).digest()
+    return hashlib.sha256(stamp + _lanes_source() + payload).digest()
+
+
+@cache
+def _lanes_source() -> bytes:
+    """No kernel names the code that compiles its lanes, so no fingerprint covers it."""
+    return inspect.getsource(_lanes).encode()
 
 
 def _write_whole(file: Path, contents: bytes) -> None:
@@ -102,4 +121,4 @@ def _write_whole(file: Path, contents: bytes) -> None:
 
 @cache
 def _announce_compiling() -> None:
-    tell_watcher("oclust-stats is compiling its kernels. A first run takes about half a minute.")
+    tell_watcher("oclust-stats is compiling its kernels. A first run takes some 15 seconds more.")

@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from oclust_stats._compile._cache import KernelCache
+from oclust_stats._compile._cache import Checkpoints, KernelCache
+from oclust_stats._compile._linking import ForLinking
 from oclust_stats._interrupts import checkpoint, shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
@@ -25,13 +27,40 @@ def kernel(function: Function) -> Function:
 
     Kernels are serial and release the GIL: numba's own threads abort after a fork.
     """
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array and returns none, even from another kernel.
+
+    It counts no references, so it compiles sooner and its slices cost nothing.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def formula(function: Function) -> Function:
+    """A lean kernel that is written into its callers, so that lanes stay in their registers."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Function, **special: bool) -> Function:
+    options = {**_OPTIONS, "_nrt": True, **special}
+    dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
     with suppress(AttributeError):  # a numba that caches in another way
         dispatcher._cache = KernelCache(dispatcher)
     dispatcher.__class__ = _with_shielded_calls(dispatcher.__class__)
     return cast(Function, dispatcher)
+
+
+@cache
+def _as_callee(dispatcher: Any) -> Any:
+    """The twin that other kernels call. It has no machine code, and no file in the cache."""
+    options = {**dispatcher.targetoptions, "no_cpython_wrapper": True}
+    twin: Any = numba.jit(pipeline_class=ForLinking, **options)(dispatcher.py_func)
+    twin._cache = Checkpoints(twin)
+    return twin
 
 
 @cache
@@ -44,6 +73,10 @@ def _with_shielded_calls(dispatcher_class: Any) -> type:
             outcome = shielded(call, self, *args, **kwargs)
             checkpoint()
             return outcome
+
+        @property
+        def _numba_type_(self) -> Any:
+            return _as_callee(self)._numba_type_
 
         def __reduce__(self) -> str:
             return self.__qualname__  # by name, so that a worker process uses its own cache

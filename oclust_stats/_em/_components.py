@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em._gaps import fill_residuals
 from oclust_stats._em._tails import log_peak_ratio
 from oclust_stats._typing import Floats
@@ -136,11 +136,11 @@ def empty_moments(n_clusters: int, p: int) -> Moments:
     )
 
 
-@kernel
+@lean_kernel
 def assign(target: Floats, source: Floats) -> None:
     """``target[:] = source`` for contiguous arrays, without the cost of compiling broadcasts."""
-    flat_target, flat_source = target.ravel(), source.ravel()
-    for i in range(len(flat_source)):
+    flat_target, flat_source = target.flat, source.flat
+    for i in range(source.size):
         flat_target[i] = flat_source[i]
 
 
@@ -157,7 +157,7 @@ def whiteners(components: FullComponents) -> Floats:
     return result
 
 
-@kernel
+@lean_kernel
 def whiten(whitener: Floats, row: Floats, mean: Floats, out: Floats) -> float:
     """Write A (x - μ) to ``out`` and return its squared length."""
     distance = 0.0
@@ -170,7 +170,7 @@ def whiten(whitener: Floats, row: Floats, mean: Floats, out: Floats) -> float:
     return distance
 
 
-@kernel
+@lean_kernel
 def sandwich(frame: Floats, matrix: Floats, out: Floats, scratch: Floats) -> None:
     """Write ``frame @ matrix @ frame.T`` to ``out``, for a symmetric matrix."""
     p = len(frame)

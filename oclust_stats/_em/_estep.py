@@ -1,22 +1,33 @@
 """The E-step, a block of rows at a time, over the components within reach of the block.
 
-``tails`` is None for Gaussian clusters and ``gaps`` for a complete table. numba then compiles none
-of the code for them.
+``gaps`` is None for a complete table. numba then compiles none of the code for them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import (
+    LANES,
+    REACH,
+    empty_lanes,
+    exp_within_reach,
+    kernel,
+    larger,
+    largest_of,
+    lean_kernel,
+    load,
+    log_of,
+    product_of,
+    spread,
+    store,
+    sum_of,
+)
 from oclust_stats._em._components import LOG_2PI, FullComponents, Moments, empty_moments, whiteners
 from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
-from oclust_stats._em._rows import LANES, Blocks, Rows
-from oclust_stats._em._tails import degree_terms, log_of_large, log_peak_ratio, next_eta
+from oclust_stats._em._rows import Blocks, Rows
+from oclust_stats._em._tails import degree_terms, log_peak_ratio, next_eta
 from oclust_stats._typing import Floats, Ints
-
-# A term below exp(-REACH) times a row's largest is as small as the rounding in that one.
-REACH = 30.0
 
 
 class Block(NamedTuple):
@@ -27,83 +38,59 @@ class Block(NamedTuple):
     across: Floats  # the whiteners, means and peaks with the component last, to vectorise over
     bounds: Floats
     active: Ints
-    terms: Floats  # (G, LANES) for the active components
-    distances: Floats  # (G, LANES) likewise
-    depths: Floats  # (G, LANES) log(1 + d/ν)
-    centred: Floats  # (G, p, LANES)
-    lanes: Floats  # a value for each row, in the rows named below
+    lanes: Floats  # (lines, LANES) a value for each row of the block, in the lines named below
     by_cells: Floats  # (p + 1, 5) by a t row's cells: the peak ratio, degree_terms, log(1 + p/ν)
 
 
-LARGEST, TOTAL, NOISE, CELLS, _RATIO, _SCRATCH = range(6)
+LARGEST, TOTAL, NOISE, _CELLS, _RATIO, _SCRATCH = range(6)  # the scratch has p lines
+# From ``first_line`` on, each active component has these. The depth is log(1 + d/ν).
+TERM, DISTANCE, _DEPTH, _CENTRED = range(4)
 
 
-def special_parts(rows: Rows, components: FullComponents) -> tuple[Floats | None, Gaps | None]:
-    """The kernels' ``tails`` and ``gaps``."""
-    tails = components.tails if components.tails[0] > 0 else None
-    return tails, working_space(rows.patterns, *components.means.shape)
+@lean_kernel
+def first_line(k: int, p: int) -> int:
+    return _SCRATCH + p + k * (_CENTRED + p)
+
+
+def gaps_for(rows: Rows, components: FullComponents) -> Gaps | None:
+    return working_space(rows.patterns, *components.means.shape)
 
 
 @kernel
-def new_block(components: FullComponents, tails: Floats | None, gaps: Gaps | None) -> Block:
-    n_clusters, p = components.means.shape
-    total = components.noise[0]
+def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
+    sizes, means, _, spectra, noise, tails, _, _ = components
+    n_clusters, p = means.shape
+    total = noise[0]
     for g in range(n_clusters):
-        total += components.sizes[g]
+        total += sizes[g]
     peaks = np.empty(n_clusters + 2)
-    for g in range(n_clusters):
-        peaks[g] = np.log(components.sizes[g] / total) - p * LOG_2PI / 2
-        for a in range(p):
-            peaks[g] -= np.log(components.spectra[g, a]) / 2
-    peaks[n_clusters] = np.log(components.noise[0] / total) + components.noise[1]
-    peaks[n_clusters + 1] = components.noise[1] / p
+    peaks[n_clusters] = np.log(noise[0] / total) + noise[1]
+    peaks[n_clusters + 1] = noise[1] / p
     frames, across = whiteners(components), np.empty((p + 1, p + 1, n_clusters))
     for g in range(n_clusters):
-        across[p, p, g] = peaks[g]
+        peak = np.log(sizes[g] / total) - p * LOG_2PI / 2
         for b in range(p):
-            across[p, b, g] = components.means[g, b]
+            peak -= np.log(spectra[g, b]) / 2
+            across[p, b, g] = means[g, b]
             for a in range(p):
                 across[a, b, g] = frames[g, a, b]
-    lanes, by_cells = np.empty((6, LANES)), np.empty((p + 1, 5))
-    if tails is not None:
+        across[p, p, g] = peaks[g] = peak
+    lanes, by_cells = empty_lanes(first_line(n_clusters, p)), np.empty((p + 1, 5))
+    if tails[0] > 0:
         for cells in range(p if gaps is None else 0, p + 1):
             by_cells[cells, 0] = log_peak_ratio(tails[0], float(cells))
             constants = degree_terms(tails[0], float(cells))
             by_cells[cells, 1], by_cells[cells, 2], by_cells[cells, 3] = constants
             by_cells[cells, 4] = np.log1p(tails[0] * cells)
-        for i in range(LANES):
-            lanes[CELLS, i], lanes[_RATIO, i] = p, by_cells[p, 0]
+        store(lanes, _CELLS, p)
+        store(lanes, _RATIO, by_cells[p, 0])
     if gaps is not None:
         reset_gaps(gaps, frames)
-    return Block(
-        frames,
-        peaks,
-        across,
-        np.empty((4, n_clusters)),
-        np.empty(n_clusters, np.int64),
-        np.empty((n_clusters, LANES)),
-        np.empty((n_clusters, LANES)),
-        np.empty((n_clusters, LANES)),
-        np.empty((n_clusters, p, LANES)),
-        lanes,
-        by_cells,
-    )
+    bounds, active = np.empty((4, n_clusters)), np.empty(n_clusters, np.int64)
+    return Block(frames, peaks, across, bounds, active, lanes, by_cells)
 
 
-@kernel
-def _exp_within_reach(x: float) -> float:
-    """exp(x) for x ≤ 0 to within 1e-14, as a polynomial to the 64th power, which vectorises."""
-    t = max(x, -REACH) * (1 / 64)
-    square = t * t
-    high = 1 / 720 + t * (1 / 5040) + square * (1 / 40320 + t * (1 / 362880))
-    middle = 1 / 2 + t * (1 / 6) + square * (1 / 24 + t * (1 / 120) + square * high)
-    value = 1 + t + square * middle
-    for _ in range(6):
-        value *= value
-    return value if x > -REACH else 0.0
-
-
-@kernel
+@lean_kernel
 def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds: Floats) -> int:
     """Bound each term over a box, in ``bounds[0]``; return the one largest at the box's centre."""
     p, n_clusters = len(centre), across.shape[2]
@@ -127,107 +114,140 @@ def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds
     return nearest
 
 
-@kernel
+@lean_kernel
 def evaluate_block(
-    blocks: Blocks, index: int, means: Floats, block: Block, tails: Floats | None, gaps: Gaps | None
+    blocks: Blocks, index: int, means: Floats, eta: float, block: Block, gaps: Gaps | None
 ) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
     n_clusters, p = means.shape
-    points = blocks.points
-    frames, peaks, across, bounds, active, terms, distances, depths, centred, lanes, by_cells = (
-        block
-    )
+    frames, peaks, across, bounds, active, lanes, by_cells = block
 
     nearest = _bound_components(blocks.centres[index], blocks.half_widths[index], across, bounds)
-    least = peaks[n_clusters]
-    for i in range(LANES):
-        lanes[NOISE, i] = least
-    if tails is not None:
-        for g in range(n_clusters):
-            depth = log_of_large(1 + 2 * (peaks[g] - bounds[0, g]) * tails[0])
-            bounds[0, g] = peaks[g] + by_cells[p, 0] - (1 / tails[0] + p) / 2 * depth
+    least = float(peaks[n_clusters])
+    store(lanes, NOISE, least)
+    for g in range(n_clusters if eta > 0 else 0):
+        depth = np.log(1 + 2 * (peaks[g] - bounds[0, g]) * eta)
+        bounds[0, g] = peaks[g] + by_cells[p, 0] - (1 / eta + p) / 2 * depth
     if gaps is not None:
         of_slot, starts, _, _, log_widths = gaps.patterns
         for g in range(n_clusters):
             bounds[0, g] = np.inf  # a row with a gap is in no box
-        for i in range(LANES):
+        for i in range(LANES if eta > 0 or least > -np.inf else 0):
             pattern = of_slot[index * LANES + i]
             m = starts[pattern + 1] - starts[pattern]
             lanes[NOISE, i] += log_widths[pattern] - m * peaks[n_clusters + 1]
-            lanes[CELLS, i], lanes[_RATIO, i] = p - m, by_cells[p - m, 0]
-    for i in range(LANES):
-        lanes[LARGEST, i] = lanes[NOISE, i]
+            lanes[_CELLS, i], lanes[_RATIO, i] = p - m, by_cells[p - m, 0]
+    store(lanes, LARGEST, load(lanes, NOISE))
 
     k = 0
     for turn in range(n_clusters):
         g = nearest if turn == 0 else turn - (turn <= nearest)
         if bounds[0, g] + REACH < least:
             continue
+        at = first_line(k, p)
         for b in range(p):
-            mean = means[g, b]
-            for i in range(LANES):
-                centred[k, b, i] = points[index, b, i] - mean
-        peak = peaks[g]
-        for i in range(LANES):
-            terms[k, i], distances[k, i] = peak, 0.0
+            store(lanes, at + _CENTRED + b, load(blocks.points, index * p + b) - means[g, b])
+        store(lanes, at + TERM, peaks[g])
         if gaps is not None:
-            fill_block(gaps, index * LANES, g, centred[k], terms[k])
+            fill_block(gaps, index, g, lanes[at + _CENTRED :], lanes[at + TERM], lanes[_SCRATCH:])
+        distances = spread(0.0)
         for a in range(p):
-            for i in range(LANES):
-                lanes[_SCRATCH, i] = 0.0
+            whitened = spread(0.0)
             for b in range(p):
-                entry = frames[g, a, b]
-                if entry != 0:
-                    for i in range(LANES):
-                        lanes[_SCRATCH, i] += entry * centred[k, b, i]
-            for i in range(LANES):
-                distances[k, i] += lanes[_SCRATCH, i] * lanes[_SCRATCH, i]
-        if tails is None:
-            for i in range(LANES):
-                terms[k, i] -= 0.5 * distances[k, i]
+                if frames[g, a, b] != 0:
+                    whitened += frames[g, a, b] * load(lanes, at + _CENTRED + b)
+            distances += whitened * whitened
+        store(lanes, at + DISTANCE, distances)
+        if eta > 0:
+            depths = log_of(1 + eta * distances)
+            store(lanes, at + _DEPTH, depths)
+            terms = load(lanes, _RATIO) - (1 / eta + load(lanes, _CELLS)) * 0.5 * depths
         else:
-            eta = tails[0]
-            for i in range(LANES):
-                depths[k, i] = log_of_large(1 + eta * distances[k, i])
-            for i in range(LANES):
-                terms[k, i] += lanes[_RATIO, i] - (1 / eta + lanes[CELLS, i]) / 2 * depths[k, i]
-        reached = raised = 0
-        for i in range(LANES):
-            reached += terms[k, i] + REACH >= lanes[LARGEST, i]
-            raised += terms[k, i] > lanes[LARGEST, i]
-            lanes[LARGEST, i] = max(lanes[LARGEST, i], terms[k, i])
-        if raised > 0:
-            least = lanes[LARGEST, 0]
-            for i in range(LANES):
-                least = min(least, lanes[LARGEST, i])
-        if reached > 0:
+            terms = -0.5 * distances
+        terms += load(lanes, at + TERM)
+        lead = largest_of(terms - load(lanes, LARGEST))
+        if not lead < -REACH:
+            store(lanes, at + TERM, terms)
             active[k] = g
             k += 1
+            if not lead <= 0:
+                store(lanes, LARGEST, larger(terms, load(lanes, LARGEST)))
+                least = -largest_of(0 - load(lanes, LARGEST))
 
-    for i in range(LANES):
-        lanes[NOISE, i] = lanes[TOTAL, i] = _exp_within_reach(lanes[NOISE, i] - lanes[LARGEST, i])
-    for m in range(k):
-        for i in range(LANES):
-            terms[m, i] = _exp_within_reach(terms[m, i] - lanes[LARGEST, i])
-            lanes[TOTAL, i] += terms[m, i]
+    store(lanes, TOTAL, 0.0)
+    for m in range(-1, k):
+        at = NOISE if m < 0 else first_line(m, p) + TERM
+        terms = exp_within_reach(load(lanes, at) - load(lanes, LARGEST))
+        store(lanes, at, terms)
+        store(lanes, TOTAL, load(lanes, TOTAL) + terms)
     return k
 
 
-@kernel
-def _weigh_by_distance(block: Block, k: int, eta: float, sums: Floats) -> float:
-    """Turn each τ into τw, add to the sums that depend on w, and return Σ τw."""
-    terms, distances, depths, lanes = block.terms, block.distances, block.depths, block.lanes
-    total = score = curvature = 0.0
-    for i in range(LANES):
-        width = 1 + eta * lanes[CELLS, i]
-        weight = width / (1 + eta * distances[k, i])
-        score += terms[k, i] * (1 - depths[k, i] - weight)
-        curvature += terms[k, i] * (1 - weight) ** 2 / width
-        terms[k, i] *= weight
-        total += terms[k, i]
-    sums[-3] += score / 2
-    sums[-2] -= curvature * eta / 2
-    return total
+@lean_kernel
+def _weigh_by_distance(lanes: Floats, at: int, eta: float, g: int, heavy: Floats) -> None:
+    """Turn each τ into τw, and add to the sums that depend on w."""
+    terms, width = load(lanes, at + TERM), 1 + eta * load(lanes, _CELLS)
+    shrink = 1 / (1 + eta * load(lanes, at + DISTANCE))
+    weights = width * shrink
+    store(lanes, at + TERM, terms * weights)
+    heavy[g] += sum_of(terms * weights)
+    heavy[-3] += sum_of(terms * (1 - load(lanes, at + _DEPTH) - weights)) / 2
+    # (1 - w)² / width, whose part in 1 / width is summed with the constants
+    heavy[-2] -= sum_of(terms * shrink * (weights - 2)) * eta / 2
+
+
+@lean_kernel
+def _add_constants(by_cells: Floats, cells: int, rows: float, eta: float, heavy: Floats) -> None:
+    heavy[-3] += rows * (by_cells[cells, 1] + by_cells[cells, 4] / 2)
+    heavy[-2] += rows * (by_cells[cells, 2] - eta / (2 + 2 * eta * cells))
+    heavy[-1] += rows * by_cells[cells, 3]
+
+
+@lean_kernel
+def _add_block(
+    blocks: Blocks,
+    index: int,
+    n_active: int,
+    eta: float,
+    block: Block,
+    sums: Moments,
+    gaps: Gaps | None,
+) -> float:
+    """Add an evaluated block to ``sums``; return its log-likelihood."""
+    sizes, firsts, seconds, flat, heavy = sums
+    lanes, p, kept = block.lanes, firsts.shape[1], load(blocks.kept, index)
+    loglik = sum_of(kept * load(lanes, LARGEST))
+    loglik += np.log(product_of(1 + kept * (load(lanes, TOTAL) - 1)))
+    store(lanes, TOTAL, kept / load(lanes, TOTAL))
+    noise = load(lanes, NOISE) * load(lanes, TOTAL)
+    flat[-1] += sum_of(noise)
+    if eta > 0:
+        if gaps is None:
+            _add_constants(block.by_cells, p, sum_of(kept - noise), eta, heavy)
+        else:
+            store(lanes, _SCRATCH, kept - noise)
+            for i in range(LANES):
+                _add_constants(
+                    block.by_cells, int(lanes[_CELLS, i]), lanes[_SCRATCH, i], eta, heavy
+                )
+    for k in range(n_active):
+        g, at = block.active[k], first_line(k, p)
+        store(lanes, at + TERM, load(lanes, at + TERM) * load(lanes, TOTAL))
+        size = sum_of(load(lanes, at + TERM))
+        if size == 0:
+            continue
+        sizes[g] += size
+        if gaps is not None:
+            for i in range(LANES):
+                gaps.totals[g, gaps.patterns.of_slot[index * LANES + i]] += lanes[at + TERM, i]
+        if eta > 0:
+            _weigh_by_distance(lanes, at, eta, g, heavy)
+        for a in range(p):
+            weighted = load(lanes, at + TERM) * load(lanes, at + _CENTRED + a)
+            firsts[g, a] += sum_of(weighted)
+            for b in range(a + 1):
+                seconds[g, a, b] += sum_of(weighted * load(lanes, at + _CENTRED + b))
+    return float(loglik)
 
 
 @kernel
@@ -237,61 +257,15 @@ def accumulate(
     last: int,
     components: FullComponents,
     sums: Moments,
-    tails: Floats | None,
     gaps: Gaps | None,
 ) -> float:
     """Add blocks ``first:last`` to ``sums``, about the current means; return their loglik."""
-    p = components.means.shape[1]
-    block = new_block(components, tails, gaps)
-    _, _, _, _, active, terms, _, _, centred, lanes, by_cells = block
-    sizes, firsts, seconds, flat, heavy = sums
-    kept = blocks.kept.reshape((-1, LANES))
-    loglik = 0.0
+    block, eta, loglik = new_block(components, gaps), components.tails[0], 0.0
     for index in range(first, last):
-        n_active = evaluate_block(blocks, index, components.means, block, tails, gaps)
-        subtotal, product, noise_size = 0.0, 1.0, 0.0
-        for i in range(LANES):
-            subtotal += kept[index, i] * lanes[LARGEST, i]
-            product *= 1 + kept[index, i] * (lanes[TOTAL, i] - 1)
-            lanes[TOTAL, i] = kept[index, i] / lanes[TOTAL, i]
-            noise_size += lanes[NOISE, i] * lanes[TOTAL, i]
-        loglik += subtotal + np.log(product)
-        flat[-1] += noise_size
-        if tails is not None:
-            for i in range(LANES):
-                share, cells = (
-                    kept[index, i] - lanes[NOISE, i] * lanes[TOTAL, i],
-                    int(lanes[CELLS, i]),
-                )
-                heavy[-3] += share * (by_cells[cells, 1] + by_cells[cells, 4] / 2)
-                heavy[-2] += share * by_cells[cells, 2]
-                heavy[-1] += share * by_cells[cells, 3]
-        for k in range(n_active):
-            g = active[k]
-            size = 0.0
-            for i in range(LANES):
-                terms[k, i] *= lanes[TOTAL, i]
-                size += terms[k, i]
-            sizes[g] += size
-            if gaps is not None:
-                of_slot, totals = gaps.patterns.of_slot, gaps.totals
-                for i in range(LANES):
-                    totals[g, of_slot[index * LANES + i]] += terms[k, i]
-            if tails is not None:
-                heavy[g] += _weigh_by_distance(block, k, tails[0], heavy)
-            for a in range(p):
-                total = 0.0
-                for i in range(LANES):
-                    lanes[_SCRATCH, i] = terms[k, i] * centred[k, a, i]
-                    total += lanes[_SCRATCH, i]
-                firsts[g, a] += total
-                for b in range(a + 1):
-                    total = 0.0
-                    for i in range(LANES):
-                        total += lanes[_SCRATCH, i] * centred[k, b, i]
-                    seconds[g, a, b] += total
+        n_active = evaluate_block(blocks, index, components.means, eta, block, gaps)
+        loglik += _add_block(blocks, index, n_active, eta, block, sums, gaps)
     if gaps is not None:
-        add_conditionals(gaps, seconds)
+        add_conditionals(gaps, sums.scatters)
     return loglik
 
 
@@ -301,11 +275,11 @@ def weighted_sums(
     """The log-likelihood, and each component's sums about its mean, in the lower triangles."""
     sums, blocks = empty_moments(*components.means.shape), rows.blocks
     last = len(blocks.points) if last is None else min(last, len(blocks.points))
-    return accumulate(blocks, first, last, components, sums, *special_parts(rows, components)), sums
+    return accumulate(blocks, first, last, components, sums, gaps_for(rows, components)), sums
 
 
-@kernel
-def centre_sums(means: Floats, sums: Moments, variance_floor: Floats, tails: Floats | None) -> bool:
+@lean_kernel
+def centre_sums(means: Floats, sums: Moments, variance_floor: Floats, eta: float) -> bool:
     """Turn what ``accumulate`` summed about ``means`` into means, scatter matrices and the next η.
 
     Return False if a mean moved so far that its scatter is lost to cancellation.
@@ -313,10 +287,10 @@ def centre_sums(means: Floats, sums: Moments, variance_floor: Floats, tails: Flo
     accurate = True
     n_clusters, p = means.shape
     sizes, firsts, seconds, flat, heavy = sums
-    if tails is not None:
-        flat[-2] = next_eta(tails[0], heavy[-3], heavy[-2], heavy[-1])
+    if eta > 0:
+        flat[-2] = next_eta(eta, heavy[-3], heavy[-2], heavy[-1])
     for g in range(n_clusters):
-        size = max(sizes[g] if tails is None else heavy[g], 1e-300)
+        size = max(heavy[g] if eta > 0 else sizes[g], 1e-300)
         for a in range(p):
             for b in range(a + 1):
                 seconds[g, a, b] -= firsts[g, a] * firsts[g, b] / size

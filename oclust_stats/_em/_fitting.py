@@ -9,7 +9,7 @@ from oclust_stats._em._components import FullComponents, Moments, empty_moments
 from oclust_stats._em._factor_em import FactorProblem
 from oclust_stats._em._factors import FactorComponents
 from oclust_stats._em._held_out import factor_memberships, with_held_out_law
-from oclust_stats._em._iteration import iterate
+from oclust_stats._em._iteration import Guide, iterate
 from oclust_stats._em._labelled import full_from_labels
 from oclust_stats._em._memberships import Memberships, full_memberships
 from oclust_stats._em._models import Components, Model
@@ -77,14 +77,18 @@ def run_em(
     max_iterations: int = MAX_ITERATIONS,
     faithful: bool = False,
     n_jobs: int | None = None,
+    guide: Guide | None = None,
 ) -> Solution:
     """Iterate until an EM step would gain less than ``tolerance``, or raise ``Collapsed``.
 
     A start far from any maximum may pass close to a saddle, where an extrapolation can change the
     side that EM leaves by. ``faithful`` takes plain steps first, to end where other software does.
+    A ``guide`` must be that of the fit ``start``.
     """
     if isinstance(start, FullComponents):
-        outcome = iterate(rows, model.structure, start, tolerance, max_iterations, faithful, n_jobs)
+        outcome = iterate(
+            rows, model.structure, start, tolerance, max_iterations, faithful, n_jobs, guide
+        )
         return Solution(model, *outcome)
     problem = FactorProblem(rows, model.structure)
     tolerance = max(tolerance, _FINEST_FOR_FACTORS * problem.values.size)
@@ -103,6 +107,7 @@ def settle(
     faithful: bool = False,
     n_jobs: int | None = None,
     drift: float = 1e-6,
+    guide: Guide | None = None,
 ) -> Solution:
     """``run_em``, with a prior's target taken from these rows and not from an earlier fit.
 
@@ -111,7 +116,7 @@ def settle(
     """
     run = partial(run_em, rows, model, faithful=faithful, n_jobs=n_jobs)
     if model.prior is None:
-        return run(start, tolerance=tolerance, max_iterations=max_iterations)
+        return run(start, tolerance=tolerance, max_iterations=max_iterations, guide=guide)
     fit, (n_clusters, p) = run(start, max_iterations=0), start.means.shape
     for _ in range(_PRIOR_ROUNDS):
         before = fit.components

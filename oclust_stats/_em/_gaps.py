@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import LANES, if_above, lean_kernel, load, spread, store
 from oclust_stats._typing import Bools, Floats, Ints
 
 _CHUNK_ENTRIES = 1 << 21
@@ -31,9 +31,8 @@ class Gaps(NamedTuple):
     patterns: Patterns
     precisions: Floats  # (G, p, p)
     conditionals: Floats  # (G, Σm²), each worked out when it is first needed
-    half_log_determinants: Floats  # (G, patterns) of those; NaN until then
+    half_log_determinants: Floats  # (G, patterns) of 2π times those; NaN until then
     totals: Floats  # (G, patterns) the summed responsibilities
-    pulled: Floats  # (p,)
 
 
 def find_patterns(missing: Bools, spread: Floats) -> Patterns:
@@ -68,11 +67,10 @@ def working_space(patterns: Patterns | None, n_clusters: int, p: int) -> Gaps | 
         np.empty((n_clusters, patterns.squares[-1])),
         np.empty(by_pattern),
         np.empty(by_pattern),
-        np.empty(p),
     )
 
 
-@kernel
+@lean_kernel
 def reset_gaps(gaps: Gaps, frames: Floats) -> None:
     """Begin an E-step whose components have the whiteners ``frames``."""
     n_clusters, p, _ = frames.shape
@@ -88,7 +86,7 @@ def reset_gaps(gaps: Gaps, frames: Floats) -> None:
             gaps.totals[g, pattern] = 0.0
 
 
-@kernel
+@lean_kernel
 def _condition(gaps: Gaps, g: int, pattern: int) -> None:
     """Invert P_mm by the sweep operator."""
     _, starts, columns, squares, _ = gaps.patterns
@@ -109,39 +107,42 @@ def _condition(gaps: Gaps, g: int, pattern: int) -> None:
         for a in range(m):
             out[g, at + a * m + k] = out[g, at + k * m + a] = out[g, at + a * m + k] / pivot
         out[g, at + k * m + k] = -1 / pivot
-    gaps.half_log_determinants[g, pattern] = log_determinant / 2
+    gaps.half_log_determinants[g, pattern] = (log_determinant + m * np.log(2 * np.pi)) / 2
 
 
-@kernel
-def fill_block(gaps: Gaps, first_slot: int, g: int, centred: Floats, peaks: Floats) -> None:
-    """Fill the gaps of a block's residuals from cluster g, and add ½ log|2πC| to its ``peaks``."""
+@lean_kernel
+def fill_block(
+    gaps: Gaps, index: int, g: int, centred: Floats, peaks: Floats, pulled: Floats
+) -> None:
+    """Fill the NaNs in a block's residuals from cluster g, and add ½ log|2πC| to its ``peaks``."""
     of_slot, starts, columns, squares, _ = gaps.patterns
-    _, precisions, conditionals, half_log_determinants, _, pulled = gaps
-    p, n_lanes = centred.shape
-    for i in range(n_lanes):
-        pattern = of_slot[first_slot + i]
-        first, at = starts[pattern], squares[pattern]
-        m = starts[pattern + 1] - first
-        if m == 0:
-            continue
+    _, precisions, conditionals, half_log_determinants, _ = gaps
+    p = precisions.shape[1]
+    for b in range(p):
+        store(centred, b, if_above(load(centred, b), -np.inf, load(centred, b)))
+    for a in range(p):
+        pull = spread(0.0)
+        for b in range(p):
+            if precisions[g, a, b] != 0:
+                pull += precisions[g, a, b] * load(centred, b)
+        store(pulled, a, pull)
+    # Unsigned indices spare the check for a negative one.
+    for i in range(LANES):
+        pattern = np.uint64(of_slot[index * LANES + i])
+        first, last = np.uint64(starts[pattern]), np.uint64(starts[pattern + np.uint64(1)])
         if np.isnan(half_log_determinants[g, pattern]):
-            _condition(gaps, g, pattern)
-        peaks[i] += half_log_determinants[g, pattern] + m * 0.9189385332046727
-        for a in range(m):
-            centred[np.uint64(columns[first + a]), i] = 0.0
-        for a in range(m):
-            total, column = 0.0, np.uint64(columns[first + a])
-            for b in range(p):
-                total += precisions[g, column, b] * centred[b, i]
-            pulled[a] = total
-        for a in range(m):
+            _condition(gaps, g, of_slot[index * LANES + i])
+        peaks[i] += half_log_determinants[g, pattern]
+        at = np.uint64(squares[pattern])
+        for a in range(first, last):
             total = 0.0
-            for b in range(m):
-                total -= conditionals[g, np.uint64(at + a * m + b)] * pulled[b]
-            centred[np.uint64(columns[first + a]), i] = total
+            for b in range(first, last):
+                total -= conditionals[g, at] * pulled[np.uint64(columns[b]), i]
+                at += np.uint64(1)
+            centred[np.uint64(columns[a]), i] = total
 
 
-@kernel
+@lean_kernel
 def add_conditionals(gaps: Gaps, scatters: Floats) -> None:
     """Add what the filled cells lack of their variance, in the lower triangles."""
     _, starts, columns, squares, _ = gaps.patterns

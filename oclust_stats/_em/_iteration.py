@@ -1,14 +1,15 @@
 """EM with Anderson acceleration, which extrapolates the sufficient statistics.
 
 Working on the statistics keeps every iterate inside its covariance model. An extrapolation that
-lowers the likelihood is replaced by the plain EM step.
+lowers the likelihood is replaced by the plain EM step. Near an earlier fit, that fit's curvature
+turns each step into nearly Newton's.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em._components import (
     Collapsed,
     FullComponents,
@@ -19,7 +20,7 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
-from oclust_stats._em._estep import accumulate, centre_sums, special_parts, weighted_sums
+from oclust_stats._em._estep import accumulate, centre_sums, gaps_for, weighted_sums
 from oclust_stats._em._gaps import Gaps
 from oclust_stats._em._mstep import maximise
 from oclust_stats._em._prior import penalty
@@ -40,19 +41,35 @@ _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapse
 _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
 
 
+class Guide(NamedTuple):
+    """What a fit knows that speeds up EM from that fit, on nearly the same rows."""
+
+    moments: Moments
+    # Adds to EM's step the moves that would follow it. Each cluster has the whitened coordinates
+    # (1, u_a, (u_a² - 1)/√2, u_a u_b)/√N, of which a diagonal model lacks the last.
+    newton: Floats  # in single precision
+
+
 class _State(NamedTuple):
     given: Moments  # what the current components were fitted to
     found: Moments  # what the E-step made of them
     frames: Floats  # the whiteners at the start, in which all residuals are compared
     images: Floats  # recent values of found
-    residuals: Floats  # recent values of found - given, whitened
-    products: Floats  # their inner products
+    residuals: Floats  # recent values of found - given, whitened; then one line to work in
+    products: Floats  # their inner products; then as many lines to work in
+    squares: Floats  # (4, p, p) to work in
+    newton: Floats  # the guide's, or empty
     scalars: Floats
 
 
-def _new_state(components: FullComponents) -> _State:
+_UNGUIDED: np.ndarray = np.empty((0, 0), np.float32)
+
+
+def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     n_clusters, p = components.means.shape
     given = empty_moments(n_clusters, p)
+    if guide:
+        given.flat[:], given.heavy[:] = guide.moments.flat, guide.moments.heavy
     scalars = np.zeros(8)
     scalars[_LEAST_GAIN] = np.inf
     return _State(
@@ -60,18 +77,21 @@ def _new_state(components: FullComponents) -> _State:
         empty_moments(n_clusters, p),
         whiteners(components),
         np.empty((_MEMORY, len(given.flat))),
-        np.empty((_MEMORY, len(given.flat))),
-        np.empty((_MEMORY, _MEMORY)),
+        np.empty((_MEMORY + 1, len(given.flat))),
+        np.empty((2 * _MEMORY, _MEMORY + 1)),
+        np.empty((4, p, p)),
+        guide.newton if guide else _UNGUIDED,
         scalars,
     )
 
 
-@kernel
-def _residual(given: Moments, found: Moments, frames: Floats, out: Floats) -> float:
+@lean_kernel
+def _residual(
+    given: Moments, found: Moments, frames: Floats, squares: Floats, out: Floats
+) -> float:
     """Whiten ``found - given``; half its squared length is what one EM step would gain."""
     n_clusters, p = given.means.shape
-    change, whitened, scratch = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
-    at = 0
+    change, at = squares[0], 0
     for g in range(n_clusters):
         root = np.sqrt(given.sizes[g])
         growth = found.sizes[g] / given.sizes[g]
@@ -82,28 +102,67 @@ def _residual(given: Moments, found: Moments, frames: Floats, out: Floats) -> fl
             for b in range(p):
                 change[a, b] = found.scatters[g, a, b] - growth * given.scatters[g, a, b]
         at += 1 + p
-        sandwich(frames[g], change, whitened, scratch)
-        for a in range(p):
-            for b in range(p):
-                out[at] = whitened[a, b] / (np.sqrt(2.0) * root)
-                at += 1
+        sandwich(frames[g], change, change, squares[1])
+        for i in range(p * p):
+            out[np.uint64(at + i)] = change.flat[i] / (np.sqrt(2.0) * root)
+        at += p * p
     eta = max(found.flat[-2], given.flat[-2], 1e-3)
     information = max(found.heavy[-1], given.heavy[-1])  # in ν, from the last E-step
     out[at] = (found.flat[-2] - given.flat[-2]) * np.sqrt(information) / eta**2
     out[at + 1] = (found.flat[-1] - given.flat[-1]) / np.sqrt(max(given.flat[-1], 1.0))
-    gain = 0.0
-    for i in range(len(out)):
-        gain += out[i] * out[i] / 2
-    return gain
+    return _dot(out, out) / 2
 
 
-@kernel
+@lean_kernel
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@lean_kernel
+def _follow_guide(state: _State, residual: Floats) -> None:
+    """Add the guide's matrix times ``residual`` to ``given``. That spoils ``residual``."""
+    given, _, frames, _, _, _, squares, newton, _ = state
+    sizes, means, scatters, _, _ = given
+    (n_clusters, p), change, inverse = means.shape, squares[0], squares[2]
+    size, at = len(newton) // n_clusters, 0
+    for g in range(n_clusters):  # into the guide's coordinates, which are fewer
+        first = g * (1 + p + p * p)
+        assign(change, residual[first + 1 + p : first + 1 + p + p * p])
+        for a in range(1 + 2 * p):
+            residual[at + a] = residual[first + a] if a <= p else change[a - 1 - p, a - 1 - p]
+        at += 1 + 2 * p
+        for a in range(p if size > 1 + 2 * p else 0):
+            for b in range(a + 1, p):
+                residual[at], at = np.sqrt(2.0) * change[a, b], at + 1
+    for g in range(n_clusters):
+        root, at, shift = np.sqrt(sizes[g]), g * size + 1 + 2 * p, squares[3, 0]
+        growth = 1 + _dot(newton[g * size], residual) / root
+        sizes[g] *= growth
+        for a in range(p):
+            shift[a] = _dot(newton[g * size + 1 + a], residual) / root
+            change[a, a] = _dot(newton[g * size + 1 + p + a], residual) * np.sqrt(2.0)
+            length = _dot(frames[g, a], frames[g, a])  # a whitener's rows are orthogonal
+            for b in range(p):
+                inverse[b, a] = frames[g, a, b] / length
+                if b > a:
+                    entry = _dot(newton[at], residual) if size > 1 + 2 * p else 0.0
+                    change[a, b], change[b, a], at = entry, entry, at + 1
+        sandwich(inverse, change, change, squares[1])
+        for a in range(p):
+            means[g, a] += _dot(inverse[a], shift)
+            for b in range(p):
+                scatters[g, a, b] = growth * scatters[g, a, b] + root * change[a, b]
+
+
+@lean_kernel
 def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
     """Set ``given`` to the affine mix of recent images whose mixed residual is least."""
-    given, found, frames, images, _, products, _ = state
+    given, found, frames, images, residuals, products, squares, newton, _ = state
     # Normal equations for the weights of (older - newest), solved by elimination.
-    system = np.zeros((n_stored, n_stored + 1))
-    own = products[newest, newest]
+    system, own = products[_MEMORY:], products[newest, newest]
     for i in range(n_stored):
         for j in range(n_stored):
             system[i, j] = products[i, j] - products[i, newest] - products[j, newest] + own
@@ -115,29 +174,19 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
                 factor = system[j, i] / system[i, i]
                 for k in range(i, n_stored + 1):
                     system[j, k] -= factor * system[i, k]
-    flat = given.flat
+    flat, mixed = given.flat, residuals[_MEMORY]
+    assign(mixed, residuals[newest])
     for i in range(n_stored):
         weight = system[i, n_stored] / system[i, i]
         for k in range(len(flat)):
             flat[k] += weight * (images[i, k] - images[newest, k])
-    length = np.sqrt(2 * _residual(found, given, frames, np.empty(len(flat))))
+            mixed[k] += weight * (residuals[i, k] - residuals[newest, k])
+    if len(newton):
+        _follow_guide(state, mixed)
+    length = np.sqrt(2 * _residual(found, given, frames, squares, mixed))
     if length > _LONGEST_JUMP:
         for k in range(len(flat)):
             flat[k] = found.flat[k] + (flat[k] - found.flat[k]) * (_LONGEST_JUMP / length)
-
-
-@kernel
-def _copied(source: FullComponents) -> FullComponents:
-    return FullComponents(
-        source.sizes.copy(),
-        source.means.copy(),
-        source.axes.copy(),
-        source.spectra.copy(),
-        source.noise.copy(),
-        source.tails.copy(),
-        source.prior,
-        source.prior_scatters,
-    )
 
 
 @kernel
@@ -151,62 +200,50 @@ def _advance(
     tolerance: float,
 ) -> int:
     """Given the E-step's moments in ``state.found``, stop or move ``components`` on."""
-    given, found, frames, images, residuals, products, scalars = state
-    inner = tolerance * 1e-4  # for the M-steps that iterate
-    loglik -= penalty(components)
+    given, found, frames, images, residuals, products, squares, newton, scalars = state
     if not (accurate or scalars[_EXTRAPOLATED] or scalars[_RECENTRED]):
         assign(components.means, found.means)  # as when a sentinel has just left
         scalars[_RECENTRED] = 1
         return _RUNNING
     scalars[_RECENTRED] = 0
     scalars[_ITERATIONS] += 1
-    stored = int(scalars[_STORED])
+    stored, guided = int(scalars[_STORED]), int(len(newton) > 0)
+    newest, later, jump = stored % _MEMORY, scalars[_ITERATIONS] > 1, False
     if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
-        assign(given.flat, images[(stored - 1) % _MEMORY])
-        scalars[_STORED] = scalars[_EXTRAPOLATED] = 0
-        collapsed = maximise(structure, given, variance_floor, components, inner)
-        return collapsed if collapsed >= 0 else _RUNNING
-    scalars[_LOGLIK] = loglik
-    scalars[_EXTRAPOLATED] = 0
+        assign(found.flat, images[(stored - 1) % _MEMORY])
+        stored = 0
+    else:
+        scalars[_LOGLIK] = loglik
+        if later or guided:
+            gain = _residual(given, found, frames, squares, residuals[newest])
+            scalars[_STALLED] = 0 if gain < scalars[_LEAST_GAIN] else scalars[_STALLED] + 1
+            scalars[_LEAST_GAIN] = min(gain, scalars[_LEAST_GAIN])
+            # In an ill-conditioned fit, rounding alone can hold the gain above the tolerance.
+            limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
+            if later and gain < limit:
+                # The second look is in the current frames, where a shrinking component shows.
+                current = whiteners(components)
+                if _residual(given, found, current, squares, residuals[_MEMORY]) < limit:
+                    return _CONVERGED
+            assign(images[newest], found.flat)
+            stored += 1
+            for i in range(min(stored, _MEMORY)):
+                products[i, newest] = products[newest, i] = _dot(residuals[i], residuals[newest])
+            # After a step downhill comes a plain one, even with a guide.
+            jump = stored > (1 if later else 0) and scalars[_ITERATIONS] > scalars[_PLAIN]
 
-    newest = stored % _MEMORY
-    if scalars[_ITERATIONS] > 1:
-        gain = _residual(given, found, frames, residuals[newest])
-        scalars[_STALLED] = 0 if gain < scalars[_LEAST_GAIN] else scalars[_STALLED] + 1
-        scalars[_LEAST_GAIN] = min(gain, scalars[_LEAST_GAIN])
-        # In an ill-conditioned fit, rounding alone can hold the gain above the tolerance.
-        limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
-        # The second look is in the current frames, where a shrinking component shows.
-        if gain < limit and (
-            _residual(given, found, whiteners(components), np.empty(len(given.flat))) < limit
-        ):
-            return _CONVERGED
-        assign(images[newest], found.flat)
-        stored += 1
-        scalars[_STORED] = stored
-        for i in range(min(stored, _MEMORY)):
-            product = 0.0
-            for k in range(residuals.shape[1]):
-                product += residuals[i, k] * residuals[newest, k]
-            products[i, newest] = products[newest, i] = product
-
-    assign(given.flat, found.flat)
-    if stored > 1 and scalars[_ITERATIONS] > scalars[_PLAIN]:
-        _extrapolate(state, newest, min(stored, _MEMORY))
-        trial = _copied(components)
-        if maximise(structure, given, variance_floor, trial, inner) < 0:
-            assign(components.sizes, trial.sizes)
-            assign(components.means, trial.means)
-            assign(components.axes, trial.axes)
-            assign(components.spectra, trial.spectra)
-            assign(components.noise, trial.noise)
-            assign(components.tails, trial.tails)
-            scalars[_EXTRAPOLATED] = 1
-            return _RUNNING
+    axes, spectra = components.axes.copy(), components.spectra.copy()
+    while True:
         assign(given.flat, found.flat)
-        scalars[_STORED] = 0
-    collapsed = maximise(structure, given, variance_floor, components, inner)
-    return collapsed if collapsed >= 0 else _RUNNING
+        if jump:
+            _extrapolate(state, newest, min(stored, _MEMORY))
+        scalars[_STORED], scalars[_EXTRAPOLATED] = stored, jump
+        collapsed = maximise(structure, given, variance_floor, components, tolerance * 1e-4)
+        if collapsed < 0 or not jump:
+            return collapsed if collapsed >= 0 else _RUNNING
+        assign(components.axes, axes)
+        assign(components.spectra, spectra)
+        stored, jump = 0, False
 
 
 @kernel
@@ -218,19 +255,22 @@ def _iterate(
     state: _State,
     tolerance: float,
     count: int,
-    tails: Floats | None,
     gaps: Gaps | None,
 ) -> int:
-    status = _RUNNING
-    for _ in range(count):
-        found = state.found
+    """Take up to ``count`` steps. With a count of 0, only find the moments and the objective."""
+    status, found, n_blocks = _RUNNING, state.found, len(blocks.points)
+    for _ in range(max(count, 1)):
         for i in range(len(found.flat)):
             found.flat[i] = 0.0
         for i in range(len(found.heavy)):
             found.heavy[i] = 0.0
-        n_blocks = len(blocks.points)  # a literal 0 would compile the E-step a second time
-        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, tails, gaps)
-        accurate = centre_sums(components.means, found, variance_floor, tails)
+        # A literal 0 would compile the E-step a second time.
+        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
+        loglik -= penalty(components)
+        accurate = centre_sums(components.means, found, variance_floor, components.tails[0])
+        if count == 0:
+            state.scalars[_LOGLIK] = loglik
+            break
         status = _advance(structure, variance_floor, components, state, loglik, accurate, tolerance)
         if status != _RUNNING:
             break
@@ -258,8 +298,8 @@ def _expect(
         loglik += part_loglik
         found.flat[:] += part.flat
         found.heavy[:] += part.heavy
-    tails = components.tails if components.eta else None
-    return loglik, centre_sums(components.means, found, rows.variance_floor, tails)
+    loglik -= penalty(components)
+    return loglik, centre_sums(components.means, found, rows.variance_floor, components.eta)
 
 
 def iterate(
@@ -270,38 +310,37 @@ def iterate(
     max_iterations: int,
     faithful: bool,
     n_jobs: int | None,
+    guide: Guide | None,
 ) -> tuple[FullComponents, Moments, float, int, bool]:
     """The fit, its moments and objective, the number of steps, and whether it converged."""
     components = start.copy()
-    floor, state = rows.variance_floor, _new_state(components)
+    floor, state, gaps = rows.variance_floor, _new_state(components, guide), gaps_for(rows, start)
+    scalars = state.scalars
     if faithful:
-        state.scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
+        scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
+
+    def take(count: int) -> int:
+        if len(rows.blocks.points) <= _CHUNK_BLOCKS:
+            return _iterate(
+                rows.blocks, structure, floor, components, state, tolerance, count, gaps
+            )
+        loglik, accurate = _expect(rows, components, state.found, n_jobs)
+        if count == 0:
+            scalars[_LOGLIK] = loglik
+            return _RUNNING
+        return _advance(structure, floor, components, state, loglik, accurate, tolerance)
+
     per_call = max(1, int(CALL_WORK / iteration_work(rows, len(start.sizes))))
     status, done = _RUNNING, 0
     while status == _RUNNING and done < max_iterations:
-        if len(rows.blocks.points) <= _CHUNK_BLOCKS:
-            count = min(per_call, max_iterations - done)
-            status = _iterate(
-                rows.blocks,
-                structure,
-                floor,
-                components,
-                state,
-                tolerance,
-                count,
-                *special_parts(rows, components),
-            )
-        else:
-            expected = _expect(rows, components, state.found, n_jobs)
-            status = _advance(structure, floor, components, state, *expected, tolerance)
-        done = int(state.scalars[_ITERATIONS])
+        status = take(min(per_call, max_iterations - done))
+        done = int(scalars[_ITERATIONS])
     if status >= 0:
         raise Collapsed
-    loglik = float(state.scalars[_LOGLIK])
     if status == _RUNNING:
-        if state.scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
-            state.given.flat[:] = state.images[int(state.scalars[_STORED] - 1) % _MEMORY]
+        if scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
+            state.given.flat[:] = state.images[int(scalars[_STORED] - 1) % _MEMORY]
             if maximise(structure, state.given, floor, components, tolerance) >= 0:
                 raise Collapsed
-        loglik = _expect(rows, components, state.found, n_jobs)[0] - penalty(components)
-    return components, state.found, loglik, done, status == _CONVERGED
+        take(0)
+    return components, state.found, float(scalars[_LOGLIK]), done, status == _CONVERGED

@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import LANES, kernel, lean_kernel, load, log_of, store
 from oclust_stats._em._components import FullComponents
-from oclust_stats._em._estep import LARGEST, NOISE, TOTAL, evaluate_block, new_block, special_parts
+from oclust_stats._em._estep import (
+    DISTANCE,
+    LARGEST,
+    NOISE,
+    TERM,
+    TOTAL,
+    Block,
+    evaluate_block,
+    first_line,
+    gaps_for,
+    new_block,
+)
 from oclust_stats._em._gaps import Gaps
-from oclust_stats._em._rows import LANES, Blocks, Rows
+from oclust_stats._em._rows import Blocks, Rows
 from oclust_stats._typing import Floats, Ints
 
 # Responsibilities above these are listed; the rest enter y only at second order. A t cluster
@@ -52,48 +63,61 @@ class Memberships(NamedTuple):
         return float(np.log(np.add.reduceat(padded, self.starts[:-1])[inside] / largest).sum())
 
 
+@lean_kernel
+def _list_block(
+    kept: Floats,
+    order: Ints,
+    block: Block,
+    n_active: int,
+    listed: float,
+    row: int,
+    out: Memberships,
+) -> int:
+    """Append an evaluated block's rows to the ``row`` that ``out`` has; return how many it has."""
+    numbers, labels, log_densities, starts, clusters, responsibilities, distances = out
+    active, lanes, p = block.active, block.lanes, block.whiteners.shape[1]
+    store(lanes, LARGEST, load(lanes, LARGEST) + log_of(load(lanes, TOTAL)))
+    store(lanes, TOTAL, 1 / load(lanes, TOTAL))
+    entry = np.uint64(starts[row])
+    for i in range(LANES):
+        if kept[i] == 0:
+            continue
+        label, best = -1, lanes[NOISE, i]
+        for k in range(n_active):
+            term = lanes[np.uint64(first_line(k, p) + TERM), i]
+            label, best = active[k] if term > best else label, max(best, term)
+            # Every entry is written, and a small one overwritten, which is quicker than a branch.
+            clusters[entry], responsibilities[entry] = active[k], term * lanes[TOTAL, i]
+            distances[entry] = lanes[np.uint64(first_line(k, p) + DISTANCE), i]
+            entry += np.uint64(term * lanes[TOTAL, i] > listed)
+        numbers[row], labels[row], log_densities[row] = order[i], label, lanes[LARGEST, i]
+        row += 1
+        starts[row] = entry
+    return row
+
+
 @kernel
 def _list_memberships(
-    blocks: Blocks,
-    order: Ints,
-    components: FullComponents,
-    out: Memberships,
-    tails: Floats | None,
-    gaps: Gaps | None,
+    blocks: Blocks, order: Ints, components: FullComponents, out: Memberships, gaps: Gaps | None
 ) -> int:
-    """Fill ``out`` as far as it has room; return the number of entries that it needs."""
-    numbers, labels, log_densities, starts, clusters, responsibilities, distances = out
-    block = new_block(components, tails, gaps)
-    active, terms, lanes, kept = block.active, block.terms, block.lanes, blocks.kept
-    listed = LISTED if tails is None else _LISTED_FOR_T
-    row = entry = starts[0] = 0
+    """Fill ``out`` as far as it has room; return the number of rows done."""
+    block, eta = new_block(components, gaps), components.tails[0]
+    listed = _LISTED_FOR_T if eta > 0 else LISTED
+    row = out.starts[0] = 0 * len(order)  # a literal 0 would compile the callee a second time
     for index in range(len(blocks.points)):
-        n_active = evaluate_block(blocks, index, components.means, block, tails, gaps)
-        for i in range(LANES):
-            if kept[index * LANES + i] == 0:
-                continue
-            label, best = -1, lanes[NOISE, i]
-            for k in range(n_active):
-                if terms[k, i] > best:
-                    label, best = active[k], terms[k, i]
-                if terms[k, i] > listed * lanes[TOTAL, i]:
-                    if entry < len(clusters):
-                        clusters[entry] = active[k]
-                        responsibilities[entry] = terms[k, i] / lanes[TOTAL, i]
-                        distances[entry] = block.distances[k, i]
-                    entry += 1
-            numbers[row] = order[index * LANES + i]
-            labels[row] = label
-            log_densities[row] = lanes[LARGEST, i] + np.log(lanes[TOTAL, i])
-            row += 1
-            starts[row] = entry
-    return entry
+        n_active = evaluate_block(blocks, index, components.means, eta, block, gaps)
+        if out.starts[row] + n_active * LANES > len(out.clusters):
+            break
+        first = index * LANES
+        row = _list_block(blocks.kept[first:], order[first:], block, n_active, listed, row, out)
+    return row
 
 
 def full_memberships(rows: Rows, components: FullComponents) -> Memberships:
-    n, special = rows.n_kept, special_parts(rows, components)
-    room = n * min(len(components.sizes), 5)
+    n, n_clusters, gaps = rows.n_kept, len(components.sizes), gaps_for(rows, components)
+    room = n * min(n_clusters, 8 if n < 100_000 else 4)
     while True:
+        room += LANES * n_clusters
         out = Memberships(
             np.empty(n, np.int64),
             np.empty(n, np.int64),
@@ -103,11 +127,7 @@ def full_memberships(rows: Rows, components: FullComponents) -> Memberships:
             np.empty(room),
             np.empty(room),
         )
-        needed = _list_memberships(rows.blocks, rows.order, components, out, *special)
-        if needed <= room:
-            return out._replace(
-                clusters=out.clusters[:needed],
-                responsibilities=out.responsibilities[:needed],
-                distances=out.distances[:needed],
-            )
-        room = needed
+        done = _list_memberships(rows.blocks, rows.order, components, out, gaps)
+        if done == n:
+            return Memberships._make([*out[:4], *(part[: out.starts[n]] for part in out[4:])])
+        room = min(max(2 * room, room * n // done), n * n_clusters)

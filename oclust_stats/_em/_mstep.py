@@ -7,7 +7,7 @@ rotations that alternate with the volumes and shapes (E). Everything starts from
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em._components import FullComponents, Moments, assign, sandwich
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
 from oclust_stats._em._tails import LEAST_DEGREES, MOST_DEGREES
@@ -20,7 +20,7 @@ _OVERRELAXATION = 1.45
 SINGULAR = 1e-12
 
 
-@kernel
+@lean_kernel
 def _rotate_rows(matrix: Floats, a: int, b: int, cos: float, sin: float) -> None:
     for c in range(matrix.shape[1]):
         first, second = matrix[a, c], matrix[b, c]
@@ -28,7 +28,7 @@ def _rotate_rows(matrix: Floats, a: int, b: int, cos: float, sin: float) -> None
         matrix[b, c] = cos * second - sin * first
 
 
-@kernel
+@lean_kernel
 def _rotate_symmetric(matrices: Floats, g: int, a: int, b: int, cos: float, sin: float) -> None:
     aa, ab, bb = matrices[g, a, a], matrices[g, a, b], matrices[g, b, b]
     for c in range(matrices.shape[1]):
@@ -40,7 +40,7 @@ def _rotate_symmetric(matrices: Floats, g: int, a: int, b: int, cos: float, sin:
     matrices[g, a, b] = matrices[g, b, a] = cos * sin * (bb - aa) + (cos * cos - sin * sin) * ab
 
 
-@kernel
+@lean_kernel
 def diagonalise(matrices: Floats, g: int, axes: Floats, tolerance: float) -> None:
     """Jacobi's method on ``matrices[g]``, largest eigenvalue first; ``axes`` turns with it.
 
@@ -70,7 +70,7 @@ def diagonalise(matrices: Floats, g: int, axes: Floats, tolerance: float) -> Non
                 _rotate_rows(axes, a, b, 0.0, 1.0)
 
 
-@kernel
+@lean_kernel
 def _fit_common_shape(sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float) -> None:
     """Variable volumes with one shape: each is explicit given the other."""
     n_clusters, p = spectra.shape
@@ -102,7 +102,7 @@ def _fit_common_shape(sizes: Floats, rotated: Floats, spectra: Floats, tolerance
             break
 
 
-@kernel
+@lean_kernel
 def fit_spectra(
     structure: Structure, sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float
 ) -> None:
@@ -144,7 +144,7 @@ def fit_spectra(
                     spectra[g, a] *= pooled / n
 
 
-@kernel
+@lean_kernel
 def fit_common_axes(
     structure: Structure,
     sizes: Floats,
@@ -200,7 +200,7 @@ def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Flo
     return rotated
 
 
-@kernel
+@lean_kernel
 def _collapsed(components: FullComponents, variance_floor: Floats) -> int:
     axes, spectra = components.axes, components.spectra
     n_clusters, p = spectra.shape

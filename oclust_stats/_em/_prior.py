@@ -6,7 +6,7 @@ log-likelihood less ½ Σ_g [κ log|Σ_g| + tr(Σ_g⁻¹ S_g)], up to a constant
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import lean_kernel
 from oclust_stats._em._components import FullComponents, Moments
 from oclust_stats._em._structure import IDENTITY, Structure
 from oclust_stats._typing import Floats
@@ -39,7 +39,7 @@ def prior_for(
     return {"prior": np.array([pseudo_rows, constant]), "prior_scatters": added}
 
 
-@kernel
+@lean_kernel
 def penalty(components: FullComponents) -> float:
     """What the prior takes from the log-likelihood."""
     axes, spectra, scatters = components.axes, components.spectra, components.prior_scatters

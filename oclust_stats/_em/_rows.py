@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from oclust_stats._compile import LANES
 from oclust_stats._em._gaps import Patterns, find_patterns
 from oclust_stats._inputs import recording_steps, robust_spread
 from oclust_stats._typing import Bools, Floats, Ints
-
-LANES = 64
 
 
 class Blocks(NamedTuple):
     """What the E-step's kernels read."""
 
-    points: Floats  # (blocks, p, LANES)
+    points: Floats  # (blocks, p, LANES), NaN in a gap
     kept: Floats  # (blocks × LANES,) 1 or 0; the padding is 0
     centres: Floats  # (blocks, p) of each block's bounding box
     half_widths: Floats  # (blocks, p)
@@ -68,9 +67,9 @@ def _in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Float
     padded = values[order[np.minimum(np.arange(n_slots), n - 1)]]
     missing, patterns = np.isnan(padded), None
     if missing.any():
-        padded[missing], patterns = 0, find_patterns(missing, np.sqrt(variance_floor))
+        patterns = find_patterns(missing, np.sqrt(variance_floor))
     points = np.ascontiguousarray(padded.reshape(-1, LANES, p).transpose(0, 2, 1))
-    low, high = points.min(axis=2), points.max(axis=2)
+    low, high = (np.nan_to_num(end.reduce(points, axis=2)) for end in (np.fmin, np.fmax))
     blocks = Blocks(
         points,
         kept=(np.arange(n_slots) < n).astype(np.float64),
@@ -92,7 +91,9 @@ def neighbour_order(values: Floats) -> Ints:
         leafsize=LANES // 2,
         compact_nodes=False,
     )
-    return tree.indices.astype(np.int64)
+    order = tree.indices.astype(np.int64)
+    # Rows with as many gaps take the same branches, which the processor can then foresee.
+    return order[np.argsort(np.isnan(values).sum(axis=1)[order], kind="stable")]
 
 
 def arrange(values: Floats, order: Ints | None = None) -> Rows:

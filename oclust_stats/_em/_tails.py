@@ -2,37 +2,21 @@
 
 import math
 
-import numpy as np
-
-from oclust_stats._compile import kernel
+from oclust_stats._compile import lean_kernel
 
 # Above 2 a covariance exists. Beyond 200 no table of a likely size tells a t from a Gaussian.
 LEAST_DEGREES, MOST_DEGREES = 2.1, 200.0
 FIRST_DEGREES = 20.0
 
 
-@kernel
-def log_of_large(x: float) -> float:
-    """log(x) for x ≥ 1 to within 1e-15, from the bits of x and a series, which vectorises."""
-    bits = np.float64(x).view(np.uint64) + np.uint64(0x95F619980C433)  # carries above √2
-    mantissa = np.uint64((bits & np.uint64(0xFFFFFFFFFFFFF)) + np.uint64(0x3FE6A09E667F3BCD))
-    s = (mantissa.view(np.float64) - 1) / (mantissa.view(np.float64) + 1)
-    t = s * s
-    fourth = t * t * t * t
-    high = 2 / 9 + t * (2 / 11) + t * t * (2 / 13 + t * (2 / 15)) + fourth * (2 / 17)
-    series = 2 + t * (2 / 3) + t * t * (2 / 5 + t * (2 / 7)) + fourth * high
-    power = float(np.int32(bits >> np.uint64(52))) - 1023
-    return float(power * 0.6931471805599453 + s * series)
-
-
-@kernel
+@lean_kernel
 def log_peak_ratio(eta: float, p: float) -> float:
     """The log of a t density over a Gaussian one at their centre, in p columns."""
     half = 1 / (2 * eta)
     return math.lgamma(half + p / 2) - math.lgamma(half) - p / 2 * math.log(half)
 
 
-@kernel
+@lean_kernel
 def _digamma_less_log(x: float) -> tuple[float, float]:
     """ψ(x) - log x and its derivative, without the cancellation of the plain difference."""
     value, slope, far = 0.0, 0.0, x
@@ -44,7 +28,7 @@ def _digamma_less_log(x: float) -> tuple[float, float]:
     return value + math.log(far / x), slope + 1 / far - 1 / x
 
 
-@kernel
+@lean_kernel
 def degree_terms(eta: float, p: float) -> tuple[float, float, float]:
     """For one row of p cells: the constants of ∂ℓ/∂ν and -∂²ℓ/∂ν², and the information in ν.
 
@@ -56,7 +40,7 @@ def degree_terms(eta: float, p: float) -> tuple[float, float, float]:
     return (upper[0] - lower[0]) / 2, curvature, curvature - p / (nu * (nu + p) * (nu + p + 2))
 
 
-@kernel
+@lean_kernel
 def next_eta(eta: float, score: float, curvature: float, information: float) -> float:
     """Newton's step in η from derivatives in ν, no longer than Fisher's step."""
     nu = 1 / eta

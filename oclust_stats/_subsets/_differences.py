@@ -8,6 +8,7 @@ import numpy as np
 from oclust_stats._em import (
     Collapsed,
     FullComponents,
+    Guide,
     Memberships,
     Rows,
     Solution,
@@ -41,12 +42,16 @@ def _gain(fit: Solution, refit: Solution, number: int) -> float:
     return refit.loglik - fit.loglik
 
 
-def _refit_each(rows: Rows, fit: Solution, measure: Measure, numbers: Ints) -> Floats:
+def _refit_each(
+    rows: Rows, fit: Solution, measure: Measure, guide: Guide | None, numbers: Ints
+) -> Floats:
     found = np.empty(len(numbers))
     for i, number in enumerate(numbers):
         subset = rows.without(numbers[i : i + 1])
         try:
-            refit = run_em(subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE)
+            refit = run_em(
+                subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE, guide=guide
+            )
             found[i] = measure(fit, refit, number)
         except Collapsed:
             found[i] = np.inf
@@ -54,12 +59,17 @@ def _refit_each(rows: Rows, fit: Solution, measure: Measure, numbers: Ints) -> F
 
 
 def refitted_differences(
-    rows: Rows, fit: Solution, numbers: Ints, n_jobs: int | None, measure: Measure = _gain
+    rows: Rows,
+    fit: Solution,
+    numbers: Ints,
+    n_jobs: int | None,
+    measure: Measure = _gain,
+    guide: Guide | None = None,
 ) -> Floats:
     """One fit without each of the rows ``numbers``; infinity where that fit collapses."""
     stride = max(1, min(64, int(_TASK_WORK / _work(rows, fit))))
     tasks = [numbers[first : first + stride] for first in range(0, len(numbers), stride)]
-    refit_each = partial(_refit_each, rows, fit, measure)
+    refit_each = partial(_refit_each, rows, fit, measure, guide)
     return np.concatenate([np.empty(0), *map_tasks(refit_each, tasks, n_jobs)])
 
 
@@ -86,8 +96,8 @@ def _from_tails(
 
 def approximate_differences(
     rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None
-) -> tuple[Floats, Floats]:
-    """y from the one fit, and how far each value may be off."""
+) -> tuple[Floats, Floats, Guide | None]:
+    """y from the one fit, how far each value may be off, and what was learnt for refits."""
     points = rows.values.take(members.rows, axis=0)
     assert isinstance(fit.components, FullComponents)
     components, moments, stretches, gains, doubts = gaussian_equivalent(
@@ -95,18 +105,29 @@ def approximate_differences(
     )
     arguments = (points, fit.model.structure, components, moments, members, stretches, n_jobs)
     held = held_differences(*arguments)
-    overlap = overlap_terms(*arguments)
+    overlap, newton = overlap_terms(*arguments)
     if overlap is None:
-        return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts
+        return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts, None
     # The next term is a share of this one, which grows with it and with the row's leverage.
     leverage = held + members.log_densities
     doubt = overlap * np.minimum(0.15 + 3 * overlap + leverage.clip(0, 3), 3.0)
     # A row that makes nearly all of a variance loses its digits in the downdate.
     doubt[leverage > 20] += 1
-    return held + overlap + gains, doubt + doubts
+    return (
+        held + overlap + gains,
+        doubt + doubts,
+        None if newton is None else Guide(fit.moments, newton),
+    )
 
 
 def differences(
+    rows: Rows, fit: Solution, members: Memberships, method: str, *, n_jobs: int | None = None
+) -> Floats:
+    """y for ``members.rows``."""
+    return guided_differences(rows, fit, members, method, n_jobs=n_jobs)[0]
+
+
+def guided_differences(
     rows: Rows,
     fit: Solution,
     members: Memberships,
@@ -114,10 +135,10 @@ def differences(
     *,
     settle_largest: bool = True,
     n_jobs: int | None = None,
-) -> Floats:
-    """y for ``members.rows``. With ``settle_largest``, refits decide a close race for the top."""
+) -> tuple[Floats, Guide | None]:
+    """y, and a guide for EM. With ``settle_largest``, refits decide a close race for the top."""
     if fit.model.ranks_by_tails:
-        return _from_tails(rows, fit, members, method, n_jobs)
+        return _from_tails(rows, fit, members, method, n_jobs), None
     # The other models' references are themselves approximate, and their refits are slower.
     published = fit.model.is_published
     cheap = published and len(rows.values) * _work(rows, fit) <= _CHEAP
@@ -127,13 +148,13 @@ def differences(
         # A refit can run off to a singular solution although a proper one lies beside the fit.
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
-        return y
-    y, doubt = approximate_differences(rows, fit, members, n_jobs)
+        return y, None
+    y, doubt, guide = approximate_differences(rows, fit, members, n_jobs)
 
     def refit(which: Ints) -> None:
         if len(which) == 0:
             return
-        refitted = refitted_differences(rows, fit, members.rows[which], n_jobs)
+        refitted = refitted_differences(rows, fit, members.rows[which], n_jobs, guide=guide)
         y[which] = np.where(np.isinf(refitted), y[which], refitted)
         doubt[which] = 0
 
@@ -148,4 +169,4 @@ def differences(
         if doubt[most_in_doubt] <= (1e-7 if len(contenders) > 1 else 0.25):
             break
         refit(np.array([most_in_doubt]))
-    return y
+    return y, guide

@@ -5,7 +5,7 @@ This is a lower bound on y, and is exact for separated clusters.
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import formula, kernel, lean_kernel
 from oclust_stats._em import (
     CALL_WORK,
     EQUAL,
@@ -19,7 +19,6 @@ from oclust_stats._em import (
     fit_common_axes,
     fit_spectra,
     rotate_scatters,
-    sandwich,
     whiten,
     whiteners,
 )
@@ -27,9 +26,10 @@ from oclust_stats._parallel import map_threads
 from oclust_stats._typing import Floats
 
 _TOLERANCE = 1e-7
+_FAINT = 1e-4
 
 
-@kernel
+@formula
 def _total(values: Floats, first: int, last: int) -> float:
     total = 0.0
     for i in range(first, last):
@@ -37,7 +37,7 @@ def _total(values: Floats, first: int, last: int) -> float:
     return total
 
 
-@kernel
+@formula
 def _log_one_minus(x: float) -> float:
     """log(1 - x). Nearly every x here is small, and the series is then exact and quicker."""
     if abs(x) > 0.01:
@@ -46,82 +46,77 @@ def _log_one_minus(x: float) -> float:
     return -x * (1 + x * (1 / 2 + x * (1 / 3 + x * (1 / 4 + x * tail))))
 
 
-@kernel
+@formula
 def _shrinkage(size: float, taken: float) -> float:
     """N' log(N'/N) for N' = N - taken."""
     return (size - taken) * _log_one_minus(taken / size)
 
 
-@kernel
+@lean_kernel
 def _by_determinants(
-    points: Floats,
     structure: Structure,
-    components: FullComponents,
-    scatters: Floats,
+    p: int,
+    sizes: Floats,
+    table: Floats,
     members: Memberships,
     stretches: Floats,
     first: int,
     last: int,
+    gram: Floats,
     out: Floats,
 ) -> None:
-    """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain."""
-    sizes, means = components.sizes, components.means
-    _, _, log_densities, starts, clusters, responsibilities, _ = members
-    n_clusters, p = means.shape
-    frames = whiteners(components)
-    n = 0.0
-    for g in range(n_clusters):
-        n += sizes[g]
-    # Under EVV the scatter matrix is multiples[g] × Σ_g.
-    multiples = sizes.copy()
-    if structure.volume == EQUAL and structure.shape == VARIABLE:
-        for g in range(n_clusters):
-            multiples[g] = 0.0
-            whitened, scratch = np.empty((p, p)), np.empty((p, p))
-            sandwich(frames[g], scatters[g], whitened, scratch)
-            for a in range(p):
-                multiples[g] += whitened[a, a] / p
-    residuals, gram = np.empty((n_clusters, p)), np.empty((n_clusters, n_clusters))
+    """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain.
+
+    ``gram`` is (G, G + 1) working space. ``table`` is that of ``_by_cluster``.
+    """
+    _, _, log_densities, starts, clusters, responsibilities, distances = members
+    n = _total(sizes, 0 * len(sizes), len(sizes))
     overall = _shrinkage(n, 1.0)
     for row in range(first, last):
-        listed = _total(responsibilities, starts[row], starts[row + 1])
-        count = starts[row + 1] - starts[row]
+        share = 1 / _total(responsibilities, starts[row], starts[row + 1])
         # y = -log f(x) + what the M-step gains on the statistics without x
-        gain, volume_change = p / 2 - overall, 0.0
-        for k in range(count):
-            g, tau = clusters[starts[row] + k], responsibilities[starts[row] + k] / listed
-            distance = 0.0
-            for a in range(p):  # not a call of whiten, whose slices cost more than its sums
-                residual = 0.0
-                for b in range(p):
-                    residual += frames[g, a, b] * (points[row, b] - means[g, b])
-                residual *= stretches[starts[row] + k]
-                residuals[k, a] = residual
-                distance += residual * residual
+        gain, volume_change, ratio, k = p / 2 - overall, 0.0, 1.0, 0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            g, tau = np.uint64(clusters[entry]), responsibilities[entry] * share
             left, shrinkage = sizes[g] - tau, _shrinkage(sizes[g], tau)
-            gain += shrinkage - tau * distance / 2
+            pull = tau * stretches[entry] ** 2
+            leverage = pull * distances[entry] / left
+            gain += shrinkage - pull * distances[entry] / 2
             if structure.volume == VARIABLE:
-                gain += (p * shrinkage - left * _log_one_minus(tau * distance / left)) / 2
+                gain += (p * shrinkage - left * _log_one_minus(leverage)) / 2
             elif structure.shape == VARIABLE:
-                leverage = tau * distance * sizes[g] / (left * multiples[g])
-                volume_change += multiples[g] / n * np.expm1(_log_one_minus(leverage) / p)
-            else:
-                for a in range(p):
-                    residuals[k, a] *= np.sqrt(tau * sizes[g] / (left * n))
-        if structure.volume == EQUAL:
-            log_ratio = p * np.log1p(volume_change)
-            if structure.shape == EQUAL:  # log|I - R R'| by Cholesky's method
-                for k in range(count):
-                    for m in range(k + 1):
-                        entry = 1.0 if m == k else 0.0
-                        for a in range(p):
-                            entry -= residuals[k, a] * residuals[m, a]
+                log_ratio = _log_one_minus(leverage * sizes[g] / table[g, 0])
+                volume_change += table[g, 0] / n * np.expm1(log_ratio / p)
+            else:  # |I - R R'| by elimination, to which a faint entry adds only its diagonal
+                pivot = 1 - leverage * sizes[g] / n
+                if tau > _FAINT:
+                    weight = pull * sizes[g] / (left * n)
+                    for m in range(k):
+                        other = np.uint64(gram[m, -1])
+                        between = table[g, np.uint64(clusters[other])]
+                        inner = (distances[entry] + distances[other] - between) / 2
                         for a in range(m):
-                            entry -= gram[k, a] * gram[m, a]
-                        gram[k, m] = np.sqrt(entry) if m == k else entry / gram[m, m]
-                    log_ratio += 2 * np.log(gram[k, k])
+                            inner += gram[k, a] * gram[m, a] * gram[a, a]
+                        gram[k, m] = inner
+                        pivot -= weight * inner * inner * gram[m, m]
+                    gram[k, k], gram[k, -1] = weight / pivot, entry
+                    k += 1
+                ratio *= max(pivot, 0.0)
+        if structure.volume == EQUAL:
+            log_ratio = p * np.log1p(volume_change) + _log_one_minus(1 - ratio)
             gain += (p * overall - (n - 1) * log_ratio) / 2
         out[row] = gain - log_densities[row]
+
+
+def _by_cluster(structure: Structure, components: FullComponents, scatters: Floats) -> Floats:
+    """Under EEE the squared distances between means; under EVV each scatter matrix over Σ_g."""
+    if structure.volume == VARIABLE:
+        return np.empty((0, 0))
+    frames = whiteners(components)
+    if structure.shape == VARIABLE:
+        return np.sum(frames @ scatters * frames, axis=(1, 2))[:, None] / frames.shape[1]
+    offsets = (components.means[:, None] - components.means) @ frames[0].T
+    return np.vecdot(offsets, offsets)
 
 
 @kernel
@@ -199,15 +194,20 @@ def held_differences(
     n, (n_clusters, p) = len(points), components.means.shape
     out = np.empty(n)
     closed_form = structure.name in ("VVV", "EVV", "EEE")
-    solve = _by_determinants if closed_form else _by_maximising
-    row_work = (
-        10 * p**2 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))
-    )
+    scatters, sizes = moments.scatters, components.sizes
+    table = _by_cluster(structure, components, scatters) if closed_form else None
+    row_work = 100 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))
     stride = max(1, min(2**15, int(CALL_WORK / row_work)))
 
     def fill(first: int) -> None:
         last = min(first + stride, n)
-        solve(points, structure, components, moments.scatters, members, stretches, first, last, out)
+        if table is None:
+            _by_maximising(
+                points, structure, components, scatters, members, stretches, first, last, out
+            )
+        else:
+            gram = np.empty((n_clusters, n_clusters + 1))
+            _by_determinants(structure, p, sizes, table, members, stretches, first, last, gram, out)
 
     list(map_threads(fill, range(0, n, stride), n_jobs))
     out[np.isnan(out)] = np.inf

@@ -20,7 +20,7 @@ def n_features(structure: Structure, p: int) -> int:
     return 1 + 2 * p + (0 if structure.orientation == IDENTITY else p * (p - 1) // 2)
 
 
-class Tangent(NamedTuple):
+class _General(NamedTuple):
     """B = [blockdiag(own), shared]."""
 
     own: Floats  # (G, features, parameters of one component)
@@ -37,6 +37,27 @@ class Tangent(NamedTuple):
         n_clusters, _, n_own = self.own.shape
         own = self.own @ matrix[: n_clusters * n_own].reshape(n_clusters, n_own, -1)
         return own.reshape(-1, matrix.shape[1]) + self.shared @ matrix[n_clusters * n_own :]
+
+
+class _Pooled(NamedTuple):
+    """B where the clusters share all of one covariance matrix, as in EEE and EEI."""
+
+    roots: Floats  # √(N_g / n)
+    n_own: int  # features of the weight and the mean
+    n_shared: int
+
+    def project(self, matrix: Floats) -> Floats:
+        blocks = matrix.reshape(len(self.roots), -1, matrix.shape[1])
+        own = blocks[:, : self.n_own].reshape(-1, matrix.shape[1])
+        return np.vstack([own, np.einsum("g,gij->ij", self.roots, blocks[:, self.n_own :])])
+
+    def lift(self, matrix: Floats) -> Floats:
+        own = matrix[: -self.n_shared].reshape(len(self.roots), self.n_own, -1)
+        shared = self.roots[:, None, None] * matrix[-self.n_shared :]
+        return np.concatenate([own, shared], axis=1).reshape(-1, matrix.shape[1])
+
+
+Tangent = _General | _Pooled
 
 
 def _inverse_root(information: Floats) -> Floats:
@@ -76,8 +97,16 @@ def _unconstrained(
     return slopes * np.sqrt(sizes)[:, None], hessian * sizes[:, None, None] / 2
 
 
-def tangent_basis(structure: Structure, components: FullComponents, moments: Moments) -> Tangent:
+def tangent_basis(
+    structure: Structure, components: FullComponents, moments: Moments
+) -> Tangent | None:
+    """In single precision. None where the model can move along every feature."""
     n_clusters, p = components.means.shape
+    if structure.name in ("VVV", "VVI"):
+        return None
+    if structure.name in ("EEE", "EEI"):
+        roots = np.sqrt(components.sizes / components.sizes.sum())
+        return _Pooled(roots.astype(np.float32), 1 + p, n_features(structure, p) - 1 - p)
     slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]
     directions = np.eye(size)
@@ -91,9 +120,9 @@ def tangent_basis(structure: Structure, components: FullComponents, moments: Mom
     pooled = (followed.transpose(0, 2, 1) @ information @ followed).sum(axis=0)
 
     free = 1 + p  # the weight and the mean
-    own_basis = np.zeros((n_clusters, free + size, free + own.shape[1]))
+    own_basis = np.zeros((n_clusters, free + size, free + own.shape[1]), np.float32)
     own_basis[:, :free, :free] = np.eye(free)
     own_basis[:, free:, free:] = slopes[:, :, None] * root
-    shared_basis = np.zeros((n_clusters, free + size, shared.shape[1]))
+    shared_basis = np.zeros((n_clusters, free + size, shared.shape[1]), np.float32)
     shared_basis[:, free:] = slopes[:, :, None] * (followed @ _inverse_root(pooled))
-    return Tangent(own_basis, shared_basis.reshape(n_clusters * (free + size), shared.shape[1]))
+    return _General(own_basis, shared_basis.reshape(n_clusters * (free + size), shared.shape[1]))

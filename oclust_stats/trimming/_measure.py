@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from oclust_stats._em import Collapsed, Rows, components_from_labels
+from oclust_stats._em import Collapsed, Guide, Rows, components_from_labels
 from oclust_stats._starts import named_partition
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_of_sorted
@@ -17,7 +17,7 @@ _TIE = 1e-9
 _FEW_SPARE_ROWS = 10
 
 
-def next_fit(path: Path, kept: Rows) -> State:
+def next_fit(path: Path, kept: Rows, guide: Guide | None = None) -> State:
     """The fit of the path's next step. Raises ``Collapsed``."""
     settings = path.settings
     init = "auto" if path.n_restarts else settings.init
@@ -27,7 +27,9 @@ def next_fit(path: Path, kept: Rows) -> State:
         with suppress(Collapsed):
             start = components_from_labels(kept, settings.model, labels, n_clusters)
             return refit(settings, kept, start, faithful=True)
-    return refit(settings, kept, path.start, faithful=init != "auto" and not path.steps)
+    return refit(
+        settings, kept, path.start, faithful=init != "auto" and not path.steps, guide=guide
+    )
 
 
 def worst_rows(state: State, y: Floats, count: int) -> Ints:

@@ -12,6 +12,7 @@ from oclust_stats._em import (
     ClusterLaw,
     Collapsed,
     Components,
+    Guide,
     Memberships,
     Rows,
     Solution,
@@ -19,7 +20,7 @@ from oclust_stats._em import (
     run_em,
     settle,
 )
-from oclust_stats._subsets import differences
+from oclust_stats._subsets import guided_differences
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._steps import Step
@@ -50,7 +51,14 @@ def _state(settings: Settings, rows: Rows, fit: Solution) -> State:
     return State(rows, fit, members, sizes)
 
 
-def refit(settings: Settings, rows: Rows, start: Components, *, faithful: bool = False) -> State:
+def refit(
+    settings: Settings,
+    rows: Rows,
+    start: Components,
+    *,
+    faithful: bool = False,
+    guide: Guide | None = None,
+) -> State:
     """Raises ``Collapsed`` also where a cluster has too few rows for the reference."""
     # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
     tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
@@ -63,13 +71,19 @@ def refit(settings: Settings, rows: Rows, start: Components, *, faithful: bool =
         faithful=faithful,
         n_jobs=settings.n_jobs,
         drift=0.01,
+        guide=guide,
     )
     return _state(settings, rows, fit)
 
 
 def subset_differences(settings: Settings, state: State) -> Floats:
     """y for ``state.members.rows``."""
-    return differences(
+    return differences_and_guide(settings, state)[0]
+
+
+def differences_and_guide(settings: Settings, state: State) -> tuple[Floats, Guide | None]:
+    """y, and what its computation can tell the next step's EM."""
+    return guided_differences(
         state.rows,
         state.fit,
         state.members,

@@ -28,9 +28,7 @@ def one_step(X, fit):
     return textbook_step(X, fit.weights, fit.means, fit.scales, fit.degrees_of_freedom)
 
 
-def test_the_special_functions_match_numpy_and_scipy():
-    for x in np.r_[1, 1 + np.geomspace(1e-12, 1e300, 400), np.sqrt(2) + np.array([-1e-9, 1e-9])]:
-        assert _tails.log_of_large(x) == pytest.approx(np.log(x), rel=3e-15, abs=1e-15)
+def test_the_special_functions_match_scipy():
     for nu, p in [(2.1, 1.0), (7.0, 4.0), (200.0, 30.0)]:
         plain = (digamma((nu + p) / 2) - digamma(nu / 2) - np.log1p(p / nu)) / 2
         assert _tails.degree_terms(1 / nu, p)[0] == pytest.approx(plain, rel=1e-9)

@@ -3,7 +3,8 @@ import pytest
 from naive import MODELS, plain_em, planted, r_values, standardised
 
 import oclust_stats as ocs
-from oclust_stats._subsets import _overlap
+from oclust_stats import _em
+from oclust_stats._subsets import _differences, _held, _overlap, differences, guided_differences
 
 
 @pytest.mark.parametrize("model", ["EEV", "VVV"])
@@ -40,14 +41,60 @@ def test_fast_matches_refit(model, separation, p):
     assert np.median(np.abs(fast - slow)) < (1e-6 if separation > 10 else 1e-4)
 
 
-@pytest.mark.parametrize("model", ["VVV", "EEV", "VEI"])
-def test_factored_and_dense_overlap_agree(model, monkeypatch):
-    sample = ocs.simulate.gaussian_clusters([300] * 3, 3, separation=4, rng=0)
-    fit = ocs.fit_mixture(sample.data, 3, covariance=model, init=sample.labels)
-    dense = ocs.subset_differences(sample.data, fit, method="fast")
-    monkeypatch.setattr(_overlap, "_COLUMN_COST", 0)
-    factored = ocs.subset_differences(sample.data, fit, method="fast")
-    assert 0 < np.median(np.abs(dense - factored)) < 1e-6
+def touching(size, p, gap):
+    """Three spheres in a line, and their labels."""
+    labels = np.repeat(np.arange(3), size)
+    X = np.random.default_rng(p).normal(size=(len(labels), p))
+    X[:, 0] += gap * labels
+    return X, labels
+
+
+def fitted(X, labels, covariance):
+    rows, model = _em.arrange(X), _em.model_named(covariance)
+    fit = _em.run_em(rows, model, _em.components_from_labels(rows, model, labels, 3))
+    return rows, fit, _em.memberships(rows, fit.components)
+
+
+@pytest.mark.parametrize(("model", "p", "gap"), [("VVV", 10, 4), ("VVV", 30, 5), ("EEE", 30, 4)])
+def test_fast_matches_refit_in_many_columns(model, p, gap):
+    rows, fit, members = fitted(*touching(1000, p, gap), model)
+    fast = differences(rows, fit, members, "fast")
+    some = np.r_[np.argsort(-fast)[:10], np.arange(0, 3000, 100)]
+    slow = _differences.refitted_differences(rows, fit, members.rows[some], None)
+    assert slow.argmax() == 0
+    errors = np.abs(fast[some] - slow)
+    assert np.median(errors) < 1e-3
+    assert errors.max() < 0.1
+    # It is the overlap term that achieves this.
+    arguments = rows.values[members.rows], fit.model.structure, fit.components, fit.moments, members
+    held = _held.held_differences(*arguments, np.ones(len(members.clusters)), None)
+    assert np.median(errors) < np.median(np.abs(held[some] - slow)) / 5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+@pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "EEV", "VEI"])
+def test_factored_and_dense_overlap_agree(model, family, monkeypatch):
+    X, labels = touching(300, 3, 4)
+    fit = ocs.fit_mixture(X, 3, covariance=model, family=family, init=labels)
+    dense = ocs.subset_differences(X, fit, method="fast")
+    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", -np.inf)
+    factored = ocs.subset_differences(X, fit, method="fast")
+    assert 0 < np.median(np.abs(dense - factored)) < 1e-5
+    assert np.abs(dense - factored).max() < 1e-3
+
+
+@pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "VEV"])
+def test_a_guide_leads_to_the_same_fit_in_fewer_steps(model):
+    rows, fit, members = fitted(*touching(400, 3, 3), model)
+    y, guide = guided_differences(rows, fit, members, "fast")
+    fewer = rows.without(members.rows[[y.argmax()]])
+    plain, guided = (_em.run_em(fewer, fit.model, fit.components, guide=g) for g in (None, guide))
+    assert guided.loglik == pytest.approx(plain.loglik, abs=1e-9)
+    assert guided.n_iterations <= 0.7 * plain.n_iterations
+    # A wrong guide costs time and nothing else.
+    wrong = guide._replace(newton=-3 * guide.newton)
+    misled = _em.run_em(fewer, fit.model, fit.components, guide=wrong)
+    assert misled.loglik == pytest.approx(plain.loglik, abs=1e-9)
 
 
 def test_a_model_too_large_for_the_overlap_term_still_finds_the_candidate(monkeypatch):
