@@ -22,6 +22,7 @@ _MOST_ROWS = 10_000
 _FEWEST_VALUES = 15
 _LARGEST_HEAP = 0.2
 _BORROWED_ROWS = 2
+_FOR_THE_LOG = 1.0  # of log-likelihood: where its neighbours fit as well, the log reads best
 
 
 def continuous_columns(values: Floats) -> Bools:
@@ -66,6 +67,7 @@ class PowerSearch:
                 fit = -(counts * np.log(variances)).sum(axis=0) / 2
             scores[place] = fit + powers.log_slopes(values).sum(axis=0)
         scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
+        scores[LADDER == 0] += _FOR_THE_LOG
         scores[1:, ~self.eligible] = -np.inf
         return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]
 

@@ -40,7 +40,7 @@ def repeat_on(result: OclustResult, values: Floats, copies: Ints) -> Repeat:
     rows, start = arrange(run.scaling.apply(values)), result._state.fit.components
     again = Path(rows, settings, start, gross, len(gross))
     extend(again, result.rule)
-    if not again.steps:
+    if again.n_restarts or not again.steps:  # a new start would find other clusters
         raise Collapsed
     table = replace(run.table, values=values, positions=np.arange(n), n_rows=n)
     choice = result.rule or again.steps[-1].n_removed

@@ -157,7 +157,7 @@ def test_with_no_gap_fitting_gaps_changes_nothing():
 
 
 def test_gaps_are_filled_by_regression_and_an_empty_row_is_dropped():
-    complete = planted(3, 0, p=4)[0]
+    complete = planted(4, 0, p=4)[0]
     X = with_gaps(complete, 0.15, 3)
     X[7], X[0] = np.nan, [np.nan, *complete[0, 1:]]
     result = sequential(X, missing="fit")
