@@ -28,6 +28,7 @@ from oclust_stats.trimming import Interrupted, OclustResult, oclust
 
 if TYPE_CHECKING:
     from oclust_stats import assumptions, bayes, comparators, plot
+    from oclust_stats._auto import auto_oclust
     from oclust_stats._bootstrap import Bootstrap, Parameters, bootstrap
     from oclust_stats._files import FileTable, read_file
     from oclust_stats._report import report
@@ -57,6 +58,7 @@ __all__ = [
     "SmallClusterWarning",
     "TooFewRowsError",
     "assumptions",
+    "auto_oclust",
     "bayes",
     "bootstrap",
     "check_assumptions",
@@ -76,7 +78,7 @@ __all__ = [
 
 # These load at first use, since what they import is slow to load and most runs need none of it.
 _LAZY_MODULES = ("assumptions", "bayes", "comparators", "plot")
-_LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions"}
+_LAZY_NAMES = {"OCLUST": "estimator", "check_assumptions": "assumptions", "auto_oclust": "_auto"}
 _LAZY_NAMES |= {"FileTable": "_files", "read_file": "_files", "report": "_report"}
 _LAZY_NAMES |= dict.fromkeys(("Bootstrap", "Parameters", "bootstrap"), "_bootstrap")
 

@@ -29,6 +29,7 @@ from oclust_stats._em._labelled import labelled_moments
 from oclust_stats._em._law import ClusterLaw, Reference
 from oclust_stats._em._memberships import Memberships
 from oclust_stats._em._models import (
+    FACTOR_COUNTS,
     FACTOR_STRUCTURES,
     Components,
     Model,
@@ -53,6 +54,7 @@ from oclust_stats._em._tails import FIRST_DEGREES, LEAST_DEGREES, MOST_DEGREES, 
 __all__ = [
     "CALL_WORK",
     "EQUAL",
+    "FACTOR_COUNTS",
     "FACTOR_STRUCTURES",
     "FIRST_DEGREES",
     "IDENTITY",

@@ -28,7 +28,7 @@ from oclust_stats.errors import InputError, TooFewRowsError
 
 Components = FullComponents | FactorComponents
 FACTOR_STRUCTURES = ("EEE", "VEE", "VVV")
-_FACTOR_COUNTS = (1, 2, 3, 4, 6, 8, 12)  # those that "auto" compares
+FACTOR_COUNTS = (1, 2, 3, 4, 6, 8, 12)  # those that "auto" compares
 _NO_GAPS_WITH_FACTORS = (
     'n_factors cannot be combined with missing="fit" on rows that have gaps. Use prior="auto" in '
     'place of n_factors, or missing="drop".'
@@ -173,7 +173,7 @@ def _read_prior(prior: object) -> float | str | None:
 def _read_factor_counts(n_factors: object) -> list[int]:
     if isinstance(n_factors, str):
         check_choice("n_factors", n_factors, ("auto",))
-        return list(_FACTOR_COUNTS)
+        return list(FACTOR_COUNTS)
     counts = one_or_several("n_factors", n_factors)
     return sorted({check_integer("n_factors", count, minimum=1) for count in counts})
 

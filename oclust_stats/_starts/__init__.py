@@ -18,10 +18,15 @@ from oclust_stats._starts._init import (
 from oclust_stats._starts._kmeans import kmeans
 from oclust_stats._starts._powers import powers_for
 from oclust_stats._starts._selection import choose_model
+from oclust_stats._starts._staged import MOST_ROWS, N_LATER_STAGES, Trial, choose_everything
 
 __all__ = [
+    "MOST_ROWS",
+    "N_LATER_STAGES",
     "Init",
     "Start",
+    "Trial",
+    "choose_everything",
     "choose_model",
     "collapse_error",
     "far_groups",

@@ -8,7 +8,7 @@ from oclust_stats._em import FIRST_DEGREES, Collapsed, Components, Model, Rows, 
 
 # Of the log-likelihood, as for AIC. BIC leaves the Gaussian too slowly: mild tails that it passes
 # over still give false outliers, whereas a t fit to Gaussian clusters costs little.
-_EVIDENCE = 1.0
+EVIDENCE_FOR_TAILS = 1.0
 
 
 def student_start(model: Model, start: Components) -> tuple[Model, Components]:
@@ -27,4 +27,4 @@ def has_heavy_tails(rows: Rows, gaussian: Model, start: Components, n_jobs: int 
     large_enough = student.min_rows(n_clusters, p) <= rows.n_kept and (
         heavy.components.sizes.min() > student.min_cluster_rows(p)
     )
-    return bool(large_enough and heavy.loglik - light.loglik > _EVIDENCE)
+    return bool(large_enough and heavy.loglik - light.loglik > EVIDENCE_FOR_TAILS)

@@ -37,10 +37,10 @@ def continuous_columns(values: Floats) -> Bools:
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(self, table_values: Floats, seed: int) -> None:
+    def __init__(self, table_values: Floats, seed: int, most_rows: int = _MOST_ROWS) -> None:
         n, p = table_values.shape
         self.plain = Powers.for_columns(table_values, np.ones(p))
-        chosen = np.random.default_rng(seed).permutation(n)[:_MOST_ROWS]
+        chosen = np.random.default_rng(seed).permutation(n)[:most_rows]
         self.values = table_values[np.sort(chosen)]
         self.eligible = continuous_columns(self.values)
 

@@ -8,6 +8,7 @@
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,12 +36,25 @@ from oclust_stats._starts._rivals import are_alike, choose_maximum
 from oclust_stats._typing import Ints
 
 _CHEAPER = ("EEE", "VVI")
+_STANDARD = ("VVI", "EEE", "VVV")
+_ROWS_FOR_A_MATRIX = 2  # for each column
 _MAX_EVICTIONS = 6
+
+
+def _standard_models(lightest: Model, n: int, n_clusters: int, p: int) -> list[Model]:
+    """The same few for any model with a prior or factors, so that all meet one partition."""
+    robust = replace(lightest, family="t", prior="auto")
+    models = [robust.with_structure(name) for name in _STANDARD]
+    if n >= n_clusters + _ROWS_FOR_A_MATRIX * p:
+        return models
+    return list(dict.fromkeys([models[0], lightest]))
 
 
 def _screening_models(models: Sequence[Model], n: int, n_clusters: int, p: int) -> list[Model]:
     """The richest and the cheapest model asked for, and the standard ones below the richest."""
     by_size = sorted(models, key=lambda model: model.n_parameters(n_clusters, p))
+    if by_size[0].has_floor:
+        return _standard_models(by_size[0], n, n_clusters, p)
     most = by_size[-1].n_parameters(n_clusters, p)
     cheaper = [
         model

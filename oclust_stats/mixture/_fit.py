@@ -1,6 +1,5 @@
 """A fitted mixture, in the user's units."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +10,7 @@ from oclust_stats._em import Components, FactorComponents, Model, Rows, Solution
 from oclust_stats._inputs import DROPPED, Scaling, Table, counted, listing, read_new_rows
 from oclust_stats._storage import FORMAT, check_format
 from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._warning import warn_caller
 from oclust_stats.errors import OclustWarning
 
 
@@ -191,13 +191,12 @@ class MixtureFit:
         if impossible.any():
             working[impossible] = 0
             names = [self.columns[j] for j in np.flatnonzero(impossible.any(axis=0))]
-            warnings.warn(
+            warn_caller(
                 f"X has {counted(int(impossible.any(axis=1).sum()), 'row')} with zero or less in "
                 f"{listing(names)}. The fitted values were all positive, and the powers allow no "
                 "others, so these rows lie infinitely far from every cluster. Refit with such "
                 "rows included if they are valid.",
                 OclustWarning,
-                stacklevel=4,
             )
         return table, working, impossible.sum(axis=1) > 0
 

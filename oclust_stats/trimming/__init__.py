@@ -3,6 +3,7 @@
 from oclust_stats.trimming._caveats import NEGLIGIBLE_KURTOSIS as NEGLIGIBLE_KURTOSIS
 from oclust_stats.trimming._caveats import untrimmed_tails as untrimmed_tails
 from oclust_stats.trimming._driver import Interrupted, oclust
+from oclust_stats.trimming._driver import trim as trim
 from oclust_stats.trimming._repeat import repeat_on as repeat_on
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._result import check_result as check_result

@@ -1,13 +1,16 @@
 """``oclust``: from a table to a result."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from oclust_stats._inputs import describe_point_mass
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._progress import progress_bar
 from oclust_stats._starts import collapse_error
 from oclust_stats._typing import Seed
+from oclust_stats._warning import warn_caller
 from oclust_stats.errors import OclustWarning
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._first_fit import begin_path
@@ -162,16 +165,29 @@ def oclust(
     >>> result.outliers.tolist()
     [24, 97, 43, 99]
     """
-    table, options = read_call(X, locals())
+    return trim(X, locals())
+
+
+def trim(
+    X: Any, arguments: dict[str, Any], chosen_from: pd.DataFrame | None = None
+) -> OclustResult:
+    """``oclust``. ``chosen_from`` has the candidates where the arguments are not the user's own."""
+    table, options = read_call(X, arguments)
+    progress = arguments["progress"]
     widest_bound = options.widest_bound(table)
     if point_mass := describe_point_mass(table):
-        warnings.warn(point_mass, OclustWarning, stacklevel=2)
+        warn_caller(point_mass, OclustWarning)
 
     run = None
     try:
         with single_threaded_blas(), collecting_notices() as notices:
             scaling = options.scaling(table)
             path, candidates = begin_path(scaling.apply(table.values), options, widest_bound)
+            if chosen_from is not None:
+                candidates, path.settings = (
+                    chosen_from,
+                    replace(path.settings, bound_was_given=False),
+                )
             run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
             with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:
                 extend(path, options.rule, report)
@@ -181,5 +197,5 @@ def oclust(
     if not path.steps:
         raise collapse_error(path.settings.model, len(path.start.sizes))
     result = OclustResult(run, options.rule)
-    result._warn(stacklevel=3)
+    result._warn()
     return result

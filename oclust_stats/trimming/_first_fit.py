@@ -31,8 +31,6 @@ from oclust_stats.trimming._options import Options, Settings
 from oclust_stats.trimming._path import Path
 from oclust_stats.trimming._screen import screen
 
-_STACKLEVEL = 5  # from a function that _begin calls, to the user's line
-
 
 def _search(
     values: Floats, options: Options, widest_bound: int
@@ -92,7 +90,6 @@ def _start_from_init(
             "A cluster of the start that init gave is too small or too flat for a covariance "
             'matrix, so init="auto" was used instead.',
             SmallClusterWarning,
-            stacklevel=_STACKLEVEL,
         )
         return searched or robust_start(
             others, n_clusters, model, spare_rows=0.25, seed=options.seed
@@ -107,7 +104,6 @@ def _with_usable_reference(settings: Settings, start: Components, n_kept: int) -
             f"A cluster has fewer than the {p + 2} rows that the beta reference needs in {p} "
             'columns, so reference="exact" was used instead.',
             SmallClusterWarning,
-            stacklevel=_STACKLEVEL,
         )
         return replace(settings, reference="exact")
     return settings

@@ -1,10 +1,10 @@
 """Warnings that come before there is a result, and that the result must remember."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from oclust_stats._warning import warn_caller
 from oclust_stats.errors import OclustWarning
 
 # warnings.catch_warnings would do, but it is shared by all threads.
@@ -22,7 +22,7 @@ def collecting_notices() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
-def notify(text: str, category: type[OclustWarning], *, stacklevel: int) -> None:
+def notify(text: str, category: type[OclustWarning]) -> None:
     """``warnings.warn``, with the text kept for ``result.caveats``."""
     _COLLECTED.get([]).append(text)
-    warnings.warn(text, category, stacklevel=stacklevel + 1)
+    warn_caller(text, category)

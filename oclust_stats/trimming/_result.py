@@ -1,6 +1,5 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
-import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,6 +20,7 @@ from oclust_stats._inputs import (
 )
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
+from oclust_stats._warning import warn_caller
 from oclust_stats.errors import InputError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._algorithm import extend
@@ -76,7 +76,7 @@ class OclustResult(Findings):
         [24, 43, 99]
         """
         result = self._selected(choice)
-        result._warn(stacklevel=3)
+        result._warn()
         return result
 
     def _selected(self, choice: str | int) -> "OclustResult":
@@ -94,10 +94,10 @@ class OclustResult(Findings):
                 _reach_step(path, choice)
         return OclustResult(replace(self._run, path=path), choice)
 
-    def _warn(self, stacklevel: int) -> None:
+    def _warn(self) -> None:
         for _, text, category in self._step_caveats:
             if category is not None:
-                warnings.warn(text, category, stacklevel=stacklevel)
+                warn_caller(text, category)
 
     @cached_property
     def _training_scores(self) -> Scores:
