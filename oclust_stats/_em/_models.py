@@ -86,6 +86,11 @@ class Model:
         return self == Model(self.structure)
 
     @property
+    def has_floor(self) -> bool:
+        """Whether rounding sets a floor under its variances, so that ties do not collapse it."""
+        return self.prior is not None or self.n_factors is not None
+
+    @property
     def ranks_by_tails(self) -> bool:
         """Whether y is mapped from a tail probability, since likelihoods cannot be compared."""
         return self.n_factors is not None or self.observed_share < 1

@@ -39,7 +39,8 @@ from oclust_stats._typing import Floats, Ints
 MOST_ROWS = 5000
 _FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VVV")
 _POWER_ROUNDS = 3
-_MOST_TURNED = 15  # columns
+_NO_TAIL = 0.01  # of 1/ν
+_MOST_TURNED = 4  # columns
 _PATIENCE = 2  # numbers of clusters that may fail to improve, one after another
 _AT_ONCE = 2  # numbers of clusters, whatever the workers
 _ROWS_A_PSEUDO_ROW = 10  # with more, a cluster has no use for the prior
@@ -58,6 +59,7 @@ class Trial(NamedTuple):
     loglik: float  # in the user's units
     n_parameters: int
     entropy: float
+    eta: float
     rounding: float  # the largest tr(Σ_g⁻¹ Δ), for the variances Δ that rounding causes
 
     @property
@@ -92,6 +94,7 @@ class _View(NamedTuple):
             whole.fit.plain_loglik + self.log_jacobian,
             model.n_parameters(*components.means.shape) + 1 + n_powers,
             whole.entropy,
+            components.eta,
             float(np.max(precisions @ sample.rows.steps**2 / 12)),
         )
 
@@ -208,7 +211,7 @@ class Stages:
     def refinements(self, source: Trial, tried: set[Model], n_jobs: int | None) -> list[Trial]:
         n_clusters = len(source.sizes)
         view, (n, p) = self.view(source.powers, n_clusters), self.values.shape
-        # Turning a shared orientation is slow in many columns, where factors serve better.
+        # Turning a shared orientation for each row makes a path slow in more columns.
         names = [name for name in MODEL_NAMES if p <= _MOST_TURNED or name[1:] != "VE"]
         kinds = self.structures([*(model.name for model in tried), *names], n_clusters)
         tasks = [partial(_listed, view.fit, source, model) for model in kinds if model not in tried]
@@ -227,7 +230,8 @@ class Stages:
             trials += _listed(view.fit, source, replace(source.model, prior=None))
         heavy = trials[-1]
         if light := view.fit(heavy, replace(heavy.model, family="gaussian")):
-            trials.insert(len(trials) - (heavy.loglik - light.loglik > EVIDENCE_FOR_TAILS), light)
+            has_tails = heavy.loglik - light.loglik > EVIDENCE_FOR_TAILS and heavy.eta > _NO_TAIL
+            trials.insert(len(trials) - has_tails, light)
         return trials
 
 
