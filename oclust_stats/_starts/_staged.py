@@ -4,7 +4,9 @@
    from it. Stop when further clusters stop paying.
 2. With the best number of clusters, search again under the powers, if they help.
 3. Fit the other covariance structures, and more and more factors, from that partition.
-4. See whether the best of those needs its heavy tails and its prior.
+4. Offer the winner's model and powers to the other numbers of clusters. If one then leads, take it
+   through stages 2 and 3.
+5. See whether the best of those needs its heavy tails and its prior.
 
 Every fit has a uniform background. So an outlier gives no credit to a heavy tail, a power or a
 further cluster, and all fits are scored on the same rows in the user's units.
@@ -13,6 +15,7 @@ further cluster, and all fits are scored on the same rows in the user's units.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +40,9 @@ from oclust_stats._starts._search import search
 from oclust_stats._typing import Floats, Ints
 
 MOST_ROWS = 5000
-_FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VVV")
+_FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _POWER_ROUNDS = 3
+_SPARE_ROWS = 12  # beyond p; fewer rows are a group of outliers, unless the table is tiny
 _NO_TAIL = 0.01  # of 1/ν
 _MOST_TURNED = 4  # columns
 _PATIENCE = 2  # numbers of clusters that may fail to improve, one after another
@@ -166,7 +170,8 @@ class Stages:
         (n, p), n_clusters = self.values.shape, len(trial.sizes)
         if trial.sizes.min() < trial.model.min_cluster_rows(p):
             return TOO_SMALL
-        small = trial.sizes.min() < least_cluster_size(n, n_clusters, p, least_parts=100)
+        least = least_cluster_size(n, n_clusters, p, least_parts=100)
+        small = trial.sizes.min() < max(least, min(p + _SPARE_ROWS, n / (2 * n_clusters)))
         return SMALL if free_count and small and n_clusters > 1 else ""
 
     def best(self, trials: Sequence[Trial], *, free_count: bool = False) -> Trial:
@@ -221,6 +226,28 @@ class Stages:
             tasks += [partial(self.factor_ladder, view, source, name) for name in names]
         return [trial for found in map_tasks(_call, tasks, n_jobs) for trial in found]
 
+    def deepened(self, trials: list[Trial], n_jobs: int | None) -> list[Trial]:
+        """Stages 2 and 3, for the trials of one number of clusters."""
+        if powers := self.best(trials).powers:
+            # The run that follows makes its own search under these powers, so that is judged.
+            n_clusters = len(trials[0].sizes)
+            again = self.searched(self.view(powers, n_clusters), n_clusters)
+            trials = [trial for trial in trials if not trial.powers] + again if again else trials
+        leader = self.best(trials)
+        tried = {trial.model for trial in trials if bool(trial.powers) == bool(leader.powers)}
+        return trials + self.refinements(leader, tried, n_jobs)
+
+    def with_model_of(self, leader: Trial, trials: list[Trial]) -> list[Trial]:
+        """The trials of another number of clusters, and its fit under the leader's options."""
+        source = self.best(trials)
+        if not self.usable([leader.model], len(source.sizes)) or any(
+            (t.model, _exponents(t.powers)) == (leader.model, _exponents(leader.powers))
+            for t in trials
+        ):
+            return trials
+        view = self.view(leader.powers, len(source.sizes))
+        return trials + _listed(view.fit, source, leader.model)
+
     def plainest(self, source: Trial) -> list[Trial]:
         """``source``, and then each plainer form of it that the data allow. The last is chosen."""
         trials, (n_clusters, p) = [source], (len(source.sizes), self.values.shape[1])
@@ -274,19 +301,23 @@ def choose_everything(
     scanned = stages.scan(counts, n_jobs, done)
     if not scanned:
         return []
-    n_clusters = len(stages.best(scanned, free_count=free).sizes)
-    others = [trial for trial in scanned if len(trial.sizes) != n_clusters]
-    trials = [trial for trial in scanned if len(trial.sizes) == n_clusters]
-    if powers := stages.best(trials).powers:
-        # The run that follows makes its own search under these powers, so that is what is judged.
-        again = stages.searched(stages.view(powers, n_clusters), n_clusters)
-        trials = [trial for trial in trials if not trial.powers] + again if again else trials
+    by_count = {len(t.sizes): [u for u in scanned if len(u.sizes) == len(t.sizes)] for t in scanned}
+
+    def leading_count() -> int:
+        return len(stages.best([*chain(*by_count.values())], free_count=free).sizes)
+
+    n_clusters = leading_count()
+    trials = stages.deepened(by_count.pop(n_clusters), n_jobs)
     done()
-    leader = stages.best(trials)
-    tried = {trial.model for trial in trials if bool(trial.powers) == bool(leader.powers)}
-    trials += stages.refinements(leader, tried, n_jobs)
+    offer = partial(stages.with_model_of, stages.best(trials))
+    by_count = dict(zip(by_count, map_tasks(offer, by_count.values(), n_jobs), strict=True))
+    by_count[n_clusters] = trials
+    if (rival := leading_count()) != n_clusters:
+        by_count[rival] = stages.deepened(by_count[rival], n_jobs)
+        n_clusters = min((n_clusters, rival), key=lambda g: stages.best(by_count[g]).icl)
     done()
-    leader = stages.best(trials)
+    trials = by_count.pop(n_clusters)
+    leader, others = stages.best(trials), [*chain(*by_count.values())]
     *passed, chosen = stages.plainest(leader)
     done()
 
