@@ -9,6 +9,8 @@ from typing import BinaryIO
 
 from oclust_stats.errors import InputError
 
+PAGE_SUFFIXES = (".html", ".htm")
+
 
 class OutputError(InputError):
     """An output cannot be written. The message names it as the user did."""

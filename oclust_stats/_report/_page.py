@@ -24,7 +24,7 @@ from oclust_stats._report._tables import (
     shown_columns,
 )
 from oclust_stats._version import __version__
-from oclust_stats._writing import OutputError, check_targets, write_all
+from oclust_stats._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.assumptions import AssumptionReport
 from oclust_stats.errors import InputError
 from oclust_stats.trimming import (
@@ -38,8 +38,6 @@ from oclust_stats.trimming import (
     verdict,
     warnings_and_notes,
 )
-
-PAGE_SUFFIXES = (".html", ".htm")
 
 
 @guarded

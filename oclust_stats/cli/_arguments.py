@@ -54,7 +54,7 @@ _RELEASED = {
 }
 
 _RUN_EXAMPLES = """\
-  oclust-stats run birds.csv --clusters 3
+  oclust-stats run birds.csv --clusters 3 --report birds.html
   oclust-stats run birds.xlsx --clusters 1-6 --exclude year --output labelled.csv
   oclust-stats run birds.dta --clusters 3 --explain --check-assumptions --figure birds.png
   cat birds.csv | oclust-stats run - --clusters 3 --missing drop"""
@@ -117,6 +117,7 @@ def _add_outputs(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
     add("--output", type=Path, metavar="CSV", help="write the rows with a cluster column")
     _add_figure(group)
+    add("--report", type=Path, metavar="HTML", help="write one page to read, print or send")
     add(
         "--explain",
         action="store_true",

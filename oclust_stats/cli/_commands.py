@@ -12,8 +12,9 @@ import pandas as pd
 from oclust_stats import datasets, metrics, simulate
 from oclust_stats._files import FileTable, Notify, check_complete, read_file
 from oclust_stats._inputs import OUTLIER, brief, counted, listing
+from oclust_stats._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.cli._arguments import MODEL_FLAGS, READ_OPTIONS, in_flags
-from oclust_stats.cli._output import OutputError, check_targets, write_all, write_rows
+from oclust_stats.cli._output import write_rows
 from oclust_stats.trimming import OclustResult, oclust
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
@@ -21,15 +22,15 @@ _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz"
 _MOST_PRINTED = 20
 
 
-class ChecksInterrupted(KeyboardInterrupt):
-    """Ctrl-C came during the assumption checks, when all else was done."""
+class InterruptedLate(KeyboardInterrupt):
+    """Ctrl-C came after the rows and the figure were written. The message says what is lost."""
 
 
 def run(arguments: Namespace, notify: Notify) -> None:
     """Cluster a file, print the summary, and write the outputs that were asked for."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     source = Path("/dev/stdin" if arguments.file == "-" else arguments.file)
-    _check_outputs(arguments.output, arguments.figure, source)
+    _check_outputs(arguments.output, arguments.figure, arguments.report, source)
     table = read_file(arguments.file, **{n: given[n] for n in READ_OPTIONS if n in given})
     _announce(table, arguments.missing, notify)
     data = table.measurements
@@ -45,6 +46,8 @@ def run(arguments: Namespace, notify: Notify) -> None:
     # Neither a full disk nor a closed pipe should cost the other half of a long run's results.
     try:
         write_all(writers)
+        if arguments.report:
+            _write_report(result, table, arguments)
     finally:
         print(in_flags(str(result.summary()), data.columns))
     if reasons is not None:
@@ -55,7 +58,7 @@ def run(arguments: Namespace, notify: Notify) -> None:
 
 def demo(arguments: Namespace, notify: Notify) -> None:
     """Run the paper's wine study, and compare the clusters with the cultivars."""
-    _check_outputs(None, arguments.figure, None)
+    _check_outputs(None, arguments.figure, None, None)
     wine = datasets.load_wine()
     X, truth = simulate.add_uniform_noise(wine.data, wine.labels, 12, rng=arguments.seed)
     print("The wine study of Clark and McNicholas (2024): 178 wines and 12 rows of uniform noise.")
@@ -135,20 +138,44 @@ def _print_checks(result: OclustResult, arguments: Namespace) -> None:
 
         report = check_assumptions(result, rng=arguments.rng or 0, n_jobs=arguments.n_jobs)
     except KeyboardInterrupt:
-        raise ChecksInterrupted from None
+        message = "The run and its files are complete, but the checks are not."
+        raise InterruptedLate(message) from None
     print(f"\n{in_flags(str(report.summary()), result.data.columns)}")
 
 
-def _check_outputs(output: Path | None, figure: Path | None, source: Path | None) -> None:
-    targets = {"--output": output, "--figure": figure}
+def _check_outputs(
+    output: Path | None, figure: Path | None, report: Path | None, source: Path | None
+) -> None:
+    targets = {"--output": output, "--figure": figure, "--report": report}
     check_targets({flag: path for flag, path in targets.items() if path}, source)
     if output and output.suffix.lower() in _NOT_CSV:
         raise OutputError(f"--output writes CSV, not {output.suffix}. End its name with .csv.")
+    if report and report.suffix.lower() not in PAGE_SUFFIXES:
+        raise OutputError(f"--report writes HTML, so {report} must end with .html.")
     if figure and figure.suffix.lower() not in _FIGURE_FORMATS:
         raise OutputError(
             f"--figure {figure} must end with one of {', '.join(_FIGURE_FORMATS)}, "
             "which sets its format."
         )
+
+
+def _write_report(result: OclustResult, table: FileTable, arguments: Namespace) -> None:
+    try:
+        from oclust_stats._report import render
+
+        name = "standard input" if arguments.file == "-" else Path(arguments.file).name
+        page = render(
+            result,
+            source=table,
+            title=f"Clusters and outliers in {name}",
+            checks=True,
+            command=arguments.as_typed,
+            reword=partial(in_flags, columns=table.measurements.columns),
+        )
+        write_all({arguments.report: lambda file: file.write(page)})
+    except KeyboardInterrupt:
+        message = "The run and any other files are complete, but the report was not written."
+        raise InterruptedLate(message) from None
 
 
 def _write_figure(result: OclustResult, path: Path, file: BinaryIO) -> None:

@@ -2,13 +2,14 @@
 
 import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 
+from oclust_stats._writing import OutputError
 from oclust_stats.cli._arguments import build_parser, in_flags
-from oclust_stats.cli._commands import ChecksInterrupted, demo, run
-from oclust_stats.cli._output import OutputError
+from oclust_stats.cli._commands import InterruptedLate, demo, run
 from oclust_stats.errors import CollapseError, InputError, OclustWarning
 
 _FAILED = 1
@@ -39,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A column's name must not end a finished run on a terminal that cannot show it.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = build_parser().parse_args(argv)
+        arguments = build_parser().parse_args(words)
     except SystemExit as stop:
         return int(stop.code or 0)
 
@@ -49,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", OclustWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", in_flags(str(message)))
             command = demo if arguments.command == "demo" else run
+            arguments.as_typed = shlex.join(["oclust-stats", *words])
             command(arguments, lambda message: _say("note", message))
         sys.stdout.flush()
     except OutputError as error:
@@ -59,8 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", in_flags(str(error)))
     except MemoryError:
         _say("error", "Out of memory. Use fewer rows or columns, or a simpler --covariance.")
-    except ChecksInterrupted:
-        _say("interrupted", "The run and its files are complete, but the checks are not.")
+    except InterruptedLate as interrupt:
+        _say("interrupted", str(interrupt))
         return _INTERRUPTED
     except KeyboardInterrupt as interrupt:
         partial = getattr(interrupt, "result", None)

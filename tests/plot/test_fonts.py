@@ -58,10 +58,11 @@ def result():
 
 
 def render(function, result):
-    figure = Figure((9, 6), dpi=30)
+    figure = Figure((14, 7), dpi=20)
     where = {"fig": figure} if function in (plot.overview, plot.pairs) else {"ax": figure.gca()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
         function(result, **where)
         figure.savefig(io.BytesIO(), format="png")
     return figure, caught
@@ -86,7 +87,8 @@ def test_fonts_that_have_the_characters_are_found_though_matplotlib_has_not_list
 @pytest.mark.usefixtures("system_fonts")
 @pytest.mark.parametrize("function", [plot.overview, plot.pairs, plot.histogram, plot.uncertainty])
 def test_without_such_a_font_there_is_one_warning(result, function):
-    (warning,) = render(function, result)[1]
+    warning, *others = render(function, result)[1]
+    assert [str(other) for other in others] == []
     assert warning.category is ocs.OclustWarning
     assert "Noto Sans CJK" in str(warning.message)
     assert warning.filename == __file__

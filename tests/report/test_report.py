@@ -204,6 +204,7 @@ def test_the_page_is_the_same_in_any_style_and_leaves_matplotlib_alone(tmp_path)
     figures = pyplot.get_fignums()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries
         first = ocs.report(result, tmp_path / "a.html", checks=False)
     assert len(caught) <= 1
     with mpl.style.context("dark_background"):
