@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, Self
 
@@ -331,6 +332,12 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
         return oclust(X, covariance="VVV", **options)
     except (TooFewRowsError, CollapseError) as error:
         refusal = error
+    if isinstance(refusal, CollapseError) and options["prior"] is options["n_factors"] is None:
+        with suppress(CollapseError):  # a simpler model would bend the clusters around tied columns
+            result = oclust(X, covariance="VVV", **options | {"prior": "auto"})
+            text = f'There is no plain VVV fit, so prior="auto" was used. {refusal}'
+            warnings.warn(text, SmallClusterWarning, stacklevel=3)
+            return result
     size = read_cluster_counts(options["n_clusters"])[0]
     p = len(read_table(X, missing=options["missing"], may_fit_gaps=True).columns)
     names = MODEL_NAMES if options["n_factors"] is None else FACTOR_STRUCTURES
@@ -340,12 +347,12 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
             result = oclust(X, covariance=name, **options)
         except (TooFewRowsError, CollapseError):
             continue
-        cause = (
-            "a cluster collapsed" if isinstance(refusal, CollapseError) else "X has too few rows"
-        )
+        cause, detail = "X has too few rows", ""
+        if isinstance(refusal, CollapseError):
+            cause, detail = "a cluster collapsed", f" {refusal}"
         warnings.warn(
             f"There is no VVV fit, because {cause}. {name} was used, as the richest covariance "
-            "model that has one. Set covariance to choose the model yourself.",
+            f"model that has one. Set covariance to choose the model yourself.{detail}",
             SmallClusterWarning,
             stacklevel=3,
         )

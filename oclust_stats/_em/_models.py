@@ -225,8 +225,7 @@ def models_for_table(models: Sequence[Model], table: Table) -> list[Model]:
     diagonal = [model for model in usable if model.structure.orientation == IDENTITY]
     if share < 1 and diagonal and pairs_never_together(table.values):
         usable = diagonal
-    floored = usable[0].prior is not None or usable[0].n_factors is not None
-    check_table(table, correlated=usable != diagonal, floored=floored)
+    check_table(table, correlated=usable != diagonal, floored=usable[0].has_floor)
     return [replace(model, observed_share=share) for model in usable]
 
 

@@ -1,6 +1,7 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
 from oclust_stats._inputs._columns import (
+    broken_relation,
     check_columns,
     count_distinct_rows,
     dependent_groups,
@@ -65,6 +66,7 @@ __all__ = [
     "as_rows",
     "as_seed",
     "brief",
+    "broken_relation",
     "check_choice",
     "check_cluster_count",
     "check_columns",

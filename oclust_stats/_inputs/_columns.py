@@ -9,11 +9,12 @@ import numpy as np
 
 from oclust_stats._inputs._table import Table
 from oclust_stats._inputs._wording import brief, counted, listing
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, TooFewRowsError
 
 _SAMPLE_ROWS = 4_000
 _BLOCK_ROWS = 50_000
+_PEELINGS = 3
 _EPS32 = float(np.finfo(np.float32).eps)
 _EPS64 = float(np.finfo(np.float64).eps)
 
@@ -27,27 +28,60 @@ def check_columns(table: Table) -> None:
             "The table has only 1 sample (one complete row), so no covariance can be estimated. "
             "Pass one row for each observation."
         )
-    sample = values
-    if n > _SAMPLE_ROWS:
-        sample = values[np.random.default_rng(0).choice(n, _SAMPLE_ROWS, replace=False)]
-
-    centre = np.median(sample, axis=0)
-    at_centre = np.abs(sample - centre) <= 2 * _EPS64 * np.abs(centre)
-    for j in np.flatnonzero(at_centre.mean(axis=0) > 0.8):
-        _check_constant(values[:, j], float(centre[j]), names[j])
-
+    check_constant_columns(table)
     if p == 1 or count_distinct_rows(values, p + 2) < p + 2:
         return
+    sample, relations = _sample_of(values), []
     for group in dependent_groups(sample):
         confirmed = [list(range(len(group)))]
         if sample is not values:
             confirmed = list(dependent_groups(values[:, group]))
         if confirmed:
             *others, last = (names[group[k]] for k in confirmed[0])
-            raise InputError(
-                f"Column {brief(last)} is a linear combination of {listing(others)} (up to "
-                "rounding), so the covariance is singular. Drop one of these columns."
-            )
+            relations.append((last, others))
+    if relations:
+        (last, others), further = relations[0], [name for name, _ in relations[1:]]
+        way_out = "Drop one of these columns"
+        if further:
+            verb = "is another such column" if len(further) == 1 else "are other such columns"
+            way_out = f"{listing(further)} {verb}. Drop these {len(relations)} columns"
+        raise InputError(
+            f"Column {brief(last)} is a linear combination of {listing(others)} (up to "
+            f"rounding), so the covariance is singular. {way_out}."
+        )
+
+
+def _sample_of(values: Floats) -> Floats:
+    if len(values) <= _SAMPLE_ROWS:
+        return values
+    return values[np.random.default_rng(0).choice(len(values), _SAMPLE_ROWS, replace=False)]
+
+
+def check_constant_columns(table: Table) -> None:
+    """Refuse every constant column at once. Missing cells are passed over."""
+    details = {}
+    for name, column, sample in zip(
+        table.columns, table.values.T, _sample_of(table.values).T, strict=True
+    ):
+        seen = sample[~np.isnan(sample)]
+        seen = seen if len(seen) > 1 else column[~np.isnan(column)]
+        centre = float(np.median(seen))
+        if np.mean(np.abs(seen - centre) <= 2 * _EPS64 * abs(centre)) > 0.8 and (
+            detail := _constancy(column[~np.isnan(column)], centre)
+        ):
+            details[name] = detail
+    if len(details) == 1:
+        ((name, detail),) = details.items()
+        raise InputError(
+            f"Column {brief(name)} is constant ({detail}), so no covariance can be estimated. "
+            "Drop it."
+        )
+    if details:
+        apart = ", or so apart from a few far rows" * any("apart" in d for d in details.values())
+        raise InputError(
+            f"Columns {listing(list(details), most=50)} are constant{apart}, so no covariance can "
+            "be estimated. Drop them."
+        )
 
 
 def describe_point_mass(table: Table) -> str | None:
@@ -77,20 +111,38 @@ def count_distinct_rows(values: Floats, enough: int) -> int:
     return min(len(seen), enough)
 
 
-def _check_constant(column: Floats, centre: float, name: str) -> None:
+def _constancy(column: Floats, centre: float) -> str | None:
+    """Say in what way a column is constant, if it is."""
     n = len(column)
     gap = np.abs(column - centre)
     others = gap[gap > 2 * _EPS64 * abs(centre)]
     if len(others) == 0:
-        detail = f"every value is {centre:.15g}"
-    elif len(others) <= min(n // 20, max(10, n // 1000)) and others.min() > 100 * abs(centre):
+        return f"every value is {centre:.15g}"
+    if len(others) <= min(n // 20, max(10, n // 1000)) and others.min() > 100 * abs(centre):
         # These rows would be the first to be trimmed, which leaves a constant.
-        detail = f"every value is {centre:.15g}, apart from {counted(len(others), 'far row')}"
-    else:
-        return
-    raise InputError(
-        f"Column {brief(name)} is constant ({detail}), so no covariance can be estimated. Drop it."
-    )
+        return f"every value is {centre:.15g}, apart from {counted(len(others), 'far row')}"
+    return None
+
+
+def broken_relation(values: Floats) -> tuple[list[int], Ints] | None:
+    """Find columns of which the last is a combination of the others in all but a few rows.
+
+    Those rows alone give the table its last dimension, so they have the highest leverage.
+    """
+    rest = _sample_of(values)
+    for _ in range(_PEELINGS if len(rest) > 2 * values.shape[1] + 4 else 0):
+        basis = np.linalg.qr(np.c_[np.ones(len(rest)), rest - np.median(rest, axis=0)])[0]
+        rest = rest[np.argsort((basis**2).sum(axis=1))[: -max(len(rest) // 25, 1)]]
+        for *others, last in dependent_groups(rest):
+            centre, spread = rest.mean(axis=0), rest[:, others].std(axis=0)
+            inner, every = rest - centre, values - centre
+            slopes = np.linalg.lstsq(inner[:, others] / spread, inner[:, last])[0] / spread
+            error = np.abs(inner[:, last] - inner[:, others] @ slopes).max()
+            limit = 5 * error + 1e-9 * inner[:, last].std()
+            exceptions = np.flatnonzero(np.abs(every[:, last] - every[:, others] @ slopes) > limit)
+            if len(exceptions):
+                return [*others, last], exceptions
+    return None
 
 
 def dependent_groups(values: Floats) -> Iterator[list[int]]:
@@ -171,8 +223,9 @@ def _rounding(column: Floats) -> float:
     with np.errstate(over="ignore"):
         single = bool((distinct.astype(np.float32) == distinct).all())
     stored = (_EPS32 if single else 16 * _EPS64) * float(np.sqrt(np.mean(column**2)))
-    # Rounding to a few decimals leaves an error whose SD is 0.29 of the last digit.
-    stored = max(stored, 0.4 * _grid_step(gaps, finest=1e-6 * spread))
     # The lower bound allows for float32 values that were rescaled or printed since.
     tolerance = float(np.clip(stored, 1e-6 * spread, 1e-3 * spread))
+    # Rounding to a few decimals leaves an error whose SD is 0.29 of the last digit. In a column of
+    # under 20 values that is no longer small beside the column itself.
+    tolerance = max(tolerance, min(0.4 * _grid_step(gaps, finest=1e-6 * spread), 0.02 * spread))
     return max(tolerance, _EPS64 * float(distinct[-1] - distinct[0]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._inputs._columns import check_columns
+from oclust_stats._inputs._columns import check_columns, check_constant_columns
 from oclust_stats._inputs._table import Table
 from oclust_stats._inputs._wording import brief, counted, listing
 from oclust_stats._typing import Floats
@@ -41,8 +41,9 @@ def check_table(table: Table, *, correlated: bool, floored: bool) -> None:
             f"be fitted: a variance needs at least {_LEAST_SHARED} values that are not missing. "
             "Drop such columns."
         )
-    for j, name in enumerate(names):
-        check_columns(replace(table, values=values[seen[:, j], j : j + 1], columns=(name,)))
+    if len(values) == 1:
+        check_columns(table)
+    check_constant_columns(table)
     if correlated and not seen.all() and (pairs := pairs_never_together(values)):
         (a, b), others = pairs[0], f" (one of {len(pairs)} such pairs)" if pairs[1:] else ""
         raise InputError(

@@ -1,6 +1,7 @@
 """A first fit that outliers have not shaped, and the choice among models."""
 
 from oclust_stats._starts._background import Start
+from oclust_stats._starts._diagnosis import describe_markers, diagnose_collapse
 from oclust_stats._starts._family import has_heavy_tails, student_start
 from oclust_stats._starts._filling import without_gaps
 from oclust_stats._starts._groups import far_groups, log_beta_cdf, log_subsets
@@ -29,6 +30,8 @@ __all__ = [
     "choose_everything",
     "choose_model",
     "collapse_error",
+    "describe_markers",
+    "diagnose_collapse",
     "far_groups",
     "find_start",
     "has_heavy_tails",

@@ -2,11 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Collapsed, Components, Model, components_from_labels, run_em
+from oclust_stats._em import (
+    Collapsed,
+    Components,
+    Model,
+    components_from_labels,
+    memberships,
+    run_em,
+)
 from oclust_stats._inputs import Table, check_choice, check_pairwise
 from oclust_stats._starts._background import Sample, Start, draw_sample, refine
 from oclust_stats._starts._filling import without_gaps
@@ -17,6 +25,8 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import CollapseError, InputError
 
 Init = str | Ints
+
+_MAX_REPAIRS = 4
 
 
 def read_init(init: object, table: Table, n_clusters: int) -> Init:
@@ -124,9 +134,38 @@ def _plain_starts(sample: Sample, n_clusters: int, model: Model, seed: int) -> I
             yield components_from_labels(sample.rows, model, labels, n_clusters)
 
 
-def plain_starts(values: Floats, n_clusters: int, model: Model, seed: int) -> Iterator[Components]:
-    """Varied starts with no background, for when EM collapses from the one that was searched."""
-    return _plain_starts(draw_sample(values, n_clusters, seed), n_clusters, model, seed)
+def _repaired(sample: Sample, model: Model, start: Components) -> Components | None:
+    """EM with no background, where a component that loses its rows moves to the worst-fitted ones.
+
+    Outliers that stay in the fit widen the clusters, until one component covers its neighbour's.
+    """
+    (n_clusters, p), n = start.means.shape, len(sample.scaled)
+    least = max(model.min_cluster_rows(p), min(p + 2, n // (2 * n_clusters)))
+    with suppress(Collapsed):
+        for _ in range(_MAX_REPAIRS):
+            start = run_em(sample.rows, model, start, tolerance=1e-3, max_iterations=500).components
+            members = memberships(sample.rows, start)
+            labels, fitted = members.labels_of(n), members.in_row_order(members.log_densities)
+            starved = np.flatnonzero(np.bincount(labels, minlength=n_clusters) < least)
+            if len(starved) == 0:
+                return start
+            for g in starved:
+                distances = ((sample.scaled - sample.scaled[fitted.argmin()]) ** 2).sum(axis=1)
+                near = np.argsort(distances)[: n // (2 * n_clusters)]
+                labels[near[: max(3 * least, len(near) // 8)]], fitted[near] = g, np.inf
+            start = components_from_labels(sample.rows, model, labels, n_clusters)
+    return None
+
+
+def plain_starts(
+    values: Floats, model: Model, failed: Components, seed: int
+) -> Iterator[Components]:
+    """Varied starts with no background, for when EM collapses from the one that ``failed``."""
+    n_clusters = len(failed.sizes)
+    sample = draw_sample(values, n_clusters, seed)
+    for start in chain([failed], _plain_starts(sample, n_clusters, model, seed)):
+        if repaired := _repaired(sample, model, start):
+            yield repaired
 
 
 def is_better_start(values: Floats, model: Model, new: Components, old: Components) -> bool:

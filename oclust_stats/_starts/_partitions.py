@@ -11,7 +11,10 @@ from oclust_stats._typing import Floats, Ints
 
 # Multiplications for one EM iteration on every partition; a small table gets more partitions.
 _PARTITION_BUDGET = 4e6
-_PLAIN_PARTITIONS = 30
+
+
+def _affordable(n: int, n_clusters: int, p: int) -> int:
+    return int(np.clip(_PARTITION_BUDGET / (n * n_clusters * (p + 2) ** 2), 3, 24))
 
 
 def _views(points: Floats, tame: Ints) -> list[Floats]:
@@ -50,7 +53,7 @@ def core_partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> I
     numbers = numbers[np.argsort(sample.centrality[numbers])]
     n, p = len(numbers), sample.scaled.shape[1]
     by_isolation = np.argsort(sample.isolation[numbers], kind="stable")
-    affordable = int(np.clip(_PARTITION_BUDGET / (n * n_clusters * (p + 2) ** 2), 3, 24))
+    affordable = _affordable(n, n_clusters, p)
     seen = set()
     telling = [-1] if 1 < n_clusters <= 8 and p > 2 else []
     for attempt in [*range(affordable if n_clusters > 1 else 2), *telling]:
@@ -94,7 +97,7 @@ def plain_partitions(sample: Sample, n_clusters: int, seed: int) -> Iterator[Int
     yield kmeans(sample.scaled, n_clusters, generator, 10)
     if n_clusters > 1:
         yield slices(sample, n_clusters)
-        p = sample.scaled.shape[1]
-        for _ in range(_PLAIN_PARTITIONS):
+        n, p = sample.scaled.shape
+        for _ in range(2 * _affordable(n, n_clusters, p)):
             # k-means has few answers on one view, so each run gets a view of its own.
             yield kmeans(sample.scaled @ generator.normal(size=(p, p)), n_clusters, generator)

@@ -1,6 +1,8 @@
 """``fit_mixture`` and ``subset_differences``."""
 
 import warnings
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from oclust_stats._em import (
     Components,
     Model,
     Rows,
+    Solution,
     arrange,
     components_from_labels,
     memberships,
@@ -23,6 +26,8 @@ from oclust_stats._em import (
     settle,
 )
 from oclust_stats._inputs import (
+    Scaling,
+    Table,
     as_seed,
     check_choice,
     check_cluster_count,
@@ -38,8 +43,10 @@ from oclust_stats._starts import (
     Init,
     choose_model,
     collapse_error,
+    diagnose_collapse,
     has_heavy_tails,
     named_partition,
+    plain_starts,
     powers_for,
     read_init,
     robust_start,
@@ -47,7 +54,7 @@ from oclust_stats._starts import (
 )
 from oclust_stats._subsets import METHODS, differences
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.errors import ConvergenceWarning, InputError
+from oclust_stats.errors import CollapseError, ConvergenceWarning, InputError
 from oclust_stats.mixture._fit import MixtureFit, describe_fit
 
 
@@ -145,18 +152,36 @@ def fit_mixture(
     init, n_dropped = read_init(init, table, n_clusters), table.n_rows - len(table.values)
     models = models_that_fit(table.values, n_clusters, models_for_table(models, table), n_dropped)
 
-    model = models[0]
-    try:
-        with single_threaded_blas():
-            chosen = powers_for(powers, table, [n_clusters], models, seed, n_jobs)
-            scaling = scaling_for(table.values, standardize=False, powers=chosen)
-            rows = arrange(scaling.apply(table.values))
-            model, start = _start(rows, n_clusters, models, init, seed, n_jobs)
-            if family == "auto" and has_heavy_tails(rows, model, start, n_jobs):
-                model, start = student_start(model, start)
-            fit = settle(rows, model, start, tolerance=tol, max_iterations=max_iter, n_jobs=n_jobs)
-    except Collapsed:
-        raise collapse_error(model, n_clusters) from None
+    def fitted(
+        table: Table, models: list[Model], n_clusters: int
+    ) -> tuple[Scaling, Rows, Solution]:
+        chosen = powers_for(powers, table, [n_clusters], models, seed, n_jobs)
+        scaling = scaling_for(table.values, standardize=False, powers=chosen)
+        rows = arrange(scaling.apply(table.values))
+        model, first = _start(rows, n_clusters, models, init, seed, n_jobs)
+        if family == "auto" and has_heavy_tails(rows, model, first, n_jobs):
+            model, first = student_start(model, first)
+        is_auto = isinstance(init, str) and init == "auto"
+        others = plain_starts(rows.values, model, first, seed) if is_auto else []
+        for start in chain([first], others):
+            with suppress(Collapsed):
+                fit = settle(
+                    rows, model, start, tolerance=tol, max_iterations=max_iter, n_jobs=n_jobs
+                )
+                return scaling, rows, fit
+        raise Collapsed
+
+    def has_fit(table: Table, model: Model, size: int) -> bool:
+        with suppress(Collapsed, CollapseError, InputError):
+            same_labels = isinstance(init, str) or size == n_clusters
+            return same_labels and bool(fitted(table, models_for_table([model], table), size))
+        return False
+
+    with single_threaded_blas():
+        try:
+            scaling, rows, fit = fitted(table, models, n_clusters)
+        except (Collapsed, CollapseError):
+            raise diagnose_collapse(table, models[0], n_clusters, has_fit) from None
     if not fit.converged:
         warnings.warn(
             f"EM had not converged after {max_iter} iterations, so the log-likelihood is too low. "

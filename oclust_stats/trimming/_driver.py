@@ -8,14 +8,15 @@ import pandas as pd
 from oclust_stats._inputs import describe_point_mass
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._progress import progress_bar
-from oclust_stats._starts import collapse_error
+from oclust_stats._starts import describe_markers
 from oclust_stats._typing import Seed
 from oclust_stats._warning import warn_caller
-from oclust_stats.errors import OclustWarning
+from oclust_stats.errors import CollapseError, OclustWarning
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._first_fit import begin_path
 from oclust_stats.trimming._notices import collecting_notices
 from oclust_stats.trimming._options import read_call
+from oclust_stats.trimming._refusal import refusal
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._run import Run
 
@@ -139,7 +140,8 @@ def oclust(
     InputError
         If the table or an option cannot be used.
     CollapseError
-        If no start gives a first fit.
+        If no start gives a first fit. It names the columns or rows at fault, and the options that
+        were tried on the table and gave a fit.
     Interrupted
         On Ctrl-C. It holds the steps that were done.
 
@@ -188,14 +190,21 @@ def trim(
                     chosen_from,
                     replace(path.settings, bound_was_given=False),
                 )
+            model, size = path.settings.model, len(path.start.sizes)
+            markers = None if point_mass else describe_markers(table, model, size)
+            notices += [markers] if markers else []
             run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
             with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:
                 extend(path, options.rule, report)
     except KeyboardInterrupt:
         done = OclustResult(run, options.rule) if run and run.path.steps else None
         raise Interrupted(done) from None
+    except CollapseError:
+        raise refusal(table, options) from None
     if not path.steps:
-        raise collapse_error(path.settings.model, len(path.start.sizes))
+        raise refusal(table, replace(options, models=[model], cluster_counts=[size]))
+    if markers:
+        warn_caller(markers, OclustWarning)
     result = OclustResult(run, options.rule)
     result._warn()
     return result

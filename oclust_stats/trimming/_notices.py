@@ -9,6 +9,7 @@ from oclust_stats.errors import OclustWarning
 
 # warnings.catch_warnings would do, but it is shared by all threads.
 _COLLECTED: ContextVar[list[str]] = ContextVar("notices")
+_SILENT: ContextVar[bool] = ContextVar("silent", default=False)
 
 
 @contextmanager
@@ -22,7 +23,19 @@ def collecting_notices() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """For a trial whose outcome the caller will not see."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def notify(text: str, category: type[OclustWarning]) -> None:
     """``warnings.warn``, with the text kept for ``result.caveats``."""
+    if _SILENT.get():
+        return
     _COLLECTED.get([]).append(text)
     warn_caller(text, category)

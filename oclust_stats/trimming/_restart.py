@@ -44,16 +44,21 @@ def _searched_starts(path: Path, left_out: Ints) -> Iterator[tuple[int, Start]]:
             yield attempt, start
 
 
+def has_first_step(path: Path) -> bool:
+    """Whether a path that has not begun can measure its first step."""
+    try:
+        first = next_fit(path, path.rows_after(path.n_screened))
+        measure(path, first, subset_differences(path.settings, first))
+    except Collapsed:
+        return False
+    return True
+
+
 def _begun(path: Path, start: Components, dropped: Ints, attempt: int) -> Path | None:
     """A new path from ``start``, with ``dropped`` gross too, if its first step can be measured."""
     removed = path.removed[: path.n_screened] + dropped.tolist()
     trial = Path(path.rows, path.settings, start, removed, len(removed), n_restarts=attempt)
-    try:
-        first = next_fit(trial, trial.rows_after(len(removed)))
-        measure(trial, first, subset_differences(path.settings, first))
-    except Collapsed:
-        return None
-    return trial
+    return trial if has_first_step(trial) else None
 
 
 def _screened_and_begun(path: Path, start: Start, attempt: int) -> Path | None:
@@ -69,13 +74,16 @@ def _screened_and_begun(path: Path, start: Start, attempt: int) -> Path | None:
 
 def _with_any_first_step(path: Path) -> Path | None:
     """In place of a path whose first fit collapsed, any other is better."""
-    none = np.empty(0, np.int64)
-    for attempt, start in _searched_starts(path, none):
+    none, settings = np.empty(0, np.int64), path.settings
+    # A second search leaves outliers to the background again, so it helps only if they can go.
+    may_search = path.n_screened < settings.max_outliers or settings.init != "auto"
+    for attempt, start in _searched_starts(path, none) if may_search else []:
         if trial := _screened_and_begun(path, start, attempt):
             return trial
-    settings, rows = path.settings, path.rows_after(path.n_screened)
-    values, n_clusters = rows.values[rows.kept], len(path.start.sizes)
-    for components in plain_starts(values, n_clusters, settings.model, settings.seed):
+    rows = path.rows_after(path.n_screened)
+    for components in plain_starts(
+        rows.values[rows.kept], settings.model, path.start, settings.seed
+    ):
         if trial := _begun(path, components, none, _MAX_RESTARTS):
             return trial
     return None

@@ -85,7 +85,7 @@ def test_it_says_when_it_has_not_converged():
 
 def test_it_says_when_a_component_collapses():
     X = np.vstack([np.random.default_rng(0).normal(size=(50, 2)), np.full((6, 2), 9.0)])
-    with pytest.raises(ocs.CollapseError, match=r"singular.*fewer clusters"):
+    with pytest.raises(ocs.CollapseError, match=r'singular.*fit with prior="auto"'):
         ocs.fit_mixture(X, 2, init=[0] * 50 + [1] * 6)
 
 
