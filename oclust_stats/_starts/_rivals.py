@@ -26,14 +26,12 @@ def _lead(first: Candidate, second: Candidate) -> float:
     return float(gaps.sum() / (np.sqrt(len(gaps)) * gaps.std() + 1e-6))
 
 
-def _is_in_reach(sample: Sample, best: Candidate, rival: Candidate) -> bool:
-    """Whether ``rival`` is not far less likely, and keeps what is beyond doubt in ``best``."""
-    if _lead(best, rival) >= _DECISIVE_LEAD:
-        return False
+def _lead_over(sample: Sample, best: Candidate, rival: Candidate) -> float:
+    """The lead of ``best``, unless one of the two fits has found a gap that the other has not."""
     lost = np.bincount(best.labels[rival.labels < 0] + 1, minlength=len(best.sizes) + 1)[1:]
-    return bool((2 * lost <= best.sizes).all()) and not joins_distinct_clusters(
-        sample, best.labels, rival.labels
-    )
+    if (2 * lost > best.sizes).any() or joins_distinct_clusters(sample, best.labels, rival.labels):
+        return np.inf
+    return 0.0 if joins_distinct_clusters(sample, rival.labels, best.labels) else _lead(best, rival)
 
 
 def _agreement(first: Ints, second: Ints) -> float:
@@ -44,6 +42,17 @@ def _agreement(first: Ints, second: Ints) -> float:
 def are_alike(first: Ints, second: Ints) -> bool:
     """Whether two partitions have the same clusters, apart from rows at their borders."""
     return _agreement(first, second) >= _DIFFERENT
+
+
+def has_close_rival(chosen: Candidate, others: list[Candidate]) -> bool:
+    """Whether another partition is more likely than the chosen one, or hardly less."""
+    return any(
+        not other.rank[0]
+        and _lead(chosen, other) < _SLIGHT_LEAD
+        and not are_alike(chosen.labels, other.labels)
+        for other in others
+        if other is not chosen
+    )
 
 
 def _standardised(points: Floats) -> Floats:
@@ -74,22 +83,23 @@ def choose_maximum(
             if fit and not fit.rank[0]:
                 fits.append(fit)
     best = min(fits, key=lambda fit: fit.rank)
-    fits = [fit for fit in fits if fit is best or _is_in_reach(sample, best, fit)]
-    if len(fits) == 1:
-        return best
-    nearest = [
-        memberships(sample.rows, fit.fit.components.without_noise()).labels_of(n)[numbers]
-        for fit in fits
+    leads = [0.0 if fit is best else _lead_over(sample, best, fit) for fit in fits]
+    close = [(fit, lead) for fit, lead in zip(fits, leads, strict=True) if lead < _DECISIVE_LEAD]
+    if len(close) == 1:
+        return best._replace(disputed=leader.disputed or has_close_rival(best, fits))
+    spreads = []
+    for fit, _ in close:
+        nearest = memberships(sample.rows, fit.fit.components.without_noise()).labels_of(n)
+        scatters = labelled_moments(points, nearest[numbers], n_clusters).scatters
+        spreads.append(np.einsum("gaa->", scatters))
+    level = [i for i, (_, lead) in enumerate(close) if lead < _CLEAR_LEAD]
+    least = min(level, key=lambda i: spreads[i])
+    chosen = close[least][0]
+    # A rival that is more compact raises a doubt even where it is clearly less likely.
+    tighter = [
+        fit for (fit, _), spread in zip(close, spreads, strict=True) if spread < spreads[least]
     ]
-    spreads = [
-        np.einsum("gaa->", labelled_moments(points, z, n_clusters).scatters) for z in nearest
-    ]
-    level = [i for i, fit in enumerate(fits) if _lead(best, fit) < _CLEAR_LEAD]
-    chosen = min(level, key=lambda i: spreads[i])
-    # A rival that is less compact must be nearly as likely to raise a doubt.
-    disputed = any(
-        not are_alike(nearest[chosen], labels)
-        and (spread < spreads[chosen] or _lead(fits[chosen], fit) < _SLIGHT_LEAD)
-        for fit, labels, spread in zip(fits, nearest, spreads, strict=True)
+    disputed = leader.disputed or has_close_rival(chosen, fits)
+    return chosen._replace(
+        disputed=disputed or not all(are_alike(chosen.labels, fit.labels) for fit in tighter)
     )
-    return fits[chosen]._replace(disputed=disputed)

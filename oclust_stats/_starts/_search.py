@@ -32,7 +32,7 @@ from oclust_stats._starts._ownership import (
     with_swallowed_cluster,
 )
 from oclust_stats._starts._partitions import core_partitions, slices
-from oclust_stats._starts._rivals import are_alike, choose_maximum
+from oclust_stats._starts._rivals import are_alike, choose_maximum, has_close_rival
 from oclust_stats._typing import Ints
 
 _CHEAPER = ("EEE", "VVI")
@@ -80,10 +80,14 @@ def _fit_and_improve(
     sample: Sample, n_clusters: int, partitions: list[Ints], model: Model
 ) -> Candidate | None:
     tolerance = sample.rough_tolerance
-    best = best_of([fit_partition(sample, model, z, n_clusters, tolerance) for z in partitions])
+    fits = ranked([fit_partition(sample, model, z, n_clusters, tolerance) for z in partitions])
+    best = fits[0] if fits else None
     if best is None or best.rank[0]:
         best = best_of([best, fit_partition(sample, model, slices(sample, n_clusters), n_clusters)])
-    return improve(sample, best) if best else None
+    if best is None:
+        return None
+    best = improve(sample, best)
+    return best._replace(disputed=n_clusters > 1 and has_close_rival(best, fits))
 
 
 def _screen(

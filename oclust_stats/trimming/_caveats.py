@@ -126,7 +126,10 @@ def _bound(path: Path, rule: str | None, n_outliers: int) -> Iterator[Caveat]:
     margin = 0 if rule == "kuiper" else max(isqrt(bound) // 2, bound // 50)
     if not rule:
         return
-    if 0 < n_outliers == bound:
+    if path.n_gross_left:
+        found = counted(path.n_screened + path.n_gross_left, "row")
+        fact = f"The screen found {found} far from every cluster, and max_outliers is {bound}"
+    elif 0 < n_outliers == bound:
         fact = f"The count is max_outliers ({bound})"
     elif 0 < n_outliers >= bound - margin:
         fact = (

@@ -117,17 +117,18 @@ def _begin(values: Floats, options: Options, widest_bound: int) -> tuple[Path, p
     settings = options.settled(model, options.bound(n, model.min_rows(n_clusters, p)))
 
     removed: Ints = np.empty(0, np.int64) if options.gross is None else options.gross
+    n_left = 0
     if start is not None:
         rows = rows.grouped(memberships(rows, start).labels_of(n))
         if options.gross is None:
-            removed, start = screen(rows, settings, start)
+            removed, start, n_left = screen(rows, settings, start)
             if not isinstance(options.init, str):
                 removed = _sparing_labelled_clusters(rows, model, options.init, removed)
-            removed = removed[: settings.max_outliers]
     if start is None or not _is_auto(options):
         start = _start_from_init(rows.without(removed), options, model, n_clusters, start)
     settings = _with_usable_reference(settings, start, n - len(removed))
     path = Path(rows, settings, start.without_noise(), removed.tolist(), len(removed))
+    path.n_gross_left = n_left
     path.starts_disagree = bool(found and found.disputed and _is_auto(options))
     return path, candidates
 

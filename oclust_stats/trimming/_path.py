@@ -107,6 +107,7 @@ class Path:
     n_restarts: int = 0
     cut_short: bool = False  # a cluster became too small before max_outliers
     finished: bool = False
+    n_gross_left: int = 0  # rows that the screen found, and max_outliers had no room for
     starts_disagree: bool = False  # the search found another partition that fits about as well
 
     def copy(self) -> "Path":

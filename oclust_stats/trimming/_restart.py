@@ -62,12 +62,13 @@ def _begun(path: Path, start: Components, dropped: Ints, attempt: int) -> Path |
 
 
 def _screened_and_begun(path: Path, start: Start, attempt: int) -> Path | None:
-    gross, components = screen(path.rows_after(path.n_screened), path.settings, start.components)
-    gross = gross[: path.settings.max_outliers - path.n_screened]
+    gross, components, n_left = screen(
+        path.rows_after(path.n_screened), path.settings, start.components
+    )
     # With gross rows that the caller kept, first see whether the start can bear them.
     for dropped in [gross[:0], gross] if attempt == 1 and len(gross) else [gross]:
         if trial := _begun(path, components, dropped, attempt):
-            trial.starts_disagree = start.disputed
+            trial.starts_disagree, trial.n_gross_left = start.disputed, n_left
             return trial
     return None
 
@@ -85,6 +86,7 @@ def _with_any_first_step(path: Path) -> Path | None:
         rows.values[rows.kept], settings.model, path.start, settings.seed
     ):
         if trial := _begun(path, components, none, _MAX_RESTARTS):
+            trial.n_gross_left = path.n_gross_left
             return trial
     return None
 

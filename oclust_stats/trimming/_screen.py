@@ -104,8 +104,14 @@ def _worst_first(model: Model, components: Components, rows: Rows, numbers: Ints
     return numbers[np.lexsort((numbers, -_assess(model, components, rows.values[numbers]).y))]
 
 
-def screen(rows: Rows, settings: Settings, start: Components) -> tuple[Ints, Components]:
-    """The gross rows, worst first, and the components of the other rows.
+class Screened(NamedTuple):
+    gross: Ints  # worst first, and no more than there is room for
+    components: Components  # of the other rows
+    n_left: int  # gross rows for which there was no room
+
+
+def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
+    """The gross rows among the kept ones, as far as ``max_outliers`` allows.
 
     The suspects are the rows that the start's background took. Only the farthest are gross,
     unless the rest would take a component: no later step could then tell them from a cluster.
@@ -115,24 +121,28 @@ def screen(rows: Rows, settings: Settings, start: Components) -> tuple[Ints, Com
     members, clusters = memberships(rows, start), start.without_noise()
     suspects = members.rows[members.labels < 0]
     gross, components = _farthest(rows, model, start, members, level, n_jobs)
-    kept = rows.without(gross)
+    kept, room = rows.without(gross), settings.max_outliers - (len(rows.values) - rows.n_kept)
     # A background with over a quarter of the rows may just be evenly spread data.
     if 4 * len(suspects) <= len(members.rows) and _take_a_component(
         kept, model, clusters, np.setdiff1d(suspects, gross), n_jobs
     ):
-        return _worst_first(model, clusters, rows, suspects), clusters
-    grouped, components = _grouped(
-        kept, settings, components, settings.max_outliers - len(gross), level
-    )
-    return _worst_first(model, components, rows, np.concatenate([gross, grouped])), components
+        gross, components, n_left = suspects, clusters, 0
+    else:
+        grouped, without_groups = _grouped(kept, settings, components, level)
+        # A part of a group would leave the rest as well hidden as before.
+        n_left = len(grouped) * (len(gross) + len(grouped) > room)
+        if not n_left:
+            gross, components = np.concatenate([gross, grouped]), without_groups
+    gross = _worst_first(model, components, rows, gross)
+    return Screened(gross[:room], components, n_left + len(gross[room:]))
 
 
 def _grouped(
-    rows: Rows, settings: Settings, components: Components, most: int, level: float
+    rows: Rows, settings: Settings, components: Components, level: float
 ) -> tuple[Ints, Components]:
     """The rows of far groups, and the components of the other rows."""
     model, labels = settings.model, memberships(rows, components).labels_of(len(rows.values))
-    grouped = far_groups(without_gaps(rows.values), labels, most, level)
+    grouped = far_groups(without_gaps(rows.values), labels, rows.n_kept, level)
     if len(grouped):
         with suppress(Collapsed):
             others = rows.without(grouped)

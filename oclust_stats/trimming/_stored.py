@@ -29,7 +29,7 @@ _SETTINGS = (
 )  # fmt: skip
 _PATH = (
     "removed", "n_screened", "smallest_at_first", "n_restarts", "cut_short", "finished",
-    "starts_disagree",
+    "starts_disagree", "n_gross_left",
 )  # fmt: skip
 _STEP = (
     "n_removed", "loglik", "kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue",
@@ -100,7 +100,7 @@ def load_run(stored: Stored) -> Run:
             )
             for step in stored["steps"]
         ],
-        **_fields({"starts_disagree": False} | stored["path"], _PATH),
+        **_fields({"starts_disagree": False, "n_gross_left": 0} | stored["path"], _PATH),
     )
     candidates = None if stored["candidates"] is None else unpack_frame(stored["candidates"])
     notices = tuple(stored.get("notices", ()))
