@@ -334,7 +334,8 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
         refusal = error
     if isinstance(refusal, CollapseError) and options["prior"] is options["n_factors"] is None:
         with suppress(CollapseError):  # a simpler model would bend the clusters around tied columns
-            result = oclust(X, covariance="VVV", **options | {"prior": "auto"})
+            with_prior: dict[str, Any] = options | {"prior": "auto"}
+            result = oclust(X, covariance="VVV", **with_prior)
             text = f'There is no plain VVV fit, so prior="auto" was used. {refusal}'
             warnings.warn(text, SmallClusterWarning, stacklevel=3)
             return result
