@@ -105,7 +105,7 @@ def test_a_count_just_under_the_bound_warns():
 def test_an_extreme_row_that_the_bound_keeps_warns():
     X = np.r_[spheres(0, (100,), 2, 0), [[9, 9]]]
     with pytest.warns(ocs.BoundWarning, match=r"remains after max_outliers \(0\)"):
-        run(X, 1, max_outliers=0)
+        run(X, 1, max_outliers=0, gross=None)
 
 
 @pytest.mark.parametrize("rule", ["kl", "sequential"])
