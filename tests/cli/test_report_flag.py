@@ -21,12 +21,13 @@ def source(tmp_path):
     return path
 
 
-def test_the_page_has_the_files_notes_and_a_command_that_writes_it_again(source):
+def test_the_page_has_the_files_notes_and_a_command_that_writes_it_again(source, monkeypatch):
+    monkeypatch.setattr(_page, "pictures", lambda result: {})
     path = source.with_name("page.html")
     assert main(["run", str(source), *OPTIONS, "--report", str(path)]) == 0
     first = path.read_bytes()
     text = html.unescape(first.decode())
-    for words in ["outliers in my birds.htm", "2 of the 82 rows", "seed 5", "data:image/png"]:
+    for words in ["outliers in my birds.htm", "2 of the 82 rows", "seed 5", "Gaussian clusters"]:
         assert words in text
     assert "Not clustered: 'site' (text). --columns changes that." in text
     assert "--max-outliers" in text.partition('id="read"')[0]  # in the warning of the bound

@@ -198,7 +198,8 @@ def test_numbers_have_the_digits_that_matter(written, expected):
     assert written == expected
 
 
-def test_the_page_is_the_same_in_any_style_and_leaves_matplotlib_alone(tmp_path):
+def test_the_page_is_the_same_in_any_style_and_leaves_matplotlib_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("oclust_stats._report._pictures._DPI", 30)
     # Hardly any font has this character.
     result = ocs.oclust(table()[["a"]].rename(columns={"a": "a\U00030000"}), 2, max_outliers=2)
     figures = pyplot.get_fignums()
