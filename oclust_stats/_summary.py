@@ -122,7 +122,9 @@ def _wrapped(text: str, indent: str = "") -> str:
 
 
 def _text_list(items: list[str]) -> str:
-    return "\n".join(_wrapped(f"- {item}", "  ") for item in items)
+    """What follows a line break in an item is code, and is not wrapped."""
+    parts = (item.split("\n") for item in items)
+    return "\n".join("\n  ".join([_wrapped(f"- {prose}", "  "), *code]) for prose, *code in parts)
 
 
 def _html_list(items: list[str]) -> str:

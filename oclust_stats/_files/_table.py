@@ -74,7 +74,7 @@ def check_complete(table: FileTable) -> None:
             f"Column {brief(name)} has a missing value "
             f"({brief(cell) if cell else 'an empty cell'}) in {sheet.place(row)}, and the file has "
             f"{counted(int(gaps.any(axis=1).sum()), 'incomplete row')}. Fill them in, or give "
-            'missing="drop" to leave them out.'
+            'missing="drop" to leave them out, or missing="fit" to use their other cells.'
         )
 
 

@@ -1,13 +1,9 @@
 """The methods paragraph, its sources, and the call that repeats the result."""
 
-from inspect import signature
-
-import numpy as np
-
 from oclust_stats._inputs import DROPPED, counted, listing
 from oclust_stats._report._numbers import name
 from oclust_stats.distributions import BetaMixture
-from oclust_stats.trimming import OclustResult, oclust
+from oclust_stats.trimming import OclustResult, call_arguments
 
 # By the words that cite them.
 _SOURCES = {
@@ -98,15 +94,9 @@ def _count(result: OclustResult) -> list[str]:
 
 def call(result: OclustResult) -> str | None:
     """Python that repeats the result from its table X; None if its options were not stored."""
-    options = result.options
-    if options is None:
+    options, arguments = result.options, call_arguments(result)
+    if options is None or arguments is None:
         return None
-    defaults, arguments = signature(oclust).parameters, ["X"]
-    for key, value in options.items():
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
-        if key == "rng" or value != defaults[key].default:
-            arguments.append(f"{key}={value!r}")
     choice = result.rule or result.n_outliers
     selection = f".select({choice!r})" * (choice != options["rule"])
     lines = "".join(f"    {argument},\n" for argument in arguments)

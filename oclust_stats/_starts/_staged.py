@@ -126,7 +126,8 @@ class Stages:
 
     def usable(self, models: Sequence[Model], n_clusters: int) -> list[Model]:
         """Those that the table can have, with room to trim, and one of each that are the same."""
-        p, distinct = self.values.shape[1], {}
+        p = self.values.shape[1]
+        distinct: dict[tuple[str, int | None], Model] = {}
         for model in models:
             roomy = model.min_rows(n_clusters, p) <= self.n_distinct * (1 - self.spare_rows / 2)
             if roomy and (self.correlated or model.structure.orientation == IDENTITY):

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,11 @@ MODEL_FLAGS = {
     "n_clusters": "--clusters",
     "max_outliers": "--max-outliers",
     "covariance": "--covariance",
+    "family": "--family",
+    "powers": "--powers",
+    "prior": "--prior",
+    "n_factors": "--factors",
+    "standardize": "--standardize",
     "rule": "--rule",
     "reference": "--reference",
     "alpha": "--alpha",
@@ -27,18 +32,20 @@ MODEL_FLAGS = {
     "rng": "--seed",
     "n_jobs": "--jobs",
 }
+# Those that --auto leaves to the user.
+AUTO_OPTIONS = ("n_clusters", "max_outliers", "alpha", "rng", "n_jobs")
 # Options of read_file(), each of which has a flag of its own name.
 READ_OPTIONS = (
     *("columns", "exclude", "id", "sheet", "member"),
     *("encoding", "delimiter", "decimal", "header", "skip", "na"),
 )
-_FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS}
+_FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS} | {"auto_oclust": "--auto"}
 _OPTION = re.compile(
-    rf"""(?P<quoted>(?<!\w)'[^']*')
+    rf"""(?P<quoted>(?<!\w)'[^']*' | ocs\.oclust\(.*)
     | (?<![\w/\\])(?P<set>{"|".join(_FLAGS)})=(?P<quote>["']?)
       (?P<value>-?\w+(?:[.-]\d+)?)(?P=quote)(?![\w/\\])
     | (?<!\S)(?P<bare>{"|".join(READ_OPTIONS)})=(?=[.,;]?(?:\s|$))
-    | \b(?:n_clusters|max_outliers|n_jobs)\b
+    | \b(?:n_clusters|max_outliers|n_jobs|n_factors|auto_oclust)\b
     | ^(?:{"|".join(MODEL_FLAGS)})(?=\ must\ )""",
     re.VERBOSE,
 )
@@ -54,7 +61,8 @@ _RELEASED = {
 }
 
 _RUN_EXAMPLES = """\
-  oclust-stats run birds.csv --clusters 3 --report birds.html
+  oclust-stats run birds.csv --auto --output labelled.csv --report birds.html
+  oclust-stats run birds.csv --clusters 3
   oclust-stats run birds.xlsx --clusters 1-6 --exclude year --output labelled.csv
   oclust-stats run birds.dta --clusters 3 --explain --check-assumptions --figure birds.png
   cat birds.csv | oclust-stats run - --clusters 3 --missing drop"""
@@ -100,6 +108,29 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the arguments, or exit with the usage if flags are wrong alone or together."""
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command != "run":
+        return arguments
+    if arguments.n_clusters is None and not arguments.auto:
+        parser.error("run needs --clusters, or --auto to choose the clusters and the model")
+    if arguments.probabilities and not arguments.output:
+        parser.error("--probabilities adds columns to --output, so give that too")
+    given = {
+        name: flag for name, flag in MODEL_FLAGS.items() if getattr(arguments, name) is not None
+    }
+    if arguments.missing == "fit":
+        del given["missing"]
+    if arguments.auto and (fixed := [f for name, f in given.items() if name not in AUTO_OPTIONS]):
+        parser.error(
+            f"--auto chooses {', '.join(fixed)} itself. Leave that out, or give --clusters in "
+            "place of --auto"
+        )
+    return arguments
+
+
 def in_flags(message: str, columns: Container[str] = ()) -> str:
     """Rewrite the Python options in a message as flags, leaving columns and quoted text alone."""
 
@@ -119,6 +150,11 @@ def _add_outputs(group: argparse._ActionsContainer) -> None:
     _add_figure(group)
     add("--report", type=Path, metavar="HTML", help="write one page to read, print or send")
     add(
+        "--probabilities",
+        action="store_true",
+        help="add each row's probability of each cluster to --output",
+    )
+    add(
         "--explain",
         action="store_true",
         help="name the columns that make each outlier one, in print and in --output",
@@ -126,7 +162,7 @@ def _add_outputs(group: argparse._ActionsContainer) -> None:
     add(
         "--check-assumptions",
         action="store_true",
-        help="test whether the clusters are Gaussian, large enough and separated",
+        help="test whether the clusters have the fitted shape, and are large enough and separated",
     )
 
 
@@ -144,25 +180,36 @@ def _add_model(group: argparse._ActionsContainer) -> None:
             metavar=metavar,
             help=text,
             type=kind,
-            required=name == "n_clusters",
         )
 
+    group.add_argument(
+        "--auto",
+        action="store_true",
+        help="choose the whole model from the data, fit missing cells, and leave out group codes",
+    )
     add(
         "n_clusters",
         "G",
-        "number of clusters, or several to choose among: 3, 2,4 or 1-8",
+        "number of clusters, or several to choose among: 3, 2,4, 1-8, or auto for 1-9",
         _clusters,
     )
     add("max_outliers", "F", "most rows to remove (default: a quarter of them)", int)
     add("covariance", "MODEL", "EII to VVV (default), a list of them, or auto for all", _models)
+    add("family", "FAMILY", "gaussian (default), t for heavy tails, or auto")
+    add("powers", "POWERS", "for skewed columns: auto, log, or as in mass=0,area=0.5", _powers)
+    add("prior", "ROWS", "for small clusters and tied columns: auto, or pseudo-rows", _prior)
+    add("n_factors", "Q", "for wide tables: a number of factors, or auto", _count_or_word)
+    add("standardize", "BOOL", "true (default), or false to keep the columns' units", _boolean)
     add("rule", "RULE", "how the count is chosen: kl (default), kuiper or sequential")
     add("reference", "LAW", "beta (default) or exact")
     add("alpha", "LEVEL", "level of the kuiper and sequential rules (default: 0.05)", float)
     add("init", "START", "auto (default), ward or kmeans")
     add("subsets", "METHOD", "auto (default), refit or fast")
-    add("batch", "N", "rows removed between refits (default: auto)", _batch)
+    add("batch", "N", "rows removed between refits (default: auto)", _count_or_word)
     group.add_argument(
-        "--missing", choices=("raise", "drop"), help="refuse (default) or leave out incomplete rows"
+        "--missing",
+        choices=("raise", "drop", "fit"),
+        help="refuse incomplete rows (default), leave them out, or fit their other cells",
     )
     add("rng", "N", "seed (default: 0)", int)
     add("n_jobs", "N", "workers, or -1 for all cores; never changes the answer", int)
@@ -204,7 +251,9 @@ def _reading(name: str, text: str) -> str:
     return text
 
 
-def _clusters(text: str) -> int | list[int]:
+def _clusters(text: str) -> int | list[int] | str:
+    if text.lower() == "auto":
+        return "auto"
     spans = parse_spans(text)
     if spans is None:
         raise argparse.ArgumentTypeError(
@@ -223,5 +272,27 @@ def _models(text: str) -> str | list[str]:
     return models if models[1:] else models[0]
 
 
-def _batch(text: str) -> int | str:
+def _count_or_word(text: str) -> int | str:
     return int(text) if text.isdecimal() else text.lower()
+
+
+def _prior(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
+    return text.lower() == "true"
+
+
+def _powers(text: str) -> str | dict[str, float | str]:
+    if "=" not in text:
+        return text.lower()
+    pairs = re.findall(r"(.+?)=\s*(log|[-+]?[\d.]+)\s*(?:,|$)", text)
+    if len(pairs) != len(re.findall(r"=[^=,]*(?:,|$)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not auto, log, or as in mass=0,area=0.5")
+    return {name.strip(): _prior(power) for name, power in pairs}

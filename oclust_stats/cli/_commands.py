@@ -4,22 +4,24 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from oclust_stats import datasets, metrics, simulate
+from oclust_stats._auto import auto_oclust
 from oclust_stats._files import FileTable, Notify, check_complete, read_file
 from oclust_stats._inputs import OUTLIER, brief, counted, listing
 from oclust_stats._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
-from oclust_stats.cli._arguments import MODEL_FLAGS, READ_OPTIONS, in_flags
+from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, in_flags
 from oclust_stats.cli._output import write_rows
 from oclust_stats.trimming import OclustResult, oclust
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz", ".zip")
 _MOST_PRINTED = 20
+_AUTOMATIC_COUNTS = range(1, 10)
 
 
 class InterruptedLate(KeyboardInterrupt):
@@ -31,15 +33,16 @@ def run(arguments: Namespace, notify: Notify) -> None:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     source = Path("/dev/stdin" if arguments.file == "-" else arguments.file)
     _check_outputs(arguments.output, arguments.figure, arguments.report, source)
-    table = read_file(arguments.file, **{n: given[n] for n in READ_OPTIONS if n in given})
-    _announce(table, arguments.missing, notify)
+    reading = {name: given[name] for name in READ_OPTIONS if name in given}
+    table = read_file(arguments.file, exclude_codes=arguments.auto, **reading)
+    _announce(table, "fit" if arguments.auto else arguments.missing, notify)
     data = table.measurements
-    result = oclust(data, **{name: given[name] for name in MODEL_FLAGS if name in given})
+    result = _cluster(data, given)
     reasons = _reasons(result) if arguments.explain else None
 
     writers: dict[Path, Callable[[BinaryIO], None]] = {}
     if arguments.output:
-        added = _added_columns(result, data.shape[1], reasons)
+        added = _added_columns(result, reasons, arguments.probabilities)
         writers[arguments.output] = lambda file: write_rows(file, table, added, notify)
     if arguments.figure:
         writers[arguments.figure] = partial(_write_figure, result, arguments.figure)
@@ -79,6 +82,17 @@ def demo(arguments: Namespace, notify: Notify) -> None:
         write_all({arguments.figure: partial(_write_figure, result, arguments.figure)})
 
 
+def _cluster(data: pd.DataFrame, given: dict[str, Any]) -> OclustResult:
+    options = {name: given[name] for name in MODEL_FLAGS if name in given}
+    if options.get("n_clusters") == "auto":
+        options["n_clusters"] = None if given["auto"] else _AUTOMATIC_COUNTS
+    if given["auto"]:
+        return auto_oclust(
+            data, **{name: options[name] for name in AUTO_OPTIONS if name in options}
+        )
+    return oclust(data, **options)
+
+
 def _announce(table: FileTable, missing: str | None, notify: Notify) -> None:
     """Say what was read, or refuse its gaps by their place in the file."""
     for note in table.notes:
@@ -105,10 +119,10 @@ def _reasons(result: OclustResult) -> pd.DataFrame:
 
 
 def _added_columns(
-    result: OclustResult, n_measurements: int, reasons: pd.DataFrame | None
+    result: OclustResult, reasons: pd.DataFrame | None, probabilities: bool
 ) -> pd.DataFrame:
     # The frame starts with the measurements, which the file has in its own words.
-    added = result.to_frame().iloc[:, n_measurements:]
+    added = result.to_frame(probabilities=probabilities).iloc[:, len(result.mixture.columns) :]
     if reasons is None:
         return added
     explanation = np.full(len(added), "", dtype=object)

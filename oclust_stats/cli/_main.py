@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from oclust_stats._writing import OutputError
-from oclust_stats.cli._arguments import build_parser, in_flags
+from oclust_stats.cli._arguments import in_flags, parse
 from oclust_stats.cli._commands import InterruptedLate, demo, run
 from oclust_stats.errors import CollapseError, InputError, OclustWarning
 
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = build_parser().parse_args(words)
+        arguments = parse(words)
     except SystemExit as stop:
         return int(stop.code or 0)
 

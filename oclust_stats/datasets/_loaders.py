@@ -18,6 +18,11 @@ _WINE_CREDIT = (
     "Forina, M. et al., chemical analyses of Italian wines from three cultivars. "
     "As distributed in the R package gclus."
 )
+_PENGUINS_CREDIT = (
+    "Gorman, K. B., Williams, T. D. and Fraser, W. R. (2014). Ecological sexual dimorphism and "
+    "environmental variability within a community of Antarctic penguins (genus Pygoscelis). "
+    "PLoS ONE 9(3), e90081. Palmer Station LTER; CC0. As in the R package palmerpenguins."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,6 +125,30 @@ def load_wine() -> Dataset:
         label_names=("Barolo", "Grignolino", "Barbera"),
         frame=frame,
         credit=_WINE_CREDIT,
+    )
+
+
+def load_penguins() -> Dataset:
+    """Load six measurements of 344 Antarctic penguins of three species (Gorman et al., 2014).
+
+    Returns
+    -------
+    Dataset
+        The bill's length and depth, the flipper's length, body mass, and two isotope ratios of
+        the blood. Some cells are missing, and two birds have no measurement.
+
+    Examples
+    --------
+    >>> load_penguins()
+    Dataset(344 rows, 6 measurements, groups: Adelie, Chinstrap, Gentoo)
+    """
+    frame = _read("penguins.csv")
+    return Dataset(
+        data=frame.drop(columns="label").astype(float),
+        labels=np.array(frame["label"], dtype=np.int64),
+        label_names=("Adelie", "Chinstrap", "Gentoo"),
+        frame=frame,
+        credit=_PENGUINS_CREDIT,
     )
 
 

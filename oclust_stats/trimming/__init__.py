@@ -8,6 +8,7 @@ from oclust_stats.trimming._repeat import repeat_on as repeat_on
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._result import check_result as check_result
 from oclust_stats.trimming._words import CANDIDATE_TERMS as CANDIDATE_TERMS
+from oclust_stats.trimming._words import call_arguments as call_arguments
 from oclust_stats.trimming._words import describe_model as describe_model
 from oclust_stats.trimming._words import describe_removal as describe_removal
 from oclust_stats.trimming._words import describe_rule as describe_rule

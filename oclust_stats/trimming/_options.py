@@ -27,6 +27,12 @@ from oclust_stats._typing import Ints
 from oclust_stats.errors import InputError
 
 RULES = ("kl", "kuiper", "sequential")
+# What a printed call may leave out. The seed is always printed.
+DEFAULTS = {
+    "max_outliers": None, "covariance": "VVV", "family": "gaussian", "powers": None, "prior": None,
+    "n_factors": None, "gross": "auto", "rule": "kl", "reference": "beta", "alpha": 0.05,
+    "subsets": "auto", "batch": "auto", "init": "auto", "standardize": True, "missing": "raise",
+}  # fmt: skip
 # With batch="auto", a path of up to this many removals takes them one at a time.
 _LONGEST_UNBATCHED = 1000
 

@@ -10,10 +10,12 @@ from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._words import (
     CANDIDATE_TERMS,
     RULE_NAMES,
+    call_arguments,
     describe_model,
     describe_removal,
     describe_rule,
     disagreements,
+    extras,
     verdict,
     warnings_and_notes,
 )
@@ -101,7 +103,7 @@ def _candidates(candidates: pd.DataFrame) -> Block:
     cells = [
         [
             str(row.n_clusters),
-            row.covariance,
+            ", ".join(filter(None, [row.covariance, extras(row)])),
             "chosen" if row.chosen else f"{round(row.bic - best['bic'].iloc[0], 1) + 0:.1f}",
             f"{row.background:.1%}",
             row.note,
@@ -132,6 +134,9 @@ def _terms(result: Findings) -> list[str]:
     ]
     if result.candidates is not None:
         notes.append(CANDIDATE_TERMS)
+        if "family" in result.candidates:
+            call = f"ocs.oclust({', '.join(call_arguments(result) or [])})"
+            notes.append(f"This call repeats the run:\n{call}")
     return notes
 
 

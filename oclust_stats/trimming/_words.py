@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from oclust_stats._escaping import printable
 from oclust_stats._inputs import counted, listing
 from oclust_stats.trimming._findings import Findings
+from oclust_stats.trimming._options import DEFAULTS
 
 RULE_NAMES = {"kl": "KL", "kuiper": "Kuiper", "sequential": "Sequential"}
 CANDIDATE_TERMS = (
@@ -91,12 +94,66 @@ def _extensions(result: Findings) -> Iterator[str]:
         )
 
 
+def extras(candidate: Any) -> str:
+    """What a row of ``candidates`` has beyond its covariance, in a few words."""
+    parts = {
+        "t": getattr(candidate, "family", "") == "t",
+        "powers": getattr(candidate, "powers", ""),
+        "prior": getattr(candidate, "prior", False),
+        counted(n_factors := getattr(candidate, "n_factors", 0), "factor"): n_factors,
+    }
+    return ", ".join(words for words, present in parts.items() if present)
+
+
+def _closeness(lead: float) -> str:
+    if lead < -2:
+        return f"fits better by {-lead:,.1f} in BIC, but was passed over"
+    return f"is behind by {max(lead, 0):,.1f} in BIC, " + (
+        "a tie" if lead < 2 else "a close choice" if lead < 10 else "a clear gap"
+    )
+
+
+def _automatic_choice(candidates: pd.DataFrame) -> str:
+    chosen, *others = candidates.itertuples()
+    given = "" if candidates["n_clusters"].nunique() > 1 else ", but for the number of clusters,"
+    sentences = [f"All of this{given} was chosen from {counted(len(candidates), 'candidate')}."]
+    if rival := next((row for row in others if row.n_clusters == chosen.n_clusters), None):
+        name = ", ".join(filter(None, [rival.covariance, extras(rival)]))
+        sentences.append(f"The next model ({name}) {_closeness(rival.bic - chosen.bic)}.")
+    if rivals := [row for row in others if row.n_clusters != chosen.n_clusters]:
+        rival = min(rivals, key=lambda row: row.bic)
+        reason = f" ({rival.note})" if rival.note else ""
+        closeness = _closeness(rival.bic - chosen.bic)
+        sentences.append(
+            f"The best with {counted(rival.n_clusters, 'cluster')} {closeness}{reason}."
+        )
+    return " ".join(sentences)
+
+
+def call_arguments(result: Findings) -> list[str] | None:
+    """The arguments of the ``oclust`` call that repeats the run on its table X, as Python."""
+    if (options := result.options) is None:
+        return None
+    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in options.items()}
+    return ["X", *(f"{k}={v!r}" for k, v in plain.items() if k not in DEFAULTS or v != DEFAULTS[k])]
+
+
 def _choice(result: Findings) -> str:
     candidates = result.candidates
     if candidates is None:
         return ""
-    names = {"n_clusters": "number of clusters", "covariance": "covariance"}
-    varied = [words for column, words in names.items() if candidates[column].nunique() > 1]
+    if "family" in candidates:
+        return _automatic_choice(candidates)
+    names = {
+        "n_clusters": "number of clusters",
+        "covariance": "covariance",
+        "n_factors": "number of factors",
+    }
+    varied = [
+        words
+        for column, words in names.items()
+        if column in candidates and candidates[column].nunique() > 1
+    ]
     subject = f"The {' and the '.join(varied)}" if varied else "The model"
     verb = "were" if len(varied) > 1 else "was"
     return f"{subject} {verb} chosen from {len(candidates)} candidates."

@@ -35,6 +35,9 @@ def entry_points():
             ocs.oclust(X, [1, 2], max_outliers=2, subsets="refit", n_jobs=2).labels
         ),
         "oclust, in batches": lambda: ocs.oclust(X, 2, max_outliers=30, batch=4).labels,
+        "auto_oclust": lambda: ocs.auto_oclust(X, 2, max_outliers=2).labels,
+        "bootstrap": lambda: ocs.bootstrap(simplest, 3).counts,
+        "test_rows": lambda: result.test_rows()["pvalue"].to_numpy(),
         "select": lambda: stopped.select("kl").labels,
         "to_frame": lambda: result.select(7).to_frame()["cluster"].to_numpy(float),
         "score_rows": lambda: result.score_rows(X)["cluster"].to_numpy(float),
