@@ -10,6 +10,7 @@ from scipy.special import bdtr, betainc, gammaln
 
 from oclust_stats._typing import Floats, Ints
 
+LEAST_GROUP = 3  # rows; a pair cannot hide from the path, and heavy tails hold pairs
 _DIRECTIONS = 48
 _SEARCH_ROWS = 2000
 _SHARPENINGS = 3
@@ -49,9 +50,9 @@ def _whitened(points: Floats) -> Floats:
 def _best_tails(lines: Floats, most: int) -> tuple[Floats, Floats]:
     """The score and the inner edge of the least likely tail of each standardised line."""
     n = lines.shape[1]
-    counts = np.arange(2, most + 1)
+    counts = np.arange(LEAST_GROUP, most + 1)
     ordered = np.sort(lines, axis=1)[:, : -most - 1 : -1]
-    explained = ordered.cumsum(axis=1)[:, 1:] ** 2 / (counts * (n - counts))
+    explained = ordered.cumsum(axis=1)[:, LEAST_GROUP - 1 :] ** 2 / (counts * (n - counts))
     scores = -n / 2 * np.log(np.maximum(1 - explained, 1e-15)) - log_subsets(n, counts)
     best, each = scores.argmax(axis=1), np.arange(len(lines))
     return scores[each, best], ordered[each, counts[best] - 1]
@@ -65,7 +66,7 @@ def _far_group(points: Floats, most: int, level: float, gap: float) -> Ints | No
     whitened = _whitened(points)
     n, p = whitened.shape
     most = min(most, n - p - 2)
-    if most < 2 or p == 0:
+    if most < LEAST_GROUP or p == 0:
         return None
     stride = n // _SEARCH_ROWS + 1
     part = whitened[::stride]
@@ -73,7 +74,7 @@ def _far_group(points: Floats, most: int, level: float, gap: float) -> Ints | No
     directions = _unit(part[:: len(part) // _DIRECTIONS + 1])
     for _ in range(_SHARPENINGS):
         lines = directions @ part.T
-        scores, edges = _best_tails(lines, max(most // stride, 2))
+        scores, edges = _best_tails(lines, max(most // stride, LEAST_GROUP))
         better = np.argsort(-scores)[: len(scores) // 4 + 1]
         # Among whitened rows, Fisher's direction between a tail and the rest is the tail's mean.
         directions = _unit((lines[better] >= edges[better, None]) @ part)
@@ -100,7 +101,7 @@ def far_groups(points: Floats, labels: Ints, most: int, level: float, gap: float
     for g in range(labels.max() + 1):
         numbers = np.flatnonzero(labels == g)
         size, room = len(numbers), int(share * len(numbers))
-        while min(room, most) >= 2:
+        while min(room, most) >= LEAST_GROUP:
             group = _far_group(points[numbers], min(room, most), level * size / n, gap)
             if group is None:
                 break

@@ -11,7 +11,7 @@ import numpy as np
 
 from oclust_stats._em import Model, labelled_moments
 from oclust_stats._starts._background import Candidate, Sample, fit_partition, ranked
-from oclust_stats._starts._groups import are_distinct, far_groups
+from oclust_stats._starts._groups import LEAST_GROUP, are_distinct, far_groups
 from oclust_stats._starts._moves import likeliest_merge
 from oclust_stats._typing import Bools, Ints
 
@@ -112,10 +112,10 @@ def _surrounds(sample: Sample, labels: Ints, unclaimed: Bools) -> bool:
 
 def masked_groups(sample: Sample, candidate: Candidate, most: float) -> Ints:
     """The rows of small groups that lie far from the rest of the cluster that holds them."""
-    # Identical rows count as two, so that a heap of them is a small group however high it is.
+    # Identical rows count as a few, so that a heap of them is a small group however high it is.
     order = np.argsort(sample.first_copy, kind="stable")
     labels, copies = candidate.labels.copy(), sample.first_copy[order]
-    labels[order[2:][copies[2:] == copies[:-2]]] = -1
+    labels[order[LEAST_GROUP:][copies[LEAST_GROUP:] == copies[:-LEAST_GROUP]]] = -1
     found = far_groups(sample.scaled, labels, int(most), _MASKED_LEVEL, _MASKED_GAP)
     masked = np.flatnonzero(np.isin(sample.first_copy, sample.first_copy[found]) & sample.kept)
     return masked if len(masked) <= most else masked[:0]
