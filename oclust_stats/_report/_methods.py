@@ -50,7 +50,9 @@ def _model(result: OclustResult) -> list[str]:
         f"{listing(details, show=str)}, and was fitted by EM (McLachlan and Peel, 2000).",
     ]
     if result.candidates is not None:
-        sentences.append(f"It was chosen by BIC from {len(result.candidates):,} candidates.")
+        by_icl = "icl" in result.candidates and result.candidates["n_clusters"].nunique() > 1
+        criteria = "BIC" + ", and between numbers of components by ICL" * by_icl
+        sentences.append(f"It was chosen from {len(result.candidates):,} candidates by {criteria}.")
     for positive, source in [(True, "Box and Cox, 1964"), (False, "Yeo and Johnson, 2000")]:
         powers = [
             f"{power:g} for {name(column)}"

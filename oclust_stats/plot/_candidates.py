@@ -1,6 +1,5 @@
 """The BIC of the models that were compared."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from oclust_stats.plot._style import (
     ink,
     legend,
 )
-from oclust_stats.trimming import OclustResult, check_result
+from oclust_stats.trimming import OclustResult, check_result, extras
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,10 +65,12 @@ def bic(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
     ax, table = axes_or_new(ax), candidates.dropna(subset="bic")
     table = table.assign(
         worse=table["bic"] - table.loc[table["chosen"], "bic"].iloc[0],
-        model=[_model_name(row) for row in table.to_dict("records")],
+        model=[
+            ", ".join(filter(None, [row.covariance, extras(row)])) for row in table.itertuples()
+        ],
         noted=table["note"].fillna("") != "",
     ).sort_values("chosen", ascending=False, kind="stable")
-    notes = ["ringed: chosen"] + ["hollow: has a note"] * bool(table["noted"].any())
+    notes = ["ringed: chosen"] + ["hollow: passed over, with a note"] * bool(table["noted"].any())
     if n_unfitted := len(candidates) - len(table):
         notes.append(f"{n_unfitted:,} with no BIC")
     if table["n_clusters"].nunique() > 1:
@@ -79,18 +80,6 @@ def bic(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
         _draw_list(ax, table.head(_MOST_LISTED))
     caption_with_notes(ax, f"BIC of {counted(len(candidates), 'candidate')}", notes)
     return ax
-
-
-def _model_name(candidate: Mapping[str, Any]) -> str:
-    def has(option: str) -> bool:
-        value = candidate.get(option)
-        return bool(len(value) if isinstance(value, Mapping | str) else pd.notna(value) and value)
-
-    parts = [candidate["covariance"]] + ["t"] * (candidate.get("family") == "t")
-    parts += [option for option in ("powers", "prior") if has(option)]
-    if has("n_factors"):
-        parts.append(counted(int(candidate["n_factors"]), "factor"))
-    return ", ".join(parts)
 
 
 def _draw_lines(ax: "Axes", table: pd.DataFrame) -> None:
@@ -113,7 +102,8 @@ def _draw_lines(ax: "Axes", table: pd.DataFrame) -> None:
     ax.set(xlabel="Number of clusters", ylabel=_WORSE)
     ax.set_yscale("symlog", linthresh=_CLEAR)
     ax.set_ylim(_lay(ax.yaxis, table["worse"])[::-1])
-    legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4, borderaxespad=0.2)
+    n_across = 2 if table["model"].str.len().max() > 10 else 4
+    legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=n_across)
 
 
 def _draw_list(ax: "Axes", table: pd.DataFrame) -> None:

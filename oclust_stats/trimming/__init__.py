@@ -13,6 +13,7 @@ from oclust_stats.trimming._words import describe_model as describe_model
 from oclust_stats.trimming._words import describe_removal as describe_removal
 from oclust_stats.trimming._words import describe_rule as describe_rule
 from oclust_stats.trimming._words import disagreements as disagreements
+from oclust_stats.trimming._words import extras as extras
 from oclust_stats.trimming._words import verdict as verdict
 from oclust_stats.trimming._words import warnings_and_notes as warnings_and_notes
 

@@ -146,10 +146,10 @@ def test_bic_has_a_line_for_each_model(compared):
 def test_bic_names_every_option_and_marks_notes_and_failures(compared, monkeypatch):
     table = pd.DataFrame(
         [
-            (2, "VVV", "t", "auto", "auto", np.nan, 100, "", True),
-            (2, "VEE", "gaussian", None, None, 2, 104, "", False),
-            (2, "EEE", "gaussian", {}, np.nan, np.nan, 60, "small cluster", False),
-            (3, "EEE", "gaussian", None, None, None, np.nan, "dropped", False),
+            (2, "VVV", "t", "x0: log", True, 0, 100, "", True),
+            (2, "VEE", "gaussian", "", False, 2, 104, "", False),
+            (2, "EEE", "gaussian", "", False, 0, 60, "small cluster", False),
+            (3, "EEE", "gaussian", "", False, 0, np.nan, "dropped", False),
         ],
         columns=[
             "n_clusters", "covariance", "family", "powers", "prior", "n_factors", "bic", "note",

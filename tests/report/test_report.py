@@ -237,3 +237,11 @@ def test_refusals_come_before_the_work_and_destroy_nothing(result, tmp_path, mon
     with pytest.raises(ZeroDivisionError):
         ocs.report(result, page, checks=False)
     assert {file.read_text() for file in tmp_path.iterdir()} == {"a,b", "old"}
+
+
+def test_an_automatic_run_says_how_it_chose_and_its_call_repeats_it(read):
+    result = ocs.auto_oclust(table(), [1, 2], max_outliers=6)
+    page = read(result)
+    assert describe_model(result) in page["chosen"]
+    assert "by ICL" in page["methods"]
+    np.testing.assert_array_equal(repeated(page, table()).labels, result.labels)
