@@ -24,7 +24,7 @@ def auto(X, n_clusters=None, **options):
 
 @pytest.fixture(scope="module")
 def penguins():
-    return ocs.auto_oclust(ocs.datasets.load_penguins().data)
+    return ocs.auto_oclust(ocs.datasets.load_penguins().data, [2, 3, 4])
 
 
 def test_the_penguins_are_found_through_their_gaps(penguins):
@@ -56,7 +56,7 @@ def test_a_printed_call_leaves_out_only_true_defaults():
 def test_clean_gaussian_clusters_get_the_published_model(n_clusters):
     X, labels = planted(0, 0, size=120, n_clusters=n_clusters)
     result = auto(X)
-    assert adjusted_rand_index(labels, result.labels) == 1
+    assert adjusted_rand_index(labels, result.to_frame()["nearest_cluster"]) == 1
     assert (
         result.options["powers"] is result.options["prior"] is result.options["n_factors"] is None
     )
@@ -126,13 +126,19 @@ def run(tmp_path, *flags):
     return pd.read_csv(tmp_path / "out.csv")
 
 
-def test_the_command_needs_only_auto(tmp_path, capsys, penguins):
-    written = run(tmp_path, "--auto", "--probabilities")
+def test_the_command_leaves_a_group_code_out_under_auto(tmp_path, capsys, penguins):
+    written = run(tmp_path, "--auto", "--clusters", "2-4", "--probabilities")
     np.testing.assert_array_equal(written["cluster"], penguins.labels)
     np.testing.assert_allclose(written["probability_2"], penguins.probabilities[:, 2], atol=1e-5)
     printed = capsys.readouterr()
     assert re.search(r"note: .*'label'", printed.err)
     assert "ocs.oclust(X, n_clusters=3" in printed.out
+
+
+def test_the_command_needs_only_auto(tmp_path, capsys):
+    np.savetxt(tmp_path / "in.txt", planted(5, 1, size=40, n_clusters=2)[0])
+    assert main(["run", str(tmp_path / "in.txt"), "--auto"]) == 0
+    assert "The others form 2 clusters" in capsys.readouterr().out
 
 
 def test_the_command_takes_each_new_option(tmp_path):

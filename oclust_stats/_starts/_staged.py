@@ -42,6 +42,7 @@ from oclust_stats._typing import Floats, Ints
 MOST_ROWS = 5000
 _FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _POWER_ROUNDS = 3
+_ROWS_A_FACTOR = 5  # with fewer, factors fit noise faster than BIC charges for it
 _SPARE_ROWS = 12  # beyond p; fewer rows are a group of outliers, unless the table is tiny
 _NO_TAIL = 0.01  # of 1/ν
 _MOST_TURNED = 4  # columns
@@ -207,7 +208,8 @@ class Stages:
                 [model], len(source.sizes)
             ):
                 break
-            if (trial := view.fit(source, model)) is None:
+            rows = source.sizes.min() if name == "VVV" else source.sizes.sum()
+            if rows < _ROWS_A_FACTOR * (q + 1) or (trial := view.fit(source, model)) is None:
                 break
             trials.append(trial)
             if self.best(trials) is not trial or _is_hopeless(trials, source.bic):
@@ -247,6 +249,9 @@ class Stages:
         ):
             return trials
         view = self.view(leader.powers, len(source.sizes))
+        if leader.model.n_factors and len(source.sizes) < len(leader.sizes):
+            # Further clusters may have stood in for further factors.
+            return trials + self.factor_ladder(view, source, leader.model.name)
         return trials + _listed(view.fit, source, leader.model)
 
     def plainest(self, source: Trial) -> list[Trial]:

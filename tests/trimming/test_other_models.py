@@ -34,7 +34,7 @@ def gappy_table():
 
 SPOILT = {
     "t": (lambda: with_far_rows(*t_clusters(0, df=6), 25), {"family": "t"}),
-    "powers": (lambda: np.exp(planted(0, 3, distance=9)[0] / 3), {"powers": "auto"}),
+    "powers": (lambda: np.exp(planted(0, 3, distance=9)[0] / 1.5), {"powers": "auto"}),
     "prior": (lambda: planted(0, 3, size=25, distance=12)[0], {"prior": "auto"}),
     "factors": (wide_table, {"n_factors": 2}),
     "gaps": (gappy_table, {"missing": "fit"}),
