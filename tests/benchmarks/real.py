@@ -67,6 +67,7 @@ def mclust(X, n_clusters, seed):
 METHODS = {
     "oclust": ("`oclust`", partial(ours, ocs.oclust)),
     "covariance": ('`covariance="auto"`', partial(ours, ocs.oclust, covariance="auto")),
+    "auto": ("`auto_oclust`", partial(ours, ocs.auto_oclust)),
     "scikit-learn": ("scikit-learn", scikit_learn),
     "mclust": ("mclust", mclust),
 }

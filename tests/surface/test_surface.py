@@ -22,10 +22,15 @@ def same_arguments(old, new):
     )
 
 
+def as_if_required(new):
+    """A flag that was required may become optional."""
+    return [*new[:-1], "required"] if isinstance(new, list) and new[-1:] == ["optional"] else new
+
+
 STILL_HOLDS = {
     "names": lambda old, new: set(old) <= set(new),
     "order": lambda old, new: new[: len(old)] == old,  # additions go at the end
-    "exactly": lambda old, new: old == new,
+    "exactly": lambda old, new: old in (new, as_if_required(new)),
     "arguments": same_arguments,
 }
 
