@@ -79,7 +79,12 @@ def _far_group(points: Floats, most: int, level: float, gap: float) -> Ints | No
         # Among whitened rows, Fisher's direction between a tail and the rest is the tail's mean.
         directions = _unit((lines[better] >= edges[better, None]) @ part)
     line = whitened @ directions[0]
-    far = line >= _best_tails(line[None], most)[1][0]
+    # The least likely tail may hold a few of the other rows too, so cut at the widest gap.
+    ordered, size = np.sort(line)[::-1], int(np.sum(line >= _best_tails(line[None], most)[1][0]))
+    sizes = np.arange(max(int(0.8 * size), LEAST_GROUP), min(size, n - 1) + 1)
+    if len(sizes) == 0:
+        return None
+    far = line >= ordered[sizes[np.argmax(ordered[sizes - 1] - ordered[sizes])] - 1]
     k, others = int(far.sum()), line[~far]
     if k > most or line[far].min() - others.max() < gap * others.std():
         return None  # the tail of a skewed cluster runs on into its core

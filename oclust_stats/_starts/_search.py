@@ -2,9 +2,11 @@
 
 1. Partition the less isolated rows by k-means, in several views of the data.
 2. Fit each partition with a uniform background, under the model asked for and cheaper ones.
-3. Improve the best of each model by moves, and start the model asked for from the best BIC.
-4. Take a component back from a small group of rows if the other rows have a use for it, and turn
-   out a far group that hides in a cluster by stretching it.
+3. Improve the best of each model by moves. The best BIC leads.
+4. Take a component back from a small group of rows if the other rows have a better use for it, and
+   give one to a cluster that the background swallowed.
+5. Among maxima that the rows cannot tell from the leader, take the most compact.
+6. Turn out a far group that hides in a cluster, and start the models asked for from the result.
 """
 
 from collections.abc import Sequence

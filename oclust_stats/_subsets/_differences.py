@@ -17,7 +17,7 @@ from oclust_stats._em import (
 )
 from oclust_stats._parallel import map_tasks
 from oclust_stats._subsets._equivalent import gaussian_equivalent
-from oclust_stats._subsets._held import held_differences
+from oclust_stats._subsets._held import held_differences, held_error
 from oclust_stats._subsets._overlap import overlap_terms
 from oclust_stats._typing import Floats, Ints
 
@@ -105,6 +105,7 @@ def approximate_differences(
     )
     arguments = (points, fit.model.structure, components, moments, members, stretches, n_jobs)
     held = held_differences(*arguments)
+    doubts = doubts + held_error(fit.model.structure, points.shape[1])
     overlap, newton = overlap_terms(*arguments)
     if overlap is None:
         return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts, None

@@ -129,6 +129,7 @@ def _by_maximising(
     stretches: Floats,
     first: int,
     last: int,
+    tolerance: float,
     out: Floats,
 ) -> None:
     """Any model: its own M-step, started from the fit."""
@@ -158,7 +159,7 @@ def _by_maximising(
             if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
         if structure.orientation == EQUAL:
-            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
+            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, tolerance)
         else:
             fit_spectra(structure, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
         for g in range(n_clusters):
@@ -176,6 +177,13 @@ def _by_maximising(
         else:
             for entry in range(starts[row], starts[row + 1]):
                 assign(rotated[clusters[entry]], full[clusters[entry]])
+
+
+def held_error(structure: Structure, p: int) -> float:
+    """How far the bound may fall short, where common axes in many columns converge slowly."""
+    return (
+        0.01 if structure.orientation == EQUAL and structure.shape == VARIABLE and p > 15 else 0.0
+    )
 
 
 def held_differences(
@@ -199,11 +207,22 @@ def held_differences(
     row_work = 100 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))
     stride = max(1, min(2**15, int(CALL_WORK / row_work)))
 
+    tolerance = max(_TOLERANCE, held_error(structure, p) / 10)
+
     def fill(first: int) -> None:
         last = min(first + stride, n)
         if table is None:
             _by_maximising(
-                points, structure, components, scatters, members, stretches, first, last, out
+                points,
+                structure,
+                components,
+                scatters,
+                members,
+                stretches,
+                first,
+                last,
+                tolerance,
+                out,
             )
         else:
             gram = np.empty((n_clusters, n_clusters + 1))

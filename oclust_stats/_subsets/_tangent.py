@@ -80,18 +80,17 @@ def _unconstrained(
     ratio = sample / spectra[:, :, None]
     symmetric = (ratio + ratio.transpose(0, 2, 1)) / 2
 
-    def bend(i: np.ndarray, j: np.ndarray, k: np.ndarray, m: np.ndarray) -> Floats:
-        i, j = i[:, None], j[:, None]
-        return (j == k) * symmetric[:, i, m] - (i == m) * sample[:, j, k] / spectra[:, i]
-
     hessian = np.zeros((n_clusters, p + len(a), p + len(a)))
     logs, angles = np.arange(p), p + np.arange(len(a))
     hessian[:, logs, logs] = ratio[:, logs, logs]
     hessian[:, a, angles] = hessian[:, angles, a] = 2 * ratio[:, a, b]
     hessian[:, b, angles] = hessian[:, angles, b] = -2 * ratio[:, b, a]
-    hessian[:, p:, p:] = 2 * (
-        bend(a, b, a, b) - bend(b, a, a, b) - bend(a, b, b, a) + bend(b, a, b, a)
-    )
+    # Two rotations interact only where their planes share an axis.
+    for i, j, k, m, factor in (a, b, a, b, 2), (b, a, a, b, -2), (a, b, b, a, -2), (b, a, b, a, 2):
+        r, c = np.nonzero(j[:, None] == k)
+        hessian[:, p + r, p + c] += factor * symmetric[:, i[r], m[c]]
+        r, c = np.nonzero(i[:, None] == m)
+        hessian[:, p + r, p + c] -= factor * sample[:, j[r], k[c]] / spectra[:, i[r]]
     turn = (spectra[:, b] - spectra[:, a]) / np.sqrt(spectra[:, a] * spectra[:, b])
     slopes = np.hstack([np.full((n_clusters, p), np.sqrt(0.5)), turn])
     return slopes * np.sqrt(sizes)[:, None], hessian * sizes[:, None, None] / 2
