@@ -168,3 +168,10 @@ def test_the_command_takes_each_new_option(tmp_path):
 def test_flags_that_conflict_are_named(flags, message, capsys):
     assert main(["run", "absent.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_rare_flag_is_fitted_and_extreme_tails_are_a_warning():
+    X = t_clusters(0, df=1.5, size=300, n_clusters=1)[0]
+    with pytest.warns(ocs.ModelWarning, match="real ones may pass for tail"):
+        auto(X, 1)
+    assert auto(np.c_[planted(0, 0)[0], np.arange(240) < 3], 3).mixture.pseudo_rows is not None

@@ -57,8 +57,11 @@ def _sample_of(values: Floats) -> Floats:
     return values[np.random.default_rng(0).choice(len(values), _SAMPLE_ROWS, replace=False)]
 
 
-def check_constant_columns(table: Table) -> None:
-    """Refuse every constant column at once. Missing cells are passed over."""
+def check_constant_columns(table: Table, *, floored: bool = False) -> None:
+    """Refuse every constant column at once. Missing cells are passed over.
+
+    A model that is ``floored`` can fit a column that only a few rows keep from being constant.
+    """
     details = {}
     for name, column, sample in zip(
         table.columns, table.values.T, _sample_of(table.values).T, strict=True
@@ -66,6 +69,8 @@ def check_constant_columns(table: Table) -> None:
         seen = sample[~np.isnan(sample)]
         seen = seen if len(seen) > 1 else column[~np.isnan(column)]
         centre = float(np.median(seen))
+        if floored and np.nanmax(np.abs(column - centre)) > 2 * _EPS64 * abs(centre):
+            continue
         if np.mean(np.abs(seen - centre) <= 2 * _EPS64 * abs(centre)) > 0.8 and (
             detail := _constancy(column[~np.isnan(column)], centre)
         ):

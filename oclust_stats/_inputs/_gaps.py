@@ -43,7 +43,7 @@ def check_table(table: Table, *, correlated: bool, floored: bool) -> None:
         )
     if len(values) == 1:
         check_columns(table)
-    check_constant_columns(table)
+    check_constant_columns(table, floored=floored)
     if correlated and not seen.all() and (pairs := pairs_never_together(values)):
         (a, b), others = pairs[0], f" (one of {len(pairs)} such pairs)" if pairs[1:] else ""
         raise InputError(

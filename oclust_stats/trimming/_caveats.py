@@ -40,6 +40,7 @@ _STILL_EXTREME = 1e-3  # a tail p-value
 _TAILS_LEVEL, NEGLIGIBLE_KURTOSIS = 0.01, 0.03
 _SKEW_LEVEL, _SKEW_SIZE = 0.005, 0.02
 _OVAL_LEVEL, _OVAL_SIZE = 0.001, 1.2
+_HEAVY_DEGREES, _EXTREME_DEGREES = 5, 3  # of t clusters, for a note and for a warning
 
 
 def earlier_caveats(run: Run) -> list[Caveat]:
@@ -61,6 +62,7 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
             *_other_partition(path),
             *_bound(path, rule, n_outliers),
             *(list(_not_round(run, whole)) or _not_gaussian(run, whole, n_outliers)),
+            *_forgiving_tails(state),
             *_small_clusters(path, n_outliers),
             *_rough_step(path, rule, n_outliers),
             *_partial_path(path),
@@ -177,6 +179,17 @@ def _not_gaussian(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
     elif tails.pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
         text = f"The clusters look heavy-tailed{effect}. Try {family}, or auto_oclust."
         yield Caveat("tails", text, category)
+
+
+def _forgiving_tails(state: State) -> Iterator[Caveat]:
+    eta = state.fit.components.eta
+    if eta * _HEAVY_DEGREES > 1:
+        text = (
+            f"The clusters' tails are very heavy ({1 / eta:.1f} degrees of freedom), so a row must "
+            "lie very far out to be an outlier, and real ones may pass for tail. If the tails are "
+            'what you are looking for, try family="gaussian", or rank the rows by tail probability.'
+        )
+        yield Caveat("forgiving", text, ModelWarning if eta * _EXTREME_DEGREES > 1 else None)
 
 
 def _small_clusters(path: Path, n_outliers: int) -> Iterator[Caveat]:

@@ -201,15 +201,19 @@ def print_tuned(folder, names, methods):
         print_row(METHODS[method][0], *(f"{best_ari(folder, method, n):.3f}" for n in names))
 
 
+MODELS = {name: {"covariance": name} for name in ("EEE", "VVV", "auto")}
+MODELS["VVV, t"] = {"covariance": "VVV", "family": "t"}
+
+
 def print_models(folder, names):
     """OCLUST on the two sets whose clusters overlap most."""
     print()
     print_header("OCLUST", "Chosen", "Outliers", *(title for title, _ in FORMATS.values()))
     for name in (name for name in ("s3", "s4") if name in names):
-        for covariance in ("EEE", "VVV", "auto"):
-            means, results = measure(folder, "oclust", name, covariance=covariance)
+        for title, options in MODELS.items():
+            means, results = measure(folder, "oclust", name, **options)
             print_row(
-                f"{name.capitalize()}, {covariance}",
+                f"{name.capitalize()}, {title}",
                 ", ".join(dict.fromkeys(result.covariance for result in results)),
                 ", ".join(str(result.n_outliers) for result in results),
                 *(format(means[key], spec) for key, (_, spec) in FORMATS.items()),
@@ -236,8 +240,8 @@ def main():
         nargs="+",
         choices=parts,
         default=parts,
-        help="truth: classify with the true parameters; models: OCLUST on S3 and S4 under three "
-        "covariance settings; tuned: the best of each named rival (or of all) over a grid",
+        help="truth: classify with the true parameters; models: OCLUST on S3 and S4 under four "
+        "models; tuned: the best of each named rival (or of all) over a grid",
     )
     arguments = parser.parse_args()
     folder, names, chosen = arguments.folder, arguments.sets, arguments.methods
