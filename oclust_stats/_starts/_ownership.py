@@ -18,6 +18,7 @@ from oclust_stats._typing import Bools, Ints
 # Only a flagrant group leaves the search, since rows that the screen then keeps may not find their
 # way back to their cluster.
 _MASKED_LEVEL, _MASKED_GAP = 1e-4, 4.0
+_STRAY = 2.5  # times the median distance from the group's centre
 _WIDENING = 2.0  # of each side of the background's box
 
 
@@ -86,6 +87,9 @@ def with_swallowed_cluster(
     n_clusters, unclaimed = len(best.sizes), (best.labels < 0) & sample.kept
     if n_clusters == 1 or is_tiny(sample, n_clusters, unclaimed.sum()) or unclaimed.mean() > 0.5:
         return sample, screened
+    # The background also holds stray rows of the clusters' tails, which would blur the group.
+    gaps = np.linalg.norm(sample.scaled - np.median(sample.scaled[unclaimed], axis=0), axis=1)
+    unclaimed &= gaps <= _STRAY * np.median(gaps[unclaimed])
     g, heir = likeliest_merge(sample, best)
     if _are_distinct(sample, best.labels, g, heir) or _surrounds(sample, best.labels, unclaimed):
         return sample, screened
