@@ -20,6 +20,8 @@ def _rows_to_restart_without(path: Path, first: State) -> Ints | None:
     """The rows that a new start should leave out, or None if no new start would be better."""
     g, p = int(first.sizes.argmin()), path.rows.values.shape[1]
     is_few = first.sizes[g] <= min(2 * (p + 2), first.sizes.mean() / 4)
+    if 4 * first.sizes[g] > first.sizes.sum():  # too many to be outliers, whatever their spread
+        return None
     if is_diffuse(first.fit.moments, g) and (is_few or spans_others(first.fit.components, g)):
         return first.members.rows[first.members.labels == g]
     # A compact group is a cluster if the search has seen it and left it its component.
