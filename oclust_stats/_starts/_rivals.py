@@ -12,7 +12,6 @@ from oclust_stats._starts._background import Candidate, Sample, fit_partition
 from oclust_stats._starts._kmeans import kmeans
 from oclust_stats._starts._ownership import joins_distinct_clusters
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.metrics import adjusted_rand_index
 
 _SLIGHT_LEAD, _CLEAR_LEAD, _DECISIVE_LEAD = 1.0, 2.0, 4.0  # standard errors
 # Adjusted Rand indices: above the first two partitions are one, and below the second they disagree.
@@ -35,8 +34,21 @@ def _lead_over(sample: Sample, best: Candidate, rival: Candidate) -> float:
 
 
 def _agreement(first: Ints, second: Ints) -> float:
-    both = (first >= 0) & (second >= 0)
-    return adjusted_rand_index(first[both], second[both]) if both.any() else 0.0
+    """The adjusted Rand index over the rows that both put in a cluster.
+
+    scikit-learn's checks its input, which would take a third of a search's time.
+    """
+    both, width = (first >= 0) & (second >= 0), second.max() + 1
+    if both.sum() < 2:
+        return 0.0
+    first, second = first[both], second[both]
+    joint, one, other = (
+        float(np.bincount(z) @ (np.bincount(z) - 1))
+        for z in (first * width + second, first, second)
+    )
+    chance = one * other / (len(first) * (len(first) - 1))
+    most = (one + other) / 2
+    return (joint - chance) / (most - chance) if most > chance else 1.0
 
 
 def are_alike(first: Ints, second: Ints) -> bool:

@@ -10,6 +10,7 @@ from scipy import stats
 import oclust_stats as ocs
 from oclust_stats._starts import far_groups, log_beta_cdf
 from oclust_stats._starts._groups import are_distinct
+from oclust_stats._starts._rivals import _agreement
 from oclust_stats.metrics import adjusted_rand_index
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
@@ -195,3 +196,13 @@ def test_the_log_of_a_beta_tail_goes_on_past_underflow():
     assert log_beta_cdf(40.0, 2.5, 0.3) == pytest.approx(stats.beta.logcdf(0.3, 40, 2.5))
     # With b = 1 the distribution function is x to the power a.
     assert log_beta_cdf(5000.0, 1.0, 0.3) == pytest.approx(5000 * np.log(0.3))
+
+
+def test_agreement_is_the_adjusted_rand_index_of_the_clustered_rows():
+    generator = np.random.default_rng(0)
+    first = generator.integers(-1, 4, 200)
+    second = np.where(generator.random(200) < 0.6, first, generator.integers(-1, 3, 200))
+    both = (first >= 0) & (second >= 0)
+    assert _agreement(first, second) == pytest.approx(
+        adjusted_rand_index(first[both], second[both])
+    )
