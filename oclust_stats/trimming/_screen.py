@@ -93,6 +93,10 @@ def _take_a_component(
         return False
     growth = (fit.log_determinants - start.log_determinants) / start.means.shape[1]
     values, g = rows.values[kept_suspects[:_CHUNK]], growth.argmax()
+    # A t cluster reaches them with less swelling, and takes its neighbours' own rows on the way.
+    gained = fit.sizes[g] - start.sizes[g] - len(kept_suspects)
+    if start.eta and growth[g] > np.log(_SWOLLEN) / 2 and gained > start.sizes[g] / 2:
+        return True
     before, after = (mixture.squared_distances(values).argmin(axis=1) for mixture in (start, fit))
     gathered = np.sum((after == g) & (before != g))
     return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(_CROWD, len(values) / 3))
