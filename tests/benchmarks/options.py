@@ -34,7 +34,6 @@ CASES = {
     "auto: t4": Case({"family": "auto"}, 4),
     "auto: t10": Case({"family": "auto"}, 10),
     "auto: Gaussian": Case({"family": "auto"}),
-    "powers: lognormal 0.25": Case({"powers": "auto"}, log_sd=0.25),
     "powers: lognormal 0.5": Case({"powers": "auto"}, log_sd=0.5),
     "prior: Gaussian": Case({"prior": "auto"}),
     "prior: 20 rows a cluster": Case({"prior": "auto"}, size=20),
@@ -44,16 +43,15 @@ CASES = {
     "gaps: 30% MCAR": Case(FIT, gaps=0.3),
     "gaps: 10% MAR": Case(FIT, gaps=0.1, completely=False),
     "gaps: 30% MAR": Case(FIT, gaps=0.3, completely=False),
-    "gaps: 20% MCAR, t: t4": Case(FIT | {"family": "t"}, 4, gaps=0.2),
 }
 CURVES = {
-    "none": {},
+    "the defaults": {},
     '`family="t"`': {"family": "t"},
     '`family="auto"`': {"family": "auto"},
     '`powers="auto"`': {"powers": "auto"},
     '`prior="auto"`': {"prior": "auto"},
 }
-WIDE_CURVES = {"none, p = 10": {}, "`n_factors=2`, p = 10": {"n_factors": 2}}
+WIDE_CURVES = {"full covariances": {}, "`n_factors=2`": {"n_factors": 2}}
 TAILS = [1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
 
 
@@ -89,7 +87,23 @@ def shares_found(options, wide, seed):
     truth = separated(rng, 10, n_factors=2) if wide else separated(rng)
     X = truth.draw(rng, 150)
     tables = [np.vstack([X, truth.plant(rng, 6, tail, (1, 1))]) for tail in TAILS]
-    return [sum(row >= len(X) for row in outliers(table, **options)) / 6 for table in tables]
+    found = [outliers(table, max_outliers=15, **options) for table in tables]
+    return [sum(row >= len(X) for row in rows) / 6 for rows in found]
+
+
+def draw_curves(curves, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    narrow, wide = figure.subplots(1, 2, sharey=True)
+    for (name, rates), marker in zip(curves.items(), "os^vxos", strict=True):
+        ax = wide if name in WIDE_CURVES else narrow
+        ax.semilogx(TAILS, rates, marker=marker, mfc="none", label=name.replace("`", ""))
+    for ax, title in ((narrow, "4 columns"), (wide, "10 columns, 2 true factors")):
+        ax.set(title=title, xlabel="The outliers' true tail probability", xlim=(2e-3, 5e-9))
+        ax.legend(frameon=False, fontsize="small")
+    narrow.set_ylabel("Outliers found, %")
+    figure.savefig(path, dpi=110)
 
 
 def main():
@@ -98,18 +112,25 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", default=[""], help="how the cases' names begin")
     parser.add_argument("--curves", action="store_true", help="print the power of each option")
+    parser.add_argument("--figure", help="where to draw those curves")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
 
     def print_rates(name, function, *given):
         seeds = range(arguments.first_seed, arguments.first_seed + arguments.samples)
         outcomes = Parallel(arguments.jobs)(delayed(function)(*given, seed) for seed in seeds)
-        print_row(name, *(f"{100 * rate:.1f}" for rate in np.mean(outcomes, axis=0)))
+        rates = 100 * np.mean(outcomes, axis=0)
+        print_row(name, *(f"{rate:.1f}" for rate in rates))
+        return rates
 
     if arguments.curves:
         print_header("Option", *(f"{tail:.0e}" for tail in TAILS))
-        for name, options in (CURVES | WIDE_CURVES).items():
-            print_rates(name, shares_found, options, name in WIDE_CURVES)
+        curves = {
+            name: print_rates(name, shares_found, options, name in WIDE_CURVES)
+            for name, options in (CURVES | WIDE_CURVES).items()
+        }
+        if arguments.figure:
+            draw_curves(curves, arguments.figure)
         return
     print_header("Option: clusters", "Clean: zero", "Planted: exact", "The same, `gross=None`")
     for name, case in CASES.items():

@@ -83,7 +83,7 @@ def main():
     parts = ["discoveries", "correction", "gaps", "coverage"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--resamples", type=int, default=40)
+    parser.add_argument("--resamples", type=int, default=30)
     parser.add_argument("--rules", nargs="+", default=["sequential", "kl"])
     parser.add_argument("--methods", nargs="+", default=["resample", "simulate"])
     parser.add_argument("--jobs", type=int, default=1)
