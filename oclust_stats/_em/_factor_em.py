@@ -24,6 +24,7 @@ from oclust_stats._typing import Floats, Ints
 
 # Of a column's variance in its cluster. Without it EM creeps towards a uniqueness of zero.
 LEAST_UNIQUE_SHARE = 0.005
+_FAR = 50.0  # standard deviations
 
 
 class Expectation(NamedTuple):
@@ -53,9 +54,13 @@ class FactorProblem:
         linear = np.concatenate([scaled.mT, pulled[:, None]], axis=1).reshape(-1, p)
         images = (linear @ self.values.T).reshape(n_clusters, q + 1, -1)
         projected = images[:, :q] - scaled.mT @ fit.means[:, :, None]
-        factors = unexplained @ projected
         distances = (1 / fit.uniquenesses) @ self.squares.T - 2 * images[:, q]
         distances += (pulled * fit.means).sum(axis=1, keepdims=True)
+        for g in _far_clusters(fit):
+            residuals = self.values - fit.means[g]
+            distances[g] = residuals**2 @ (1 / fit.uniquenesses[g])
+            projected[g] = (residuals @ scaled[g]).T
+        factors = unexplained @ projected
         distances -= np.einsum("gqn,gqn->gn", projected, factors)
         np.maximum(distances, 0, out=distances)
 
@@ -100,6 +105,9 @@ class FactorProblem:
             weighted[:, :q] @ seen.factors.mT - totals[:, :q] * (totals[:, :q] / totals[:, q:]).mT
         )
         spreads = pulls @ self.squares - sums[:, q] * means
+        for g in _far_clusters(fit):
+            residuals = self.values - means[g]
+            spreads[g], cross[g] = pulls[g] @ residuals**2, weighted[g, :q] @ residuals
 
         counts, volumes = sizes[:, None, None], np.ones((n_clusters, 1, 1))
         growth = volumes
@@ -196,6 +204,11 @@ class FactorProblem:
             )
             done += 2
         return fit, seen, done, False
+
+
+def _far_clusters(fit: FactorComponents) -> Ints:
+    """Those so far from the origin that expanding (x - μ)² would lose the digits that EM needs."""
+    return np.flatnonzero(np.mean(fit.means**2 / fit.uniquenesses, axis=1) > _FAR**2)
 
 
 def _next_eta(eta: float, p: int, responsibilities: Floats, weights: Floats) -> float:

@@ -20,6 +20,7 @@ from oclust_stats._inputs import (
     check_positive,
     check_table,
     count_distinct_rows,
+    counted,
     one_or_several,
     pairs_never_together,
 )
@@ -234,25 +235,39 @@ def models_that_fit(
 ) -> list[Model]:
     """Those of ``models`` for which there are enough distinct rows; a refusal if there is none."""
     n, p = values.shape
-    n_distinct = count_distinct_rows(values, n_clusters * (p + 5) + 3)
+    n_distinct = count_distinct_rows(values, max(m.min_rows(n_clusters, p) for m in models))
     if fitting := [model for model in models if model.min_rows(n_clusters, p) <= n_distinct]:
         return fitting
     lightest = min(models, key=lambda model: model.min_rows(n_clusters, p))
-    others = [m for m in MODEL_NAMES if model_named(m).min_rows(n_clusters, p) <= n_distinct]
     held = f"{n} rows" if n_distinct >= n else f"only {n_distinct} distinct rows"
     if n_dropped:
         held += f" once the {n_dropped} with missing values are dropped"
-    lighter = (
-        ' prior="auto" lets clusters be small, and n_factors lets columns outnumber rows.'
-        if p > 2 and lightest.is_published
-        else ""
-    )
-    way_out = (
-        f"Use fewer clusters or columns, or a model that would fit: {', '.join(others)}.{lighter}"
-        if others
-        else "No covariance model would fit: use fewer clusters, or more rows."
-    )
+    factors = f" with {counted(lightest.n_factors, 'factor')}" if lightest.n_factors else ""
     raise TooFewRowsError(
-        f"X has {held}, but {n_clusters} {lightest.name} cluster(s) in {p} column(s) need at least "
-        f"{lightest.min_rows(n_clusters, p)}. {way_out}"
+        f"X has {held}, but {n_clusters} {lightest.name} cluster(s){factors} in {p} column(s) need "
+        f"at least {lightest.min_rows(n_clusters, p)}. "
+        f"{_lighter_models(lightest, n_clusters, p, n_distinct)}"
     )
+
+
+def _lighter_models(model: Model, n_clusters: int, p: int, n_distinct: int) -> str:
+    """Advice that names only what these rows would bear."""
+
+    def fits(other: Model) -> bool:
+        return other.min_rows(n_clusters, p) <= n_distinct
+
+    others = [name for name in MODEL_NAMES if fits(model.with_structure(name))]
+    if not others:
+        return "No covariance model would fit: use fewer clusters, or more rows."
+    listed = f"that would fit: {', '.join(others)}."
+    if model.n_factors:
+        fewer = "clusters or factors" if model.n_factors > 1 else "clusters"
+        return f"Use fewer {fewer}, or leave n_factors out and use a model {listed}"
+    advice = f"Use fewer clusters or columns, or a model {listed}"
+    if fits(replace(model, prior="auto")):
+        advice += ' prior="auto" lets clusters be small.'
+    takes_factors = model.observed_share == 1 and model.name in FACTOR_STRUCTURES
+    if takes_factors and most_factors(p) and fits(replace(model, n_factors=1)):
+        instead = "" if model.prior is None else ", in place of the prior,"
+        advice += f" n_factors{instead} lets columns outnumber rows."
+    return advice

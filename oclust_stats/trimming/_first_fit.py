@@ -48,7 +48,7 @@ def _search(
         "labels": labels,
     }
     if len(counts) * len(models) > 1:
-        n_distinct = count_distinct_rows(values, counts[-1] * (p + 3))
+        n_distinct = count_distinct_rows(values, max(m.min_rows(counts[-1], p) for m in models))
         usable = min(n_distinct, n - (options.max_outliers or options.n_gross))
         return choose_model(others, counts, models, n_distinct=usable, **how)
     if options.gross is not None and not _is_auto(options):
