@@ -108,7 +108,7 @@ def extras(candidate: Any) -> str:
 def _closeness(lead: float) -> str:
     if lead < -2:
         return f"fits better by {-lead:,.1f} in BIC, but was passed over"
-    return f"is behind by {max(lead, 0):,.1f} in BIC, " + (
+    return f"is {'ahead' if lead < 0 else 'behind'} by {abs(lead):,.1f} in BIC, " + (
         "a tie" if lead < 2 else "a close choice" if lead < 10 else "a clear gap"
     )
 
