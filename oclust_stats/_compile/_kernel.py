@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from oclust_stats._compile._cache import Checkpoints, KernelCache
-from oclust_stats._compile._linking import ForLinking
+from oclust_stats._compile._linking import CalleeCompiler, EntryCompiler
 from oclust_stats._interrupts import checkpoint, shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,7 +45,7 @@ def formula(function: Function) -> Function:
 
 def _compiled(function: Function, **special: bool) -> Function:
     options = {**_OPTIONS, "_nrt": True, **special}
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(pipeline_class=EntryCompiler, **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
     with suppress(AttributeError):  # a numba that caches in another way
@@ -58,7 +58,7 @@ def _compiled(function: Function, **special: bool) -> Function:
 def _as_callee(dispatcher: Any) -> Any:
     """The twin that other kernels call. It has no machine code, and no file in the cache."""
     options = {**dispatcher.targetoptions, "no_cpython_wrapper": True}
-    twin: Any = numba.jit(pipeline_class=ForLinking, **options)(dispatcher.py_func)
+    twin: Any = numba.jit(pipeline_class=CalleeCompiler, **options)(dispatcher.py_func)
     twin._cache = Checkpoints(twin)
     return twin
 

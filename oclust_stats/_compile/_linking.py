@@ -1,15 +1,21 @@
-"""A compiler for kernels that other kernels call.
+"""Compilers that spare a first run numba's repeated work.
 
-numba optimises a function and makes its machine code, and then does both again inside every caller.
-Over a chain of five calls that is most of a first run's wait. Here a callee is only translated.
+numba optimises each function alone, then with its module, and makes its machine code. It does all
+that again inside every caller. Here a callee is only translated, and the rest happens once.
 """
 
+import gc
 from typing import Any
 
 from numba.core import codegen, compiler
 
 
-class _Library(codegen.JITCodeLibrary):
+class _EntryLibrary(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _CalleeLibrary(_EntryLibrary):
     def _optimize_final_module(self) -> None:
         self._finalized = True  # or asking for the callers' copy would come back here
         self._get_module_for_linking()
@@ -19,6 +25,25 @@ class _Library(codegen.JITCodeLibrary):
                 function.linkage = "available_externally"  # for which LLVM makes no machine code
 
 
-class ForLinking(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
-        super().__init__(typing, target, _Library(target.codegen(), "callee"), *others)
+class EntryCompiler(compiler.Compiler):
+    """For a kernel that Python calls."""
+
+    library_class = _EntryLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        library.enable_object_caching()
+        self.state.library = library
+        collecting = gc.isenabled()
+        gc.disable()  # a compile makes millions of objects that are all still in use
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class CalleeCompiler(EntryCompiler):
+    """For a kernel that another kernel calls."""
+
+    library_class = _CalleeLibrary

@@ -39,6 +39,7 @@ CALL_WORK = 2e8
 
 _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapsed
 _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
+_TRUST = 8  # the steps downhill that the guide may still cause
 
 
 class Guide(NamedTuple):
@@ -70,7 +71,8 @@ def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     given = empty_moments(n_clusters, p)
     if guide:
         given.flat[:], given.heavy[:] = guide.moments.flat, guide.moments.heavy
-    scalars = np.zeros(8)
+    scalars = np.zeros(9)
+    scalars[_TRUST] = 2 if guide else 0
     scalars[_LEAST_GAIN] = np.inf
     return _State(
         given,
@@ -160,7 +162,7 @@ def _follow_guide(state: _State, residual: Floats) -> None:
 @lean_kernel
 def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
     """Set ``given`` to the affine mix of recent images whose mixed residual is least."""
-    given, found, frames, images, residuals, products, squares, newton, _ = state
+    given, found, frames, images, residuals, products, squares, _, scalars = state
     # Normal equations for the weights of (older - newest), solved by elimination.
     system, own = products[_MEMORY:], products[newest, newest]
     for i in range(n_stored):
@@ -181,7 +183,7 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
         for k in range(len(flat)):
             flat[k] += weight * (images[i, k] - images[newest, k])
             mixed[k] += weight * (residuals[i, k] - residuals[newest, k])
-    if len(newton):
+    if scalars[_TRUST] > 0:
         _follow_guide(state, mixed)
     length = np.sqrt(2 * _residual(found, given, frames, squares, mixed))
     if length > _LONGEST_JUMP:
@@ -200,21 +202,22 @@ def _advance(
     tolerance: float,
 ) -> int:
     """Given the E-step's moments in ``state.found``, stop or move ``components`` on."""
-    given, found, frames, images, residuals, products, squares, newton, scalars = state
+    given, found, frames, images, residuals, products, squares, _, scalars = state
     if not (accurate or scalars[_EXTRAPOLATED] or scalars[_RECENTRED]):
         assign(components.means, found.means)  # as when a sentinel has just left
         scalars[_RECENTRED] = 1
         return _RUNNING
     scalars[_RECENTRED] = 0
     scalars[_ITERATIONS] += 1
-    stored, guided = int(scalars[_STORED]), int(len(newton) > 0)
+    stored = int(scalars[_STORED])
     newest, later, jump = stored % _MEMORY, scalars[_ITERATIONS] > 1, False
     if scalars[_EXTRAPOLATED] and not loglik >= scalars[_LOGLIK] - 1e-13 * (abs(loglik) + 1e3):
         assign(found.flat, images[(stored - 1) % _MEMORY])
+        scalars[_TRUST] -= 1
         stored = 0
     else:
         scalars[_LOGLIK] = loglik
-        if later or guided:
+        if later or scalars[_TRUST] > 0:
             gain = _residual(given, found, frames, squares, residuals[newest])
             scalars[_STALLED] = 0 if gain < scalars[_LEAST_GAIN] else scalars[_STALLED] + 1
             scalars[_LEAST_GAIN] = min(gain, scalars[_LEAST_GAIN])
@@ -243,6 +246,7 @@ def _advance(
             return collapsed if collapsed >= 0 else _RUNNING
         assign(components.axes, axes)
         assign(components.spectra, spectra)
+        scalars[_TRUST] -= 1
         stored, jump = 0, False
 
 

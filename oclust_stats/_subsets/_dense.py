@@ -30,7 +30,7 @@ def _fill_features(
     scores: Scores, pairs: Pairs, piece: _Piece, g: int, own: bool, lanes: Floats, out: Floats
 ) -> None:
     """√N φ_g for the piece's first entries if ``own``, and else its second; a row a feature."""
-    points, frames, means, _, _, _, stretches = scores
+    points, frames, means, _, _, _, stretches, for_weight, for_volume = scores
     first, last, runs, size = piece
     entries, p = pairs.firsts if own else pairs.seconds, means.shape[1]
     for run in range(runs):
@@ -43,7 +43,8 @@ def _fill_features(
                     pairs.rows[np.uint64(min(first + run * LANES + i, last - 1))], b
                 ]
             store(lanes, b, (load(lanes, b) - means[g, b]) * load(lanes, 2 * p))
-        store(out, run, 1.0)
+        store(out, run, for_weight)
+        distance = spread(0.0)
         for a in range(p):
             residual = spread(0.0)
             for b in range(p):
@@ -51,11 +52,15 @@ def _fill_features(
             store(lanes, p + a, residual)
             # A t row's score is wu for the mean, and wuu' for the scale.
             store(out, (1 + a) * runs + run, residual * load(lanes, 2 * p))
-            store(out, (1 + p + a) * runs + run, (residual * residual - 1) * np.sqrt(0.5))
+            distance += residual * residual
+        store(lanes, 0, (distance * (1 / p) - 1) * (for_volume - 1) - 1)
         line = 1 + 2 * p
-        for a in range(p if line < size else 0):
-            for b in range(a + 1, p):
-                store(out, line * runs + run, load(lanes, p + a) * load(lanes, p + b))
+        for a in range(p):
+            residual = load(lanes, p + a)
+            square = (residual * residual + load(lanes, 0)) * np.sqrt(0.5)
+            store(out, (1 + p + a) * runs + run, square)
+            for b in range(a + 1, p if size > 1 + 2 * p else 0):
+                store(out, line * runs + run, residual * load(lanes, p + b))
                 line += 1
 
 
@@ -132,6 +137,21 @@ def _excess(missing: Floats, tangent: Tangent | None) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(excess), np.ascontiguousarray(newton)
 
 
+def _for_heavy_tails(newton: Floats, scores: Scores, tangent: Tangent | None) -> Floats:
+    """EM's step for t clusters also falls short by the information that their weights w hide."""
+    (n_clusters, p), order = scores.means.shape, len(newton)
+    shortfall = np.eye(order // n_clusters, dtype=np.float32)
+    shortfall[1 + p : 1 + 2 * p, 1 + p : 1 + 2 * p] += (scores.for_volume - 1) / p
+    shortfall[1:] /= scores.for_weight
+
+    def lengthened(matrix: Floats) -> Floats:
+        return (shortfall @ matrix.reshape(n_clusters, -1, order)).reshape(order, order)
+
+    within: np.ndarray = np.eye(order, dtype=np.float32)
+    within = tangent.lift(tangent.project(within)) if tangent else within
+    return lengthened(lengthened((newton + within).T).T) - within
+
+
 def dense_terms(
     scores: Scores, pairs: Pairs, size: int, tangent: Tangent | None, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
@@ -146,6 +166,8 @@ def dense_terms(
         return part
 
     excess, newton = _excess(reduce(np.add, map_threads(missing, firsts, n_jobs)), tangent)
+    if scores.for_volume > 1:
+        newton = _for_heavy_tails(newton, scores, tangent)
 
     def fill(first: int) -> None:
         _sum_pairs(scores, pairs, first, first + stride, excess, forms)

@@ -59,13 +59,18 @@ def _stretch(
     return out
 
 
-def _gains_from_degrees(eta: float, p: int, scores: Floats, curvatures: Floats) -> Floats:
-    """What the other rows gain as η moves to their own best value, within its bounds."""
+def _gains_from_degrees(
+    eta: float, p: int, total: float, scores: Floats, curvatures: Floats
+) -> Floats:
+    """What the other rows gain as η moves to their own best value, within its bounds.
+
+    The ``total`` score is the E-step's. The rows' scores lack their faint entries, which add up.
+    """
     nu, n = 1 / eta, len(scores)
     score, curvature, information = degree_terms(eta, float(p))
     shared = 2 * p / (nu * (nu + p) ** 2 * (nu + p + 2))  # with the volumes
     scores, curvatures = scores + score, curvatures + curvature - shared
-    slopes = -(nu**2) * (scores.sum() - scores)
+    slopes = -(nu**2) * (total - scores)
     steepness = nu**4 * (curvatures.sum() - curvatures) + 2 * nu * slopes
     steepness = np.maximum(steepness, nu**4 * n * (information - shared) / 2)
     moves = np.clip(slopes / steepness, 1 / MOST_DEGREES - eta, 1 / LEAST_DEGREES - eta)
@@ -83,7 +88,9 @@ def gaussian_equivalent(
     counted = (components.sizes + components.prior[0]) / k
     scatters = (moments.scatters + (components.prior_scatters if has_prior else 0)) / k
     gains, scores, curvatures = _stretch(members, components.sizes, counted, p, eta, stretches)
-    from_degrees = _gains_from_degrees(eta, p, scores, curvatures) if eta else 0.0
+    from_degrees = (
+        _gains_from_degrees(eta, p, moments.heavy[-3], scores, curvatures) if eta else 0.0
+    )
     return Equivalent(
         components._replace(sizes=counted),
         moments._replace(sizes=counted, scatters=scatters),

@@ -53,40 +53,45 @@ def _parts(
     return parts
 
 
-def _features(part: _Part, size: int) -> Floats:
+def _features(scores: Scores, part: _Part, size: int) -> Floats:
     """A column for each member of the part."""
     u = np.ascontiguousarray(part.residuals.T)
-    lines = [np.ones_like(u[:1]), u * part.stretches, (u * u - 1) * 0.5**0.5]
+    squares = u * u - 1 + (part.distances / len(u) - 1) * (scores.for_volume - 1)
+    lines = [np.full_like(u[:1], scores.for_weight), u * part.stretches, squares * 0.5**0.5]
     if size > 1 + 2 * len(u):
         lines += [u[a] * u[a + 1 :] for a in range(len(u))]
     return np.concatenate(lines) * part.weights
 
 
 @lean_kernel
-def _add_products(left: _Part, right: _Part, inner: Floats, out: Floats) -> None:
+def _add_products(scores: Scores, left: _Part, right: _Part, inner: Floats, out: Floats) -> None:
     """N φ'φ = 1 + u'v + ½((u'v)² - u'u - v'v + p), which takes p multiplications and not p²."""
-    half, constant = np.float32(0.5), np.float32(2 + left.residuals.shape[1])
+    p, half = left.residuals.shape[1], np.float32(0.5)
     for i in range(len(inner)):
-        weight, stretch, rest = left.weights[i], left.stretches[i], constant - left.distances[i]
-        line = out[left.owners[i]]
+        weight, stretch, line = left.weights[i], left.stretches[i], out[left.owners[i]]
+        volume = (scores.for_volume**2 - 1) * (left.distances[i] / p - 1)
+        rest = np.float32(2 * scores.for_weight**2 + p - left.distances[i] - volume * p)
+        slope = np.float32(volume - 1)
         for j in range(inner.shape[1]):
             t = inner[i, j]
-            product = stretch * right.stretches[j] * t + half * (t * t + rest - right.distances[j])
-            inner[i, j] = weight * right.weights[j] * product
+            square = t * t + rest + slope * right.distances[j]
+            inner[i, j] = (
+                weight * right.weights[j] * (stretch * right.stretches[j] * t + half * square)
+            )
         for j in range(inner.shape[1]):
             line[np.uint64(right.owners[j])] += inner[i, j]
 
 
 def _multiplier(
-    columns: dict[int, _Part], shape: tuple[int, int, int], tangent: Tangent | None, p: int
+    scores: Scores, columns: dict[int, _Part], shape: tuple[int, int, int], tangent: Tangent | None
 ) -> Callable[[dict[int, _Part], int], Floats]:
     """A function from some vectors and their number to their products with B B'U."""
-    _, size, n_columns = shape
+    (_, size, n_columns), p = shape, scores.means.shape[1]
     images: np.ndarray | None = None
     if tangent or size < (p + 1) * (p + 2) // 2:
         images = np.zeros(shape, np.float32)
         for g, part in columns.items():
-            images[g][:, part.owners] = _features(part, size)
+            images[g][:, part.owners] = _features(scores, part, size)
         if tangent:
             images = tangent.lift(tangent.project(images.reshape(-1, n_columns))).reshape(shape)
 
@@ -94,9 +99,11 @@ def _multiplier(
         out: np.ndarray = np.zeros((count, n_columns), np.float32)
         for g, part in parts.items():
             if images is not None:
-                out[part.owners] += _features(part, size).T @ images[g]
+                out[part.owners] += _features(scores, part, size).T @ images[g]
             elif g in columns:
-                _add_products(part, columns[g], part.residuals @ columns[g].residuals.T, out)
+                _add_products(
+                    scores, part, columns[g], part.residuals @ columns[g].residuals.T, out
+                )
         return out
 
     return multiply
@@ -131,7 +138,7 @@ def factored_terms(
     tangent: Tangent | None,
     n_jobs: int | None,
 ) -> Floats:
-    (n, p), roots = scores.points.shape, np.sqrt(-pairs.weights[chosen])
+    n, roots = len(scores.points), np.sqrt(-pairs.weights[chosen])
 
     def first_columns(count: int) -> dict[int, _Part]:
         some, owners = chosen[:count], np.tile(np.arange(count), 2)
@@ -140,7 +147,7 @@ def factored_terms(
         return _parts(scores, pairs.rows[some][owners], entries, owners, weights)
 
     shape = len(scores.sizes), size, len(chosen)
-    multiply = _multiplier(first_columns(len(chosen)), shape, tangent, p)
+    multiply = _multiplier(scores, first_columns(len(chosen)), shape, tangent)
     root = information_root(multiply(first_columns(n_solved), n_solved)[:, :n_solved])
     stride = int(min(_CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
 

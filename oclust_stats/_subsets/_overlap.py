@@ -4,6 +4,8 @@ In the features φ of ``_tangent`` I_com is the identity, and I_obs = I - V for 
 information V, to which only ambiguous rows add. V is held whole or as U U', whichever is cheaper.
 """
 
+import math
+
 import numpy as np
 
 from oclust_stats._em import FullComponents, Memberships, Moments, Structure, whiteners
@@ -49,6 +51,8 @@ def overlap_terms(
         members.clusters,
         members.responsibilities,
         stretches,
+        1 / math.sqrt(1 + 2 * components.eta / (1 + p * components.eta)),
+        math.sqrt(1 + p * components.eta),
     )
     dense_work = 1.5 * len(pairs.rows) * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
     n_heavy = min(int(np.count_nonzero(pairs.weights < -0.01)), _MAX_ORDER)

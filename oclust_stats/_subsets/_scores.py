@@ -23,6 +23,10 @@ class Scores(NamedTuple):
     clusters: Ints  # this and the rest are by entry, as in ``Memberships``
     responsibilities: Floats
     stretches: Floats
+    # A t cluster's rows tell more about its weight, and less about its volume, than ``sizes`` say.
+    # These multiply those two features, and are 1 for Gaussian clusters.
+    for_weight: float
+    for_volume: float
 
 
 def _invert_triangle(lower: Floats) -> None:
