@@ -7,15 +7,42 @@ that again inside every caller. Here a callee is only translated, and the rest h
 import gc
 from typing import Any
 
-from numba.core import codegen, compiler
+from llvmlite import binding
+from numba.core import codegen, compiler, config
 
 
 class _EntryLibrary(codegen.JITCodeLibrary):
+    def add_linking_library(self, library: Any) -> None:
+        for needed in (library, *getattr(library, "needs", ())):
+            super().add_linking_library(needed)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        """One pass. Our loops are short or in lanes, so unrolling them only makes more code."""
+        if not hasattr(self._codegen, "_pass_builder"):  # an older numba
+            super()._optimize_final_module()
+            return
+        tuning = binding.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
+        tuning.loop_vectorization = bool(config.LOOP_VECTORIZE)
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
 
 class _CalleeLibrary(_EntryLibrary):
+    def finalize(self) -> None:
+        """What this calls is linked into the entry, and not into each function on the way."""
+        self.needs = list(dict.fromkeys(self._linking_libraries))
+        self._linking_libraries.clear()
+        super().finalize()
+
+    def _verify_declare_only_symbols(self) -> None:
+        """The entry checks them."""
+
     def _optimize_final_module(self) -> None:
         self._finalized = True  # or asking for the callers' copy would come back here
         self._get_module_for_linking()

@@ -40,6 +40,8 @@ CALL_WORK = 2e8
 _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapsed
 _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
 _TRUST = 8  # the steps downhill that the guide may still cause
+_SUMMED = 9  # the last log-likelihood, before any penalty
+_SUM, _CENTRE, _MOVE = 1, 2, 4  # the parts of an iteration, which add up to a task
 
 
 class Guide(NamedTuple):
@@ -71,7 +73,7 @@ def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     given = empty_moments(n_clusters, p)
     if guide:
         given.flat[:], given.heavy[:] = guide.moments.flat, guide.moments.heavy
-    scalars = np.zeros(9)
+    scalars = np.zeros(10)
     scalars[_TRUST] = 2 if guide else 0
     scalars[_LEAST_GAIN] = np.inf
     return _State(
@@ -259,21 +261,29 @@ def _iterate(
     state: _State,
     tolerance: float,
     count: int,
+    task: int,
     gaps: Gaps | None,
 ) -> int:
-    """Take up to ``count`` steps. With a count of 0, only find the moments and the objective."""
-    status, found, n_blocks = _RUNNING, state.found, len(blocks.points)
-    for _ in range(max(count, 1)):
-        for i in range(len(found.flat)):
-            found.flat[i] = 0.0
-        for i in range(len(found.heavy)):
-            found.heavy[i] = 0.0
-        # A literal 0 would compile the E-step a second time.
-        loglik = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
-        loglik -= penalty(components)
-        accurate = centre_sums(components.means, found, variance_floor, components.tails[0])
-        if count == 0:
-            state.scalars[_LOGLIK] = loglik
+    """Do the ``task`` up to ``count`` times.
+
+    All of EM goes through this one kernel, since each kernel that Python calls is compiled with its
+    own copy of all that it calls.
+    """
+    status, found, scalars, n_blocks = _RUNNING, state.found, state.scalars, len(blocks.points)
+    for _ in range(count):
+        loglik, accurate = 0.0, True
+        if task & _SUM:
+            for i in range(len(found.flat)):
+                found.flat[i] = 0.0
+            for i in range(len(found.heavy)):
+                found.heavy[i] = 0.0
+            # A literal 0 would compile the E-step a second time.
+            scalars[_SUMMED] = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
+        if task & _CENTRE:
+            loglik = scalars[_SUMMED] - penalty(components)
+            accurate = centre_sums(components.means, found, variance_floor, components.tails[0])
+        if not task & _MOVE:
+            scalars[_LOGLIK] = loglik
             break
         status = _advance(structure, variance_floor, components, state, loglik, accurate, tolerance)
         if status != _RUNNING:
@@ -287,23 +297,30 @@ def iteration_work(rows: Rows, n_clusters: int) -> float:
     return n_clusters * (p + 2) ** 2 * (len(rows.blocks.kept) + 30.0 * p)
 
 
-def _expect(
-    rows: Rows, components: FullComponents, found: Moments, n_jobs: int | None
-) -> tuple[float, bool]:
-    """The E-step in fixed chunks, added in a fixed order however many threads there are."""
+def _sum_in_chunks(
+    rows: Rows, components: FullComponents, state: _State, n_jobs: int | None
+) -> None:
+    """The chunks are fixed, and added in a fixed order however many threads there are."""
 
     def sum_chunk(first: int) -> tuple[float, Moments]:
         return weighted_sums(rows, components, first, first + _CHUNK_BLOCKS)
 
-    found.flat[:] = found.heavy[:] = loglik = 0.0
-    for part_loglik, part in map_threads(
-        sum_chunk, range(0, len(rows.blocks.points), _CHUNK_BLOCKS), n_jobs
-    ):
-        loglik += part_loglik
+    found, firsts = state.found, range(0, len(rows.blocks.points), _CHUNK_BLOCKS)
+    found.flat[:] = found.heavy[:] = state.scalars[_SUMMED] = 0.0
+    for loglik, part in map_threads(sum_chunk, firsts, n_jobs):
+        state.scalars[_SUMMED] += loglik
         found.flat[:] += part.flat
         found.heavy[:] += part.heavy
-    loglik -= penalty(components)
-    return loglik, centre_sums(components.means, found, rows.variance_floor, components.eta)
+
+
+def fit_to_moments(
+    rows: Rows, structure: Structure, moments: Moments, components: FullComponents, tolerance: float
+) -> None:
+    """One M-step in place, as exact as in EM to this ``tolerance``. Raises ``Collapsed``."""
+    state, gaps = _new_state(components, None)._replace(found=moments), gaps_for(rows, components)
+    floor = rows.variance_floor
+    if _iterate(rows.blocks, structure, floor, components, state, tolerance, 1, _MOVE, gaps) >= 0:
+        raise Collapsed
 
 
 def iterate(
@@ -323,28 +340,24 @@ def iterate(
     if faithful:
         scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
 
-    def take(count: int) -> int:
-        if len(rows.blocks.points) <= _CHUNK_BLOCKS:
-            return _iterate(
-                rows.blocks, structure, floor, components, state, tolerance, count, gaps
-            )
-        loglik, accurate = _expect(rows, components, state.found, n_jobs)
-        if count == 0:
-            scalars[_LOGLIK] = loglik
-            return _RUNNING
-        return _advance(structure, floor, components, state, loglik, accurate, tolerance)
+    def take(count: int, task: int) -> int:
+        if len(rows.blocks.points) > _CHUNK_BLOCKS:
+            _sum_in_chunks(rows, components, state, n_jobs)
+            count, task = 1, task - _SUM
+        return _iterate(
+            rows.blocks, structure, floor, components, state, tolerance, count, task, gaps
+        )
 
     per_call = max(1, int(CALL_WORK / iteration_work(rows, len(start.sizes))))
     status, done = _RUNNING, 0
     while status == _RUNNING and done < max_iterations:
-        status = take(min(per_call, max_iterations - done))
+        status = take(min(per_call, max_iterations - done), _SUM + _CENTRE + _MOVE)
         done = int(scalars[_ITERATIONS])
     if status >= 0:
         raise Collapsed
     if status == _RUNNING:
         if scalars[_EXTRAPOLATED]:  # not yet checked, so take the plain step
             state.given.flat[:] = state.images[int(scalars[_STORED] - 1) % _MEMORY]
-            if maximise(structure, state.given, floor, components, tolerance) >= 0:
-                raise Collapsed
-        take(0)
+            fit_to_moments(rows, structure, state.given, components, tolerance)
+        take(1, _SUM + _CENTRE)
     return components, state.found, float(scalars[_LOGLIK]), done, status == _CONVERGED

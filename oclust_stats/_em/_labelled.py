@@ -3,9 +3,10 @@
 import numpy as np
 
 from oclust_stats._compile import kernel
-from oclust_stats._em._components import Collapsed, FullComponents, Moments, empty_moments
+from oclust_stats._em._components import FullComponents, Moments, empty_moments
+from oclust_stats._em._iteration import fit_to_moments
 from oclust_stats._em._models import Model
-from oclust_stats._em._mstep import diagonalise, maximise
+from oclust_stats._em._mstep import diagonalise
 from oclust_stats._em._prior import prior_for
 from oclust_stats._em._rows import Rows
 from oclust_stats._em._structure import EQUAL
@@ -79,6 +80,5 @@ def full_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) ->
         components = components._replace(
             **prior_for(model.structure, pseudo_rows, moments, rows.steps)
         )
-    if maximise(model.structure, moments, rows.variance_floor, components, 1e-6) >= 0:
-        raise Collapsed
+    fit_to_moments(rows, model.structure, moments, components, 1e-2)
     return components

@@ -248,6 +248,11 @@ class LogBetaMixture(_Mixture):
         return cls.from_parameters(*law, sizes / sizes.sum())
 
 
+def mixture_parts(mixture: BetaMixture | LogBetaMixture) -> tuple[Law, Floats]:
+    """The components' parameters as arrays, and their weights."""
+    return mixture._law, mixture._weights
+
+
 def _read_law(count: int, *parameters: ArrayLike) -> Law:
     """Checked, read-only copies of a, b, loc and scale, each of length ``count``."""
     table = np.empty((4, count))

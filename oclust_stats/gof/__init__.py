@@ -1,5 +1,6 @@
 """Goodness of fit: the KL divergence, Kuiper's test and tests of multivariate normality."""
 
+from oclust_stats.gof._beta_kuiper import statistic_against_reference as statistic_against_reference
 from oclust_stats.gof._kl import divergence_of_sorted as divergence_of_sorted
 from oclust_stats.gof._kl import kl_divergence
 from oclust_stats.gof._kuiper import KuiperNull as KuiperNull

@@ -7,7 +7,7 @@ import numpy as np
 from oclust_stats._em import Collapsed, Guide, Rows, components_from_labels
 from oclust_stats._starts import named_partition
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_of_sorted
+from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_against_reference
 from oclust_stats.trimming._path import Path, State, refit
 from oclust_stats.trimming._steps import Step
 
@@ -58,7 +58,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
     exact = law.reference("exact")
     reference = exact if settings.reference == "exact" else law.reference("beta")
     divergence = divergence_of_sorted(ordered, reference)
-    statistic = statistic_of_sorted(ordered, reference)
+    statistic = statistic_against_reference(ordered, reference)
     # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
     n_below = int(ordered.searchsorted(np.floor(reference.support()[0]), "right"))
     null = KuiperNull(n, seed=settings.seed, n_jobs=settings.n_jobs)

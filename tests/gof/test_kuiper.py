@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from oclust_stats.distributions import LogBetaMixture
+from oclust_stats import gof
+from oclust_stats.distributions import BetaMixture, LogBetaMixture
 from oclust_stats.gof import _simulation, kuiper_test
 from oclust_stats.gof._kuiper import KuiperNull, statistic_of_sorted
 
@@ -122,3 +123,17 @@ def test_the_seed_alone_decides_the_answer():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         kuiper_test(np.linspace(0, 1, 20_000), Uniform(), **options)
+
+
+@pytest.mark.parametrize("kind", [BetaMixture, LogBetaMixture])
+@pytest.mark.parametrize("p", [1, 2, 3, 10, 51, 400])
+@pytest.mark.parametrize("rows", [32, 1000, 150_000])
+def test_the_compiled_statistic_matches_the_plain_definition(kind, p, rows):
+    b = np.array([1, 1.1, 1.3]) * rows / 2
+    reference = kind.from_parameters(p / 2, b, [0, 0.5, 4], b + p / 2, [0.2, 0.3, 0.5])
+    sample = reference.rvs(700, rng=p)
+    for y in (sample, np.r_[sample, -50, 1e3, 1e12], np.round(sample), sample * 3, sample / 9):
+        cdf, n = reference.cdf(np.sort(y)), len(y)
+        expected = np.ptp(cdf - np.arange(n) / n) + 1 / n
+        found = gof.statistic_against_reference(np.sort(y), reference)
+        assert found == pytest.approx(expected, abs=1e-9)
