@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel, lean_kernel
+from oclust_stats._compile import LANES, kernel, lean_kernel, load, spread, sum_of
 from oclust_stats._em._components import (
     Collapsed,
     FullComponents,
@@ -119,8 +119,11 @@ def _residual(
 
 @lean_kernel
 def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for i in range(len(first)):
+    runs, sums = len(first) // LANES, spread(0.0)
+    for run in range(runs):
+        sums += load(first, run) * load(second, run)
+    total = sum_of(sums) if runs else 0.0
+    for i in range(np.uint64(runs * LANES), np.uint64(len(first))):
         total += first[i] * second[i]
     return total
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, kernel, lean_kernel, load, log_of, store
+from oclust_stats._compile import LANES, kernel, largest_of, lean_kernel, load, log_of, store
 from oclust_stats._em._components import FullComponents
 from oclust_stats._em._estep import (
     DISTANCE,
@@ -78,12 +78,19 @@ def _list_block(
     active, lanes, p = block.active, block.lanes, block.whiteners.shape[1]
     store(lanes, LARGEST, load(lanes, LARGEST) + log_of(load(lanes, TOTAL)))
     store(lanes, TOTAL, 1 / load(lanes, TOTAL))
-    entry = np.uint64(starts[row])
+    entry, n_listed = np.uint64(starts[row]), 0
+    for k in range(n_active):  # keep only the components that some row lists
+        terms = load(lanes, first_line(k, p) + TERM)
+        if largest_of(terms * load(lanes, TOTAL)) > listed:
+            at, active[n_listed] = first_line(n_listed, p), active[k]
+            store(lanes, at + DISTANCE, load(lanes, first_line(k, p) + DISTANCE))
+            store(lanes, at + TERM, terms)
+            n_listed += 1
     for i in range(LANES):
         if kept[i] == 0:
             continue
         label, best = -1, lanes[NOISE, i]
-        for k in range(n_active):
+        for k in range(n_listed):
             term = lanes[np.uint64(first_line(k, p) + TERM), i]
             label, best = active[k] if term > best else label, max(best, term)
             # Every entry is written, and a small one overwritten, which is quicker than a branch.

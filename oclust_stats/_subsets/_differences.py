@@ -1,7 +1,9 @@
 """y_j, the log-likelihood without row j minus the one with it, for every kept row."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,12 +28,21 @@ Measure = Callable[[Solution, Solution, int], float]
 METHODS = ("auto", "refit", "fast")
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
 _REFIT_TOLERANCE = 1e-9
+# For a row that is refitted only because its value is in doubt, and what doubt that leaves.
+_ROUGH_TOLERANCE, _ROUGH_DOUBT = 1e-6, 1e-3
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
 # The same for the rows that "fast" refits only because their value is in doubt.
 _DOUBT_BUDGET = 2e6
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
+
+
+class Foresight(NamedTuple):
+    """What was learnt, on the way to y, about the fits without a row."""
+
+    guide: Guide | None
+    fits: dict[int, Solution]  # by the absent row's number, for rows that had a chance of the top
 
 
 def _work(rows: Rows, fit: Solution) -> float:
@@ -43,16 +54,13 @@ def _gain(fit: Solution, refit: Solution, number: int) -> float:
 
 
 def _refit_each(
-    rows: Rows, fit: Solution, measure: Measure, guide: Guide | None, numbers: Ints
+    rows: Rows, fit: Solution, measure: Measure, options: dict[str, Any], numbers: Ints
 ) -> Floats:
     found = np.empty(len(numbers))
     for i, number in enumerate(numbers):
         subset = rows.without(numbers[i : i + 1])
         try:
-            refit = run_em(
-                subset, fit.model, fit.components, tolerance=_REFIT_TOLERANCE, guide=guide
-            )
-            found[i] = measure(fit, refit, number)
+            found[i] = measure(fit, run_em(subset, fit.model, fit.components, **options), number)
         except Collapsed:
             found[i] = np.inf
     return found
@@ -64,12 +72,14 @@ def refitted_differences(
     numbers: Ints,
     n_jobs: int | None,
     measure: Measure = _gain,
+    *,
+    tolerance: float = _REFIT_TOLERANCE,
     guide: Guide | None = None,
 ) -> Floats:
     """One fit without each of the rows ``numbers``; infinity where that fit collapses."""
     stride = max(1, min(64, int(_TASK_WORK / _work(rows, fit))))
     tasks = [numbers[first : first + stride] for first in range(0, len(numbers), stride)]
-    refit_each = partial(_refit_each, rows, fit, measure, guide)
+    refit_each = partial(_refit_each, rows, fit, measure, {"tolerance": tolerance, "guide": guide})
     return np.concatenate([np.empty(0), *map_tasks(refit_each, tasks, n_jobs)])
 
 
@@ -125,21 +135,26 @@ def differences(
     rows: Rows, fit: Solution, members: Memberships, method: str, *, n_jobs: int | None = None
 ) -> Floats:
     """y for ``members.rows``."""
-    return guided_differences(rows, fit, members, method, n_jobs=n_jobs)[0]
+    return differences_with_foresight(rows, fit, members, method, n_jobs=n_jobs)[0]
 
 
-def guided_differences(
+def differences_with_foresight(
     rows: Rows,
     fit: Solution,
     members: Memberships,
     method: str,
     *,
     settle_largest: bool = True,
+    tolerance: float = _REFIT_TOLERANCE,
     n_jobs: int | None = None,
-) -> tuple[Floats, Guide | None]:
-    """y, and a guide for EM. With ``settle_largest``, refits decide a close race for the top."""
+) -> tuple[Floats, Foresight]:
+    """With ``settle_largest``, refits decide a close race for the top.
+
+    The fits in the foresight are at least as exact as ``tolerance``.
+    """
+    fits: dict[int, Solution] = {}
     if fit.model.ranks_by_tails:
-        return _from_tails(rows, fit, members, method, n_jobs), None
+        return _from_tails(rows, fit, members, method, n_jobs), Foresight(None, fits)
     # The other models' references are themselves approximate, and their refits are slower.
     published = fit.model.is_published
     cheap = published and len(rows.values) * _work(rows, fit) <= _CHEAP
@@ -149,15 +164,31 @@ def guided_differences(
         # A refit can run off to a singular solution although a proper one lies beside the fit.
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
-        return y, None
+        return y, Foresight(None, fits)
     y, doubt, guide = approximate_differences(rows, fit, members, n_jobs)
 
+    def refit_contender(place: int) -> None:
+        number, doubt[place] = int(members.rows[place]), 0
+        with suppress(Collapsed):
+            fits[number] = run_em(
+                rows.without([number]),
+                fit.model,
+                fit.components,
+                tolerance=min(tolerance, _REFIT_TOLERANCE),
+                guide=guide,
+            )
+            y[place] = fits[number].loglik - fit.loglik
+
     def refit(which: Ints) -> None:
-        if len(which) == 0:
-            return
-        refitted = refitted_differences(rows, fit, members.rows[which], n_jobs, guide=guide)
-        y[which] = np.where(np.isinf(refitted), y[which], refitted)
-        doubt[which] = 0
+        if len(which) and (top := int(y.argmax())) in which:
+            refit_contender(top)
+            which = which[which != top]
+        if len(which):
+            refitted = refitted_differences(
+                rows, fit, members.rows[which], n_jobs, tolerance=_ROUGH_TOLERANCE, guide=guide
+            )
+            y[which] = np.where(np.isinf(refitted), y[which], refitted)
+            doubt[which] = np.where(np.isinf(refitted), 0, _ROUGH_DOUBT)
 
     doubtful = np.flatnonzero(doubt > 0.01)
     affordable = int(_DOUBT_BUDGET / _work(rows, fit)) if published else 0
@@ -169,5 +200,5 @@ def guided_differences(
         most_in_doubt = contenders[np.argmax(doubt[contenders])]
         if doubt[most_in_doubt] <= (1e-7 if len(contenders) > 1 else 0.25):
             break
-        refit(np.array([most_in_doubt]))
-    return y, guide
+        refit_contender(most_in_doubt)
+    return y, Foresight(guide, fits)

@@ -9,6 +9,7 @@ from oclust_stats._compile import formula, kernel, lean_kernel
 from oclust_stats._em import (
     CALL_WORK,
     EQUAL,
+    IDENTITY,
     VARIABLE,
     FullComponents,
     Memberships,
@@ -65,13 +66,14 @@ def _by_determinants(
     gram: Floats,
     out: Floats,
 ) -> None:
-    """VVV, EVV and EEE, where the matrix determinant lemma gives the M-step's gain.
+    """The models in which a trace or the matrix determinant lemma gives the M-step's gain.
 
     ``gram`` is (G, G + 1) working space. ``table`` is that of ``_by_cluster``.
     """
     _, _, log_densities, starts, clusters, responsibilities, distances = members
     n = _total(sizes, 0 * len(sizes), len(sizes))
     overall = _shrinkage(n, 1.0)
+    shared = p if structure.shape == IDENTITY else 1  # the axes that a row's leverage is spread on
     for row in range(first, last):
         share = 1 / _total(responsibilities, starts[row], starts[row + 1])
         # y = -log f(x) + what the M-step gains on the statistics without x
@@ -83,7 +85,9 @@ def _by_determinants(
             leverage = pull * distances[entry] / left
             gain += shrinkage - pull * distances[entry] / 2
             if structure.volume == VARIABLE:
-                gain += (p * shrinkage - left * _log_one_minus(leverage)) / 2
+                gain += (p * shrinkage - left * shared * _log_one_minus(leverage / shared)) / 2
+            elif structure.shape == IDENTITY:
+                volume_change -= leverage * sizes[g] / (n * p)
             elif structure.shape == VARIABLE:
                 log_ratio = _log_one_minus(leverage * sizes[g] / table[g, 0])
                 volume_change += table[g, 0] / n * np.expm1(log_ratio / p)
@@ -103,14 +107,14 @@ def _by_determinants(
                     k += 1
                 ratio *= max(pivot, 0.0)
         if structure.volume == EQUAL:
-            log_ratio = p * np.log1p(volume_change) + _log_one_minus(1 - ratio)
+            log_ratio = p * _log_one_minus(-volume_change) + _log_one_minus(1 - ratio)
             gain += (p * overall - (n - 1) * log_ratio) / 2
         out[row] = gain - log_densities[row]
 
 
 def _by_cluster(structure: Structure, components: FullComponents, scatters: Floats) -> Floats:
     """Under EEE the squared distances between means; under EVV each scatter matrix over Σ_g."""
-    if structure.volume == VARIABLE:
+    if structure.volume == VARIABLE or structure.shape == IDENTITY:
         return np.empty((0, 0))
     frames = whiteners(components)
     if structure.shape == VARIABLE:
@@ -139,22 +143,22 @@ def _by_maximising(
     full = rotate_scatters(structure, scatters, axes)
     rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
     residual, no_axes = np.empty(p), np.empty((p, 0))
-    n = 0.0
-    for g in range(n_clusters):
-        n += sizes[g]
+    n, turned = _total(sizes, 0 * n_clusters, n_clusters), structure.orientation != IDENTITY
     for row in range(first, last):
         listed = _total(responsibilities, starts[row], starts[row + 1])
         gain = p / 2 - _shrinkage(n, 1.0)
         for entry in range(starts[row], starts[row + 1]):
             g, tau = clusters[entry], responsibilities[entry] / listed
-            whiten(axes[g], points[row], means[g], residual)
+            if turned:
+                whiten(axes[g], points[row], means[g], residual)
             for a in range(p):
-                residual[a] *= stretches[entry]
+                along = residual[a] if turned else points[row, a] - means[g, a]
+                residual[a] = along * stretches[entry]
             new_sizes[g] -= tau
             gain += _shrinkage(sizes[g], tau)
             for a in range(p):
                 gain -= tau * residual[a] ** 2 / (2 * spectra[g, a])
-                for b in range(p):
+                for b in range(0 if turned else a, p if turned else a + 1):
                     rotated[g, a, b] -= tau * sizes[g] / new_sizes[g] * residual[a] * residual[b]
             if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
@@ -176,7 +180,10 @@ def _by_maximising(
             assign(rotated, full)
         else:
             for entry in range(starts[row], starts[row + 1]):
-                assign(rotated[clusters[entry]], full[clusters[entry]])
+                g = clusters[entry]
+                for a in range(p):
+                    for b in range(0 if turned else a, p if turned else a + 1):
+                        rotated[g, a, b] = full[g, a, b]
 
 
 def held_error(structure: Structure, p: int) -> float:
@@ -201,7 +208,7 @@ def held_differences(
     """
     n, (n_clusters, p) = len(points), components.means.shape
     out = np.empty(n)
-    closed_form = structure.name in ("VVV", "EVV", "EEE")
+    closed_form = structure.name in ("VVV", "EVV", "EEE", "VII", "EII")
     scatters, sizes = moments.scatters, components.sizes
     table = _by_cluster(structure, components, scatters) if closed_form else None
     row_work = 100 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))

@@ -10,7 +10,7 @@ from oclust_stats._typing import Floats, Ints
 
 BLAS_WORK = 10 * CALL_WORK  # multiplications in matrix products, between chances for Ctrl-C
 _LEAST_INFORMATION = 1e-3
-_SMALL_TRIANGLE = 64
+_SMALL_TRIANGLE = 80
 
 
 class Scores(NamedTuple):
@@ -50,9 +50,9 @@ def information_root(missing: Floats) -> Floats:
     # Without the tiny constant, the fill-in between far clusters decays to slow subnormal numbers.
     observed = np.float32(1e-11) - missing
     observed.flat[:: len(observed) + 1] += 1
-    cholesky, failed = lapack.spotrf(observed.T, lower=True)
+    cholesky, failed = lapack.spotrf(observed.T, lower=True, overwrite_a=True)
     if not failed:
         _invert_triangle(cholesky)
         return cholesky
-    values, vectors = np.linalg.eigh(observed)
-    return (vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))).T
+    values, vectors = np.linalg.eigh(missing)
+    return (vectors / np.sqrt(np.maximum(1 - values, _LEAST_INFORMATION))).T

@@ -5,7 +5,6 @@ from oclust_stats.gof._kl import divergence_of_sorted as divergence_of_sorted
 from oclust_stats.gof._kl import kl_divergence
 from oclust_stats.gof._kuiper import KuiperNull as KuiperNull
 from oclust_stats.gof._kuiper import kuiper_test
-from oclust_stats.gof._kuiper import statistic_of_sorted as statistic_of_sorted
 from oclust_stats.gof._normality import energy_test, henze_zirkler_test
 from oclust_stats.gof._normality_statistics import energy_statistic as energy_statistic
 from oclust_stats.gof._results import SMALLEST_PVALUE as SMALLEST_PVALUE

@@ -1,6 +1,6 @@
 """Kuiper's statistic against a mixture of beta laws, compiled, since a path needs it at each step.
 
-The search is that of ``statistic_of_sorted``. The cdf is right to about 1e-10, but has no relative
+The search is that of ``statistic_of_sorted``. The cdf is right to 1e-8, but has no relative
 precision in its tails.
 """
 

@@ -2,27 +2,28 @@
 
 from collections.abc import Callable
 
-from oclust_stats._em import Collapsed, Guide
+from oclust_stats._em import Collapsed
 from oclust_stats._interrupts import shielded
+from oclust_stats._subsets import Foresight
 from oclust_stats.trimming._batches import batch_size, refine_batches
 from oclust_stats.trimming._measure import measure, next_fit, worst_rows
-from oclust_stats.trimming._path import Path, differences_and_guide
+from oclust_stats.trimming._path import Path, differences_and_foresight
 from oclust_stats.trimming._restart import restart
 from oclust_stats.trimming._steps import stops_at
 
 
-def _last_guide(path: Path) -> Guide | None:
+def _last_foresight(path: Path) -> Foresight | None:
     """Worked out again, so that a resumed path takes the very steps of an unbroken one."""
     if path.finished or not (path.steps and path.steps[-1].components):
         return None
-    return differences_and_guide(path.settings, path.state_at(path.steps[-1].n_removed))[1]
+    return differences_and_foresight(path.settings, path.state_at(path.steps[-1].n_removed))[1]
 
 
 def _remove_rows(path: Path, rule: str | None, report: Callable[[int], None]) -> None:
-    kept, guide = path.rows_after(len(path.removed)), _last_guide(path)
+    kept, foresight = path.rows_after(len(path.removed)), _last_foresight(path)
     while not path.finished:
-        fit = next_fit(path, kept, guide)
-        y, guide = differences_and_guide(path.settings, fit)
+        fit = next_fit(path, kept, foresight)
+        y, foresight = differences_and_foresight(path.settings, fit)
         step = measure(path, fit, y)
         leaving = worst_rows(fit, y, batch_size(path))
         shielded(path.advance, step, fit, leaving)  # Ctrl-C must not leave half a step

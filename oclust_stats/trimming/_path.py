@@ -20,7 +20,7 @@ from oclust_stats._em import (
     run_em,
     settle,
 )
-from oclust_stats._subsets import guided_differences
+from oclust_stats._subsets import Foresight, differences_with_foresight
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._steps import Step
@@ -42,13 +42,19 @@ class State(NamedTuple):
         return self.fit.model.law(self.fit.components, self.sizes)
 
 
-def _state(settings: Settings, rows: Rows, fit: Solution) -> State:
+def state_of(settings: Settings, rows: Rows, fit: Solution) -> State:
     members, p = memberships(rows, fit.components), rows.values.shape[1]
     sizes = np.bincount(members.labels, minlength=len(fit.components.sizes))
     least = p + 2 if settings.reference == "beta" else settings.model.min_cluster_rows(p)
     if sizes.min() < least:
         raise Collapsed
     return State(rows, fit, members, sizes)
+
+
+def _tolerance(settings: Settings, rows: Rows) -> float:
+    # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
+    tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
+    return max(tolerance, settings.model.useful_tolerance)
 
 
 def refit(
@@ -60,35 +66,33 @@ def refit(
     guide: Guide | None = None,
 ) -> State:
     """Raises ``Collapsed`` also where a cluster has too few rows for the reference."""
-    # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
-    tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
-    tolerance = max(tolerance, settings.model.useful_tolerance)
     fit = settle(
         rows,
         settings.model,
         start,
-        tolerance=tolerance,
+        tolerance=_tolerance(settings, rows),
         faithful=faithful,
         n_jobs=settings.n_jobs,
         drift=0.01,
         guide=guide,
     )
-    return _state(settings, rows, fit)
+    return state_of(settings, rows, fit)
 
 
 def subset_differences(settings: Settings, state: State) -> Floats:
     """y for ``state.members.rows``."""
-    return differences_and_guide(settings, state)[0]
+    return differences_and_foresight(settings, state)[0]
 
 
-def differences_and_guide(settings: Settings, state: State) -> tuple[Floats, Guide | None]:
-    """y, and what its computation can tell the next step's EM."""
-    return guided_differences(
+def differences_and_foresight(settings: Settings, state: State) -> tuple[Floats, Foresight]:
+    """y, and what its computation found out about the next step's fit."""
+    return differences_with_foresight(
         state.rows,
         state.fit,
         state.members,
         settings.subsets,
         settle_largest=settings.batch == 1,
+        tolerance=_tolerance(settings, state.rows),
         n_jobs=settings.n_jobs,
     )
 
@@ -129,7 +133,7 @@ class Path:
             return refit(self.settings, rows, stored)
         fit = run_em(rows, self.settings.model, stored, max_iterations=0)
         fit = fit._replace(converged=step.converged, n_iterations=step.n_iterations)
-        return _state(self.settings, rows, fit)
+        return state_of(self.settings, rows, fit)
 
     def record(self, step: Step, state: State) -> None:
         """Put a step in its place. A long path keeps the parameters of only some steps."""

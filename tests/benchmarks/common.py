@@ -49,6 +49,23 @@ def run_oclust(X, name, **options):
     return ocs.oclust(X, n_clusters, progress=False, **options)
 
 
+def spheres(n, p, gap):
+    """Three equal Gaussian spheres, ``gap`` standard deviations apart along the first column."""
+    X = np.random.default_rng(0).normal(size=(n, p))
+    X[:, 0] += gap * np.repeat(np.arange(3), n // 3)
+    return X
+
+
+def touching_gap(p):
+    return 4.0 if p < 20 else 5.0
+
+
+def many_columns(p):
+    """Three touching spheres of 1,000 rows, and 20 far rows."""
+    far = np.random.default_rng(1).normal(size=(20, p)) * 5
+    return np.vstack([spheres(3000, p, touching_gap(p)), far])
+
+
 def print_header(*names):
     print_row(*names)
     print("|---" + "|---:" * (len(names) - 1) + "|")

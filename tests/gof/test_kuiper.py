@@ -136,4 +136,4 @@ def test_the_compiled_statistic_matches_the_plain_definition(kind, p, rows):
         cdf, n = reference.cdf(np.sort(y)), len(y)
         expected = np.ptp(cdf - np.arange(n) / n) + 1 / n
         found = gof.statistic_against_reference(np.sort(y), reference)
-        assert found == pytest.approx(expected, abs=1e-9)
+        assert found == pytest.approx(expected, abs=1e-8)

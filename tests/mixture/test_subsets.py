@@ -4,7 +4,13 @@ from naive import MODELS, plain_em, planted, r_values, standardised
 
 import oclust_stats as ocs
 from oclust_stats import _em
-from oclust_stats._subsets import _differences, _held, _overlap, differences, guided_differences
+from oclust_stats._subsets import (
+    _differences,
+    _held,
+    _overlap,
+    differences,
+    differences_with_foresight,
+)
 
 
 @pytest.mark.parametrize("model", ["EEV", "VVV"])
@@ -86,7 +92,7 @@ def test_factored_and_dense_overlap_agree(model, family, monkeypatch):
 @pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "VEV"])
 def test_a_guide_leads_to_the_same_fit_in_fewer_steps(model):
     rows, fit, members = fitted(*touching(400, 3, 3), model)
-    y, guide = guided_differences(rows, fit, members, "fast")
+    y, (guide, _) = differences_with_foresight(rows, fit, members, "fast")
     fewer = rows.without(members.rows[[y.argmax()]])
     plain, guided = (_em.run_em(fewer, fit.model, fit.components, guide=g) for g in (None, guide))
     assert guided.loglik == pytest.approx(plain.loglik, abs=1e-9)
