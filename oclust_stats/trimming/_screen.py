@@ -42,14 +42,24 @@ class _Assessment(NamedTuple):
     y: Floats
 
 
-def _assess(model: Model, components: Components, values: Floats) -> _Assessment:
+def _closest_centres(components: Components, values: Floats) -> Ints:
+    """Each row's nearest cluster by the pooled variances, which no flat cluster can distort."""
+    variances = components.sizes @ np.diagonal(components.covariances, axis1=1, axis2=2)
+    gaps = [np.nansum((values - mean) ** 2 / variances, axis=1) for mean in components.means]
+    return np.argmin(gaps, axis=0)
+
+
+def _assess(
+    model: Model, components: Components, values: Floats, *, by_centres: bool = False
+) -> _Assessment:
     least = model.min_cluster_rows(values.shape[1])
     sizes = np.maximum(np.rint(components.sizes).astype(np.int64), least)
     law, parts = model.law(components, sizes), []
     for first in range(0, len(values), _CHUNK):
         part = values[first : first + _CHUNK]
         distances, cells = components.squared_distances(part), observed_cells(part)
-        nearest, own = distances.argmin(axis=1), distances.min(axis=1)
+        nearest = _closest_centres(components, part) if by_centres else distances.argmin(axis=1)
+        own = distances[np.arange(len(part)), nearest]
         tails = law.outside_tails(own, nearest, cells)
         y = law.outside_differences(distances, cells).min(axis=1)
         parts.append((nearest, own, tails, y))
@@ -213,6 +223,10 @@ def _farthest(
             break
         suspects = suspects[unusual]
     gross = (n * assessed.tails < level) & _beyond_chance(model, components, assessed, level)
+    if gross.any() and len(components.sizes) > 1:
+        # A row can be so far from the flat part of its own cluster that another one is nearer.
+        at_home = _assess(model, components, rows.values[suspects], by_centres=True)
+        gross &= _beyond_chance(model, components, at_home, level)
 
     # Where the clusters' own rows fail that test their tails are heavy, and a normal tail
     # probability decides nothing. Then only the rows beyond the end of those tails are gross.

@@ -175,6 +175,12 @@ def test_the_screen_removes_nothing_from_small_clean_samples():
         assert ocs.oclust(X, 1, rule="kuiper", alpha=1e-3).path.index[0] == 0
 
 
+@pytest.mark.parametrize("seed", [1084, 1090, 1125])
+def test_a_row_is_not_gross_because_a_flat_subset_of_its_cluster_puts_another_nearer(seed):
+    X, _ = tables.spheres(seed, (20, 20), 4, 10.0)
+    assert ocs.oclust(X, 2, rule="kuiper", alpha=1e-3).path.index[0] == 0
+
+
 def test_far_groups_keep_their_level_and_pass_over_a_skewed_tail():
     generator, labels = np.random.default_rng(0), np.zeros(40, np.int64)
     found = [len(far_groups(generator.normal(size=(40, 4)), labels, 20, 0.2)) for _ in range(300)]
