@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from oclust_stats._bootstrap._result import Bootstrap, Parameters
-from oclust_stats._em import Collapsed
+from oclust_stats._em import Collapsed, Components
 from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
 from oclust_stats._parallel import map_tasks, single_threaded_blas
 from oclust_stats._progress import progress_bar
@@ -46,16 +46,17 @@ def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Fl
     drawn, nu = generator.normal(size=values[clean].shape), fit.degrees_of_freedom
     if nu < np.inf:
         drawn /= np.sqrt(generator.chisquare(nu, (len(clean), 1)) / nu)
-    for g, root in enumerate(np.linalg.cholesky(fit.scales)):
-        drawn[clusters == g] = fit.means[g] + drawn[clusters == g] @ root.T
-    drawn = fit.restore_rows(drawn)
+    # In working units, since a power's constant can swamp the spread of ``fit.means``.
+    for g, root in enumerate(np.linalg.cholesky(fit._components.covariances)):
+        drawn[clusters == g] = fit._components.means[g] + drawn[clusters == g] @ root.T
+    drawn = fit._scaling.invert(drawn)
     usable = np.isfinite(drawn).all(axis=1) & ~result._run.scaling.impossible(drawn).any(axis=1)
     clean = clean[usable]
     values[clean], copies[clean] = np.where(np.isnan(values[clean]), np.nan, drawn[usable]), -1
     return values, copies
 
 
-def _matching_order(fit: MixtureFit, other: MixtureFit) -> Ints:
+def _matching_order(fit: Components, other: Components) -> Ints:
     """The clusters of ``other`` in the order of those of ``fit``, by the least KL divergence."""
     precisions, gaps = np.linalg.inv(fit.covariances), other.means - fit.means[:, None]
     costs = np.einsum("gha,gha->gh", gaps @ precisions, gaps)
@@ -70,8 +71,15 @@ def _one_resample(result: OclustResult, method: str, seed: int, number: int) -> 
         fit = repeat.corrected_mixture
     except Collapsed:
         return None
-    order = _matching_order(result.corrected_mixture, fit)
+    order = _matching_order(result.corrected_mixture._components, fit._components)
     return _Outcome(fit.weights[order], fit.means[order], fit.covariances[order], flagged)
+
+
+def _advice(fit: MixtureFit, method: str) -> str:
+    changes = ['prior="auto"'] if not fit._model.has_floor and fit.n_clusters > 1 else []
+    changes.append("fewer clusters" if fit.n_clusters > 1 else "fewer columns")
+    other = 'method="simulate", or ' if method == "resample" else ""
+    return f"Try {other}a run with {' or '.join(changes)}."
 
 
 def bootstrap(
@@ -145,7 +153,7 @@ def bootstrap(
             show(numbers.stop)
 
     n_failed = n_resamples - len(draws)
-    advice = 'Try method="simulate", or a run with prior="auto" or fewer clusters.'
+    advice = _advice(fit, method)
     failures = f"In {n_failed} of {n_resamples} resamples a cluster was too small or flat to fit"
     if len(draws) < 2:
         raise CollapseError(f"{failures}, which leaves no standard error. {advice}")

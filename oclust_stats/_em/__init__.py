@@ -49,6 +49,7 @@ from oclust_stats._em._mstep import (
 from oclust_stats._em._radial import kept_pull, radial_distance, radial_tail
 from oclust_stats._em._rows import Rows, arrange, neighbour_order
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
+from oclust_stats._em._support import LEAST_SPARE_ROWS, spare_rows
 from oclust_stats._em._tails import FIRST_DEGREES, LEAST_DEGREES, MOST_DEGREES, degree_terms
 
 __all__ = [
@@ -59,6 +60,7 @@ __all__ = [
     "FIRST_DEGREES",
     "IDENTITY",
     "LEAST_DEGREES",
+    "LEAST_SPARE_ROWS",
     "LOG_2PI",
     "MAX_ITERATIONS",
     "MOST_DEGREES",
@@ -104,6 +106,7 @@ __all__ = [
     "run_em",
     "sandwich",
     "settle",
+    "spare_rows",
     "weighted_sums",
     "whiten",
     "whiteners",

@@ -9,7 +9,7 @@ from oclust_stats._inputs._columns import (
 )
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
 from oclust_stats._inputs._foreign import as_pandas
-from oclust_stats._inputs._gaps import check_table, pairs_never_together
+from oclust_stats._inputs._gaps import check_table, describe_dependence, pairs_never_together
 from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
@@ -83,6 +83,7 @@ __all__ = [
     "count_distinct_rows",
     "counted",
     "dependent_groups",
+    "describe_dependence",
     "describe_point_mass",
     "distinct_names",
     "listing",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._inputs._columns import check_columns, check_constant_columns
+from oclust_stats._inputs._columns import check_columns, check_constant_columns, dependent_groups
 from oclust_stats._inputs._table import Table
 from oclust_stats._inputs._wording import brief, counted, listing
 from oclust_stats._typing import Floats
@@ -21,6 +21,22 @@ def pairs_never_together(values: Floats) -> list[tuple[int, int]]:
         seen = (~np.isnan(values[first : first + _BLOCK_ROWS])).astype(np.float64)
         shared += seen.T @ seen
     return [(a, b) for a, b in np.argwhere(shared < _LEAST_SHARED).tolist() if a < b]
+
+
+def describe_dependence(table: Table) -> str | None:
+    """Say so if a column is a combination of others, where a floor let models be compared on it."""
+    values = table.values[:: len(table.values) // _BLOCK_ROWS + 1]
+    complete = values[~np.isnan(values).any(axis=1)]
+    if len(complete) < 2 * values.shape[1] + 20 or not (
+        group := next(dependent_groups(complete), None)
+    ):
+        return None
+    *others, last = (table.columns[j] for j in group)
+    return (
+        f"Column {brief(last)} is a linear combination of {listing(others)}. That makes every "
+        "cluster flat, which misleads the choice of a model and can hide outliers. Drop one of "
+        "these columns."
+    )
 
 
 def check_table(table: Table, *, correlated: bool, floored: bool) -> None:

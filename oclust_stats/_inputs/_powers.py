@@ -16,6 +16,7 @@ from oclust_stats.errors import InputError
 
 _NAMES = {0: "log", 0.5: "square root", -0.5: "1 / square root", -1: "reciprocal", 2: "square"}
 _LARGEST = 1e150
+_FLATTENED = 30  # times the largest centre
 
 
 class Powers(NamedTuple):
@@ -43,6 +44,11 @@ class Powers(NamedTuple):
     def impossible(self, values: Floats) -> Bools:
         """The cells that are not positive, in columns whose power needs them to be."""
         return (values <= 0) & (self.pivots > 0) & (self.exponents != 1)
+
+    def flattened(self, values: Floats, centres: Floats) -> Bools:
+        """The cells so far above every centre that a negative power leaves them at its ceiling."""
+        largest = np.fmax.reduce(np.abs(centres), axis=0) + (self.pivots == 0)
+        return (values > _FLATTENED * largest) & (self.exponents < 0)
 
     def apply(self, values: Floats) -> Floats:
         """An impossible cell becomes NaN."""

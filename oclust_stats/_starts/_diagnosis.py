@@ -152,9 +152,10 @@ def diagnose_collapse(
     """The error for a table that has no fit. ``has_fit`` tries the caller's job on a variation."""
     causes = list(_causes(table, n_clusters))
     suspects = list(dict.fromkeys(j for cause in causes for j in cause.columns))
+    gaps = ", with their gaps," * (model.observed_share < 1)
     why = " ".join(cause.text for cause in causes) or (
-        f"No column or row was found at fault, so the {len(table.values):,} rows may be too few "
-        "for so many clusters of this model, or a given init may hold too small a cluster."
+        f"No column or row was found at fault, so the {len(table.values):,} rows{gaps} may be too "
+        "few for so many clusters of this model, or a given init may hold too small a cluster."
     )
     ways = list(islice(_ways_out(table, model, n_clusters, suspects, has_fit), _MOST_WAYS))
     advice = (

@@ -24,11 +24,13 @@ from oclust_stats._em import (
     FACTOR_COUNTS,
     FACTOR_STRUCTURES,
     IDENTITY,
+    LEAST_SPARE_ROWS,
     VARIABLE,
     Model,
     Structure,
     most_factors,
     run_em,
+    spare_rows,
 )
 from oclust_stats._inputs import MODEL_NAMES, Powers, pairs_never_together, scaling_for
 from oclust_stats._parallel import map_tasks
@@ -83,10 +85,15 @@ class _View(NamedTuple):
     sample: Sample
     log_jacobian: float
 
-    def trial(self, candidate: Candidate) -> Trial:
+    def trial(self, candidate: Candidate) -> Trial | None:
+        """None where gaps leave so few rows that the likelihood has no maximum to compare."""
         sample, (model, components, *_) = self.sample, candidate.fit
         # Rows that a search turned out of a component count again, as background.
         whole = judge(sample, run_em(sample.rows, model, components, max_iterations=0))
+        every = np.arange(len(whole.labels))
+        spare = spare_rows(sample.rows, model, components, every, whole.labels, LEAST_SPARE_ROWS)
+        if spare[0].min() < min(LEAST_SPARE_ROWS, spare[1].min()):
+            return None
         labels = np.empty(len(sample.numbers), np.int64)
         labels[sample.numbers] = whole.labels
         n_powers = int(np.sum(self.powers.exponents != 1)) if self.powers else 0
@@ -145,7 +152,7 @@ class Stages:
         if not models:
             return []
         found = search(view.sample, n_clusters, models, spare_rows=self.spare_rows, seed=self.seed)
-        return [view.trial(candidate) for candidate in found if candidate]
+        return list(filter(None, map(view.trial, filter(None, found))))
 
     def under_powers(self, source: Trial) -> Trial | None:
         """The fit under the powers that suit the clusters of ``source``, found in turns."""

@@ -54,8 +54,9 @@ from oclust_stats._starts import (
 )
 from oclust_stats._subsets import METHODS, differences
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.errors import CollapseError, ConvergenceWarning, InputError
+from oclust_stats.errors import CollapseError, ConvergenceWarning, InputError, SmallClusterWarning
 from oclust_stats.mixture._fit import MixtureFit, describe_fit
+from oclust_stats.mixture._gaps import gap_warnings
 
 
 def _start(
@@ -135,6 +136,8 @@ def fit_mixture(
     -----
     ConvergenceWarning
         If ``max_iter`` is reached.
+    SmallClusterWarning
+        If missing cells leave a cluster too few values.
 
     Examples
     --------
@@ -182,7 +185,10 @@ def fit_mixture(
             scaling, rows, fit = fitted(table, models, n_clusters)
         except (Collapsed, CollapseError):
             raise diagnose_collapse(table, models[0], n_clusters, has_fit) from None
-    if not fit.converged:
+    doubts = list(gap_warnings(table.columns, rows, fit))
+    for text in doubts:
+        warnings.warn(text, SmallClusterWarning, stacklevel=2)
+    if not (fit.converged or doubts):
         warnings.warn(
             f"EM had not converged after {max_iter} iterations, so the log-likelihood is too low. "
             "Raise max_iter, or use fewer clusters.",

@@ -198,6 +198,8 @@ class MixtureFit:
                 "rows included if they are valid.",
                 OclustWarning,
             )
+        if text := describe_flattened(self._scaling, self._components, table.values, self.columns):
+            warn_caller(text, OclustWarning)
         return table, working, impossible.sum(axis=1) > 0
 
     def _log_terms(self, X: Any) -> tuple[Table, Floats, Bools]:
@@ -231,6 +233,24 @@ class MixtureFit:
             f"n_rows={self._n_rows}, loglik={self.loglik:.3f}, bic={self.bic:.3f}, "
             f"converged={self.converged})"
         )
+
+
+def describe_flattened(
+    scaling: Scaling, components: Components, values: Floats, columns: tuple[str, ...]
+) -> str | None:
+    """Say so if a negative power brings huge values, such as a sentinel code, near the clusters."""
+    if scaling.powers is None:
+        return None
+    huge = scaling.powers.flattened(values, scaling.invert(components.means))
+    if not huge.any():
+        return None
+    names = [columns[j] for j in np.flatnonzero(huge.any(axis=0))]
+    return (
+        f"In {counted(int(huge.any(axis=1).sum()), 'row')}, values of {listing(names)} are many "
+        f"times those of any cluster (up to {values[huge].max():.6g}). A negative power has a "
+        "ceiling, under which even such a value may look ordinary. Check those rows, or give such "
+        'columns the power "log".'
+    )
 
 
 def describe_fit(

@@ -18,6 +18,7 @@ from oclust_stats.errors import (
     OclustWarning,
     SmallClusterWarning,
 )
+from oclust_stats.mixture import describe_flattened, gap_warnings
 from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._run import Caveat, Run
 from oclust_stats.trimming._steps import choose, first_passing
@@ -57,9 +58,10 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
         view = View.of(state)
         whole = _least_trimmed(path, view, n_outliers)
         return [
-            *_group(view, n_outliers),
-            *_lost_cluster(view, rule),
-            *_other_partition(path),
+            *_unseen(run, state),
+            *_group(run, view, n_outliers),
+            *_lost_cluster(run, view, rule),
+            *_other_partition(run),
             *_bound(path, rule, n_outliers),
             *(list(_not_round(run, whole)) or _not_gaussian(run, whole, n_outliers)),
             *_forgiving_tails(state),
@@ -84,24 +86,41 @@ def _least_trimmed(path: Path, view: View, n_outliers: int) -> View:
     return view
 
 
-def _group(view: View, n_outliers: int) -> Iterator[Caveat]:
+def _unseen(run: Run, state: State) -> Iterator[Caveat]:
+    """What gaps and powers hide from the fit."""
+    table, components = run.table, state.fit.components
+    for text in gap_warnings(table.columns, state.rows, state.fit):
+        yield Caveat("gaps", text, SmallClusterWarning)
+    if run.scaling.powers:
+        kept = table.values[state.members.rows]
+        if huge := describe_flattened(run.scaling, components, kept, table.columns):
+            yield Caveat("flattened", huge, ModelWarning)
+
+
+def _or_auto(run: Run, comma: str = "") -> str:
+    """The last way out, for a run that has not already taken it."""
+    is_automatic = run.candidates is not None and "family" in run.candidates
+    return "" if is_automatic else f"{comma} or auto_oclust"
+
+
+def _group(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
     if share := grouped_share(view):
         which = "The" if share == 1 else f"About {round(share * n_outliers):,} of the"
         text = (
             f"{which} {n_outliers:,} outliers form a group, apart from the clusters. If that "
-            f"could be a real cluster, try n_clusters={len(view.state.sizes) + 1} or auto_oclust."
+            f"could be a real cluster, try n_clusters={len(view.state.sizes) + 1}{_or_auto(run)}."
         )
         yield Caveat("group", text, ModelWarning)
 
 
-def _lost_cluster(view: View, rule: str | None) -> Iterator[Caveat]:
+def _lost_cluster(run: Run, view: View, rule: str | None) -> Iterator[Caveat]:
     shares = lost_shares(view)
     if len(lost := np.flatnonzero(shares >= _MUCH)):
         who = f"Cluster{'s' * (len(lost) > 1)} {listing(lost.tolist())}"
         amount = "most" if shares[lost].min() > 0.5 else "many"
         extent = "its rows (about" if len(lost) == 1 else "their rows (up to"
         advice = (
-            "another number of clusters, or auto_oclust"
+            f"another number of clusters{_or_auto(run, ',')}"
             if rule == "sequential"
             else 'rule="sequential", which removes only extreme rows'
         )
@@ -112,12 +131,12 @@ def _lost_cluster(view: View, rule: str | None) -> Iterator[Caveat]:
         yield Caveat("lost", text, ModelWarning)
 
 
-def _other_partition(path: Path) -> Iterator[Caveat]:
-    if path.starts_disagree:
+def _other_partition(run: Run) -> Iterator[Caveat]:
+    if run.path.starts_disagree:
         text = (
             "Starts with similar support disagree: another partition fits the rows about as well, "
             "so both the clusters and the outliers may change with the start. Compare a run with "
-            'init="kmeans" or another rng, or try fewer clusters or auto_oclust.'
+            f'init="kmeans" or another rng, or try fewer clusters{_or_auto(run)}.'
         )
         yield Caveat("starts", text, ModelWarning)
 
@@ -159,8 +178,9 @@ def _not_round(run: Run, view: View) -> Iterator[Caveat]:
         cause, advice = "standardising has made them", "standardize=False, or "
     else:
         cause, advice = "they are", ""
+    ratio = f"{fitted.size:.1f}" if fitted.size < 1e6 else "over a million"
     text = (
-        f"The model {model.name} takes the clusters to be round, but {cause} {fitted.size:.1f} "
+        f"The model {model.name} takes the clusters to be round, but {cause} {ratio} "
         "times as wide in one column as in another, so ordinary rows can pass for outliers. "
         f'Try {advice}covariance="{model.name[0]}EI".'
     )
@@ -171,13 +191,15 @@ def _not_gaussian(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
     skew, tails = skewness(view), heavy_tails(view)
     effect = ", so some outliers may be ordinary rows of a long tail" if n_outliers else ""
     category = ModelWarning if n_outliers else None
-    powers = "" if run.scaling.powers else 'powers="auto", '
+    last = _or_auto(run, ",")
+    tried = run.scaling.powers or (run.options or {}).get("powers") == "auto" or not last
+    powers = "" if tried else 'powers="auto", '
     family = "another number of clusters" if view.state.fit.model.family == "t" else 'family="t"'
     if skew.pvalue < _SKEW_LEVEL and skew.size > _SKEW_SIZE:
-        text = f"The clusters look skewed{effect}. Try {powers}more clusters, or auto_oclust."
+        text = f"The clusters look skewed{effect}. Try {powers}more clusters{last}."
         yield Caveat("skew", text, category)
     elif tails.pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
-        text = f"The clusters look heavy-tailed{effect}. Try {family}, or auto_oclust."
+        text = f"The clusters look heavy-tailed{effect}. Try {family}{last}."
         yield Caveat("tails", text, category)
 
 
@@ -232,9 +254,12 @@ def _rough_step(path: Path, rule: str | None, n_outliers: int) -> Iterator[Cavea
         )
         yield Caveat("kuiper", text, KuiperWarning if rule == "kuiper" else None)
     if not chosen.converged:
+        cause = "Clusters that overlap heavily cause this: try fewer."
+        if settings.model.observed_share < 1:
+            cause = "Many gaps cause this, as do overlapping clusters: try a simpler model."
         text = (
             "The fit had not converged at the chosen step, so the order of removal is rough. "
-            "Clusters that overlap heavily cause this: try fewer."
+            f"{cause}"
         )
         yield Caveat("convergence", text, ConvergenceWarning)
     if rule == "kl" and chosen.n_unsupported:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from oclust_stats._inputs import describe_point_mass
+from oclust_stats._inputs import describe_dependence, describe_point_mass
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._progress import progress_bar
 from oclust_stats._starts import describe_markers
@@ -192,6 +192,8 @@ def trim(
                 )
             model, size = path.settings.model, len(path.start.sizes)
             markers = None if point_mass else describe_markers(table, model, size)
+            if model.has_floor and candidates is not None:
+                markers = describe_dependence(table)
             notices += [markers] if markers else []
             run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
             with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from oclust_stats._em import Collapsed, Rows, components_from_labels
+from oclust_stats._em import Collapsed, Rows, components_from_labels, spare_rows
 from oclust_stats._starts import named_partition
 from oclust_stats._subsets import Foresight
 from oclust_stats._typing import Floats, Ints
@@ -46,8 +46,15 @@ def worst_rows(state: State, y: Floats, count: int) -> Ints:
     return numbers[top[np.lexsort((numbers[top], -y[top]))]]
 
 
-def _is_worn(path: Path, state: State, size: int) -> bool:
-    """Whether trimming has brought a cluster of this size close to a singular fit."""
+def _is_worn(path: Path, state: State, cluster: int) -> bool:
+    """Whether trimming has brought this cluster close to a singular fit."""
+    fit, members, size = state.fit, state.members, int(state.sizes[cluster])
+    if path.steps:  # it takes the complete rows first, since only they can leave a flat cluster
+        gappy, whole = spare_rows(
+            state.rows, fit.model, fit.components, members.rows, members.labels, _FEW_SPARE_ROWS
+        )
+        if gappy[cluster] < min(_FEW_SPARE_ROWS, whole[cluster] * 2 / 3):
+            return True
     needed = path.settings.model.min_cluster_rows(path.rows.values.shape[1]) - 2
     at_first = path.smallest_at_first if path.steps else int(state.sizes.min())
     return size - needed < min(_FEW_SPARE_ROWS, (at_first - needed) * 2 / 3)
@@ -75,7 +82,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
         kuiper_statistic=statistic,
         kuiper_pvalue=null.pvalue(statistic, len(y), settings.alpha),
         tail_pvalue=min(1.0, len(y) * float(exact.sf(ordered[-1]))),
-        worn=_is_worn(path, state, int(state.sizes[state.members.labels[y.argmax()]])),
+        worn=_is_worn(path, state, int(state.members.labels[y.argmax()])),
         candidate=int(worst_rows(state, y, 1)[0]),
         converged=state.fit.converged,
         n_iterations=state.fit.n_iterations,

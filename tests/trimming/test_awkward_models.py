@@ -59,3 +59,87 @@ def test_factors_do_not_depend_on_how_far_apart_the_clusters_are(covariance):
     )
     assert far.converged
     np.testing.assert_allclose(far.covariances, near.covariances, atol=1e-3)
+
+
+def with_gaps(X, share, seed=0):
+    return np.where(np.random.default_rng(seed).random(X.shape) < share, np.nan, X)
+
+
+def says(result, words):
+    return any(words in text for text in result.caveats)
+
+
+@pytest.mark.parametrize("options", [{}, {"covariance": "VVI"}, {"prior": "auto", "family": "t"}])
+def test_a_column_that_a_cluster_lacks_is_named(options):
+    X, labels = two_clusters()
+    X[labels == 1, 2] = np.nan
+    for call in (sequential, ocs.fit_mixture):
+        with pytest.warns(ocs.SmallClusterWarning, match="fewer than 3 values of 'x2'"):
+            call(X, 2, missing="fit", **options)
+
+
+def test_a_cluster_that_gaps_let_lie_flat_is_named_and_a_prior_mends_it():
+    X = two_clusters()[0]
+    X[55:, 2] = np.nan  # five rows, through which a plane passes
+    with pytest.warns(ocs.SmallClusterWarning, match='complete enough.*prior="auto"'):
+        fit = ocs.fit_mixture(X, 2, missing="fit", max_iter=500)
+    assert np.linalg.eigvalsh(fit.covariances).min() < 0.01
+    assert says(sequential(X, missing="fit", max_outliers=0), "complete enough")
+    assert not says(sequential(X, missing="fit", prior="auto"), "complete enough")
+
+
+def test_many_rows_of_which_none_is_complete_are_no_cause_for_a_warning():
+    X = two_clusters(100, 6)[0]
+    X[np.arange(200), np.arange(200) % 6] = np.nan
+    assert not says(sequential(X, missing="fit", max_outliers=2), "complete enough")
+
+
+def test_trimming_the_few_complete_rows_makes_no_outliers():
+    tables = [with_gaps(two_clusters(20, 8, seed)[0], 0.2, seed) for seed in range(4)]
+    results = [sequential(X, missing="fit", covariance="EEE", max_outliers=10) for X in tables]
+    assert any(result.path["tail_pvalue"].min() < 1e-3 for result in results)
+    assert sum(result.n_outliers for result in results) <= 1
+    assert not any(says(ocs.auto_oclust(X, 2), "complete enough") for X in tables)
+
+
+def test_a_huge_value_that_a_negative_power_hides_is_named():
+    X = 1 / np.random.default_rng(0).normal(1, 0.3, (120, 2)).clip(0.2)
+    options = {"powers": {0: -1, 1: -1}, "alpha": 1e-4}
+    clean = sequential(X, 1, **options)
+    assert not says(clean, "ceiling")
+    X[5, 0] = 1e9
+    assert says(
+        sequential(X, 1, **options), "'x0' are many times those of any cluster (up to 1e+09"
+    )
+    assert not says(sequential(X, 1, gross=[5], **options), "ceiling")
+    with pytest.warns(ocs.OclustWarning, match="In 1 row.*ceiling"):
+        clean.predict(X)
+
+
+def test_a_choice_of_model_on_a_flat_table_names_the_column():
+    X = two_clusters(30, 3)[0]
+    assert says(ocs.auto_oclust(np.c_[X, X[:, 1]], 2), "'x3' is a linear combination of 'x1'")
+    assert not says(ocs.auto_oclust(X, 2), "linear combination")
+
+
+def test_advice_leaves_out_what_the_run_has_already_tried():
+    X = np.random.default_rng(0).poisson(0.7, (200, 2)) * 3.0  # too coarse for a power
+    X += np.random.default_rng(1).integers(3, size=X.shape) * (X < 7)
+    plain, tried, automatic = (
+        next(text for text in result.caveats if "skewed" in text)
+        for result in (sequential(X, 1), sequential(X, 1, powers="auto"), ocs.auto_oclust(X, 1))
+    )
+    assert plain.endswith('Try powers="auto", more clusters, or auto_oclust.')
+    assert tried.endswith("Try more clusters, or auto_oclust.")
+    assert automatic.endswith("Try more clusters.")
+
+
+def test_a_simulated_bootstrap_does_not_depend_on_the_units_of_a_power():
+    X = two_clusters(30, 2)[0]
+    small, large = (
+        ocs.bootstrap(sequential(X * unit, powers={0: -1}), 4, method="simulate")
+        for unit in (1, 1e16)
+    )
+    np.testing.assert_allclose(
+        large.draws.covariances[..., 0, 0] * 1e32, small.draws.covariances[..., 0, 0], rtol=1e-4
+    )
