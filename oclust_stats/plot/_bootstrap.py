@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MAX_ROWS = 40
+_MAX_ROWS = 25
 _MAX_COLUMNS = 12
 
 
@@ -67,7 +67,7 @@ def _means(boot: Bootstrap, names: list[str], letters: Lettering, ax: "Axes") ->
     ax.set_ylim(len(places) - 0.5, -0.5)
     caption(ax, "Means, with 95% intervals", "From the overall mean, in cluster SDs", "")
     if 1 < n_clusters <= len(PALETTE):
-        legend(ax)
+        legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def bootstrap(boot: Bootstrap, *, fig: "Figure | None" = None) -> "Figure":
