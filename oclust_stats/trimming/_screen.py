@@ -156,7 +156,12 @@ def _grouped(
 ) -> tuple[Ints, Components]:
     """The rows of far groups, and the components of the other rows."""
     model, labels = settings.model, memberships(rows, components).labels_of(len(rows.values))
-    grouped = far_groups(without_gaps(rows.values), labels, rows.n_kept, level)
+    points = without_gaps(rows.values)
+    grouped = far_groups(points, labels, rows.n_kept, level)
+    if len(grouped) and len(components.sizes) > 1:
+        # They may only be rows of another cluster, which a flat start has disowned.
+        labels[grouped] = _closest_centres(components, points[grouped])
+        grouped = np.intersect1d(grouped, far_groups(points, labels, rows.n_kept, level))
     if len(grouped):
         with suppress(Collapsed):
             others = rows.without(grouped)

@@ -175,7 +175,7 @@ def test_the_screen_removes_nothing_from_small_clean_samples():
         assert ocs.oclust(X, 1, rule="kuiper", alpha=1e-3).path.index[0] == 0
 
 
-@pytest.mark.parametrize("seed", [1084, 1090, 1125])
+@pytest.mark.parametrize("seed", [1084, 1090, 1125, 1314])
 def test_a_row_is_not_gross_because_a_flat_subset_of_its_cluster_puts_another_nearer(seed):
     X, _ = tables.spheres(seed, (20, 20), 4, 10.0)
     assert ocs.oclust(X, 2, rule="kuiper", alpha=1e-3).path.index[0] == 0
