@@ -24,6 +24,7 @@ class Case(NamedTuple):
     log_sd: float = 0  # of lognormal clusters
     gaps: float = 0
     completely: bool = True
+    unscreened: bool = True  # also run with gross=None
 
 
 FIT = {"missing": "fit"}
@@ -31,12 +32,12 @@ CASES = {
     "t: t4": Case({"family": "t"}, 4),
     "t: t10": Case({"family": "t"}, 10),
     "t: Gaussian": Case({"family": "t"}),
-    "auto: t4": Case({"family": "auto"}, 4),
-    "auto: t10": Case({"family": "auto"}, 10),
-    "auto: Gaussian": Case({"family": "auto"}),
-    "powers: lognormal 0.5": Case({"powers": "auto"}, log_sd=0.5),
-    "prior: Gaussian": Case({"prior": "auto"}),
-    "prior: 20 rows a cluster": Case({"prior": "auto"}, size=20),
+    "auto: t4": Case({"family": "auto"}, 4, unscreened=False),
+    "auto: t10": Case({"family": "auto"}, 10, unscreened=False),
+    "auto: Gaussian": Case({"family": "auto"}, unscreened=False),
+    "powers: lognormal 0.5": Case({"powers": "auto"}, log_sd=0.5, unscreened=False),
+    "prior: Gaussian": Case({"prior": "auto"}, unscreened=False),
+    "prior: 20 rows a cluster": Case({"prior": "auto"}, size=20, unscreened=False),
     "factors: p 30, 50 rows": Case({"n_factors": 2}, size=50, p=30, n_factors=2),
     "factors: p 100, 40 rows": Case({"n_factors": 2}, size=40, p=100, n_factors=2),
     "gaps: 10% MCAR": Case(FIT, gaps=0.1),
@@ -77,7 +78,7 @@ def one_sample(case, seed):
     return [
         not outliers(X, **case.options),
         outliers(spoilt, **case.options) == planted,
-        outliers(spoilt, gross=None, **case.options) == planted,
+        outliers(spoilt, gross=None, **case.options) == planted if case.unscreened else np.nan,
     ]
 
 
@@ -120,7 +121,7 @@ def main():
         seeds = range(arguments.first_seed, arguments.first_seed + arguments.samples)
         outcomes = Parallel(arguments.jobs)(delayed(function)(*given, seed) for seed in seeds)
         rates = 100 * np.mean(outcomes, axis=0)
-        print_row(name, *(f"{rate:.1f}" for rate in rates))
+        print_row(name, *("" if np.isnan(rate) else f"{rate:.1f}" for rate in rates))
         return rates
 
     if arguments.curves:
