@@ -79,7 +79,7 @@ class Bootstrap(Record):
     @property
     def standard_errors(self) -> Parameters:
         """The standard deviation of each parameter over the resamples."""
-        return Parameters(*(draws.std(axis=0, ddof=1) for draws in vars(self.draws).values()))
+        return Parameters(*map(_deviation, vars(self.draws).values()))
 
     def intervals(self, level: float = 0.95) -> tuple[Parameters, Parameters]:
         """The lower and the upper ends of a confidence interval for each parameter.
@@ -95,7 +95,8 @@ class Bootstrap(Record):
 
         def end(reach: float) -> Parameters:
             covariances = at.covariances + reach * errors.covariances
-            covariances[:, j, j] = at.covariances[:, j, j] * np.exp(reach * logs)
+            with np.errstate(over="ignore"):
+                covariances[:, j, j] = at.covariances[:, j, j] * np.exp(reach * logs)
             weights = expit(logit(at.weights) + reach * logits)
             return Parameters(weights, at.means + reach * errors.means, covariances)
 
@@ -190,6 +191,12 @@ class Bootstrap(Record):
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def _deviation(draws: Floats) -> Floats:
+    """Without squaring the draws themselves, since a variance may be 1e-300 or 1e300."""
+    unit = np.ldexp(1.0, np.frexp(np.abs(draws).max(axis=0))[1] - 1)
+    return unit * (draws / unit).std(axis=0, ddof=1)
 
 
 def _rounded(numbers: tuple[float, ...]) -> list[str]:

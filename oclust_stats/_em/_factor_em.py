@@ -113,6 +113,8 @@ class FactorProblem:
         growth = volumes
         if self.structure.volume == VARIABLE and self.structure.shape == EQUAL:
             growth = (pulls * seen.distances).sum(axis=1)[:, None, None] / (p * counts)
+            if not growth.min() > 0:
+                raise Collapsed
             volumes = growth * fit.uniquenesses[:, :1, None]
             volumes = volumes / np.average(volumes.ravel(), weights=sizes)
         inner = inner / growth + counts * seen.unexplained

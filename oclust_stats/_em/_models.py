@@ -15,6 +15,7 @@ from oclust_stats._em._tails import FIRST_DEGREES
 from oclust_stats._inputs import (
     MODEL_NAMES,
     Table,
+    brief,
     check_choice,
     check_integer,
     check_positive,
@@ -30,6 +31,7 @@ from oclust_stats.errors import InputError, TooFewRowsError
 Components = FullComponents | FactorComponents
 FACTOR_STRUCTURES = ("EEE", "VEE", "VVV")
 FACTOR_COUNTS = (1, 2, 3, 4, 6, 8, 12)  # those that "auto" compares
+_MOST_PSEUDO_ROWS = 1_000_000
 _NO_GAPS_WITH_FACTORS = (
     'n_factors cannot be combined with missing="fit" on rows that have gaps. Use prior="auto" in '
     'place of n_factors, or missing="drop".'
@@ -164,21 +166,30 @@ def most_factors(p: int) -> int:
     return int((2 * p + 1 - np.sqrt(8 * p + 1)) / 2 + 1e-9)
 
 
+def _check_auto(name: str, word: str, otherwise: str) -> None:
+    if word != "auto":
+        raise InputError(f"{name} must be 'auto' or {otherwise}, not {brief(word)}.")
+
+
 def _read_prior(prior: object) -> float | str | None:
     if prior is None:
         return None
     if isinstance(prior, str):
-        return check_choice("prior", prior, ("auto",))
-    return (
-        0.0
-        if prior is not False and np.isscalar(prior) and prior == 0
-        else check_positive("prior", prior)
-    )
+        _check_auto("prior", prior, "a number of pseudo-rows")
+        return "auto"
+    if prior is not False and np.isscalar(prior) and prior == 0:
+        return 0.0
+    if (rows := check_positive("prior", prior)) > _MOST_PSEUDO_ROWS:
+        raise InputError(
+            f"prior is {rows:g}, and the most is {_MOST_PSEUDO_ROWS:,}. For clusters of one shape, "
+            'use covariance="VEE".'
+        )
+    return rows
 
 
 def _read_factor_counts(n_factors: object) -> list[int]:
     if isinstance(n_factors, str):
-        check_choice("n_factors", n_factors, ("auto",))
+        _check_auto("n_factors", n_factors, "a whole number")
         return list(FACTOR_COUNTS)
     counts = one_or_several("n_factors", n_factors)
     return sorted({check_integer("n_factors", count, minimum=1) for count in counts})
@@ -219,8 +230,8 @@ def models_for_table(models: Sequence[Model], table: Table) -> list[Model]:
     if not usable:
         way_out = f"Use at most {most_factors(p)}, or leave" if most_factors(p) else "Leave"
         raise InputError(
-            f"n_factors is {models[0].n_factors}, which in {p} column(s) has more parameters than "
-            f"a full covariance matrix. {way_out} n_factors out."
+            f"In {p} column(s), a model of {counted(models[0].n_factors or 0, 'factor')} has more "
+            f"parameters than a full covariance matrix. {way_out} n_factors out."
         )
     usable[0].check_gaps(table.values)
     diagonal = [model for model in usable if model.structure.orientation == IDENTITY]

@@ -7,7 +7,7 @@ log-likelihood less ½ Σ_g [κ log|Σ_g| + tr(Σ_g⁻¹ S_g)], up to a constant
 import numpy as np
 
 from oclust_stats._compile import lean_kernel
-from oclust_stats._em._components import FullComponents, Moments
+from oclust_stats._em._components import Collapsed, FullComponents, Moments
 from oclust_stats._em._structure import IDENTITY, Structure
 from oclust_stats._typing import Floats
 
@@ -24,6 +24,8 @@ def prior_for(
     if structure.orientation == IDENTITY:
         scatters = scatters * np.eye(p)
     floor = np.diag(steps**2 / 12 + _RIDGE * np.diag(scatters.sum(axis=0)) / sizes.sum())
+    if not np.diag(floor).all():  # a column has one value in these rows
+        raise Collapsed
     added, constant = sizes * floor, 0.0
     if pseudo_rows:
         scatters = scatters + added

@@ -35,6 +35,7 @@ from oclust_stats._inputs import (
     check_n_jobs,
     check_positive,
     check_powers,
+    counted,
     read_table,
     scaling_for,
 )
@@ -249,6 +250,12 @@ def subset_differences(
         except Collapsed:
             raise collapse_error(model, fit.n_clusters) from None
         members = memberships(rows, tight.components)
+        sizes = np.bincount(members.labels, minlength=fit.n_clusters)
+        if sizes.min() < 2 and not model.is_published:
+            raise InputError(
+                f"Cluster {sizes.argmin()} of fit has {counted(int(sizes.min()), 'row')}, too few "
+                "to leave one out. Use fewer clusters, or oclust, which sets far rows aside first."
+            )
         y = differences(rows, tight, members, method, n_jobs=n_jobs)
     shifts = fit._scaling.log_volume if model.ranks_by_tails else -gains
     return table.for_every_row(members.in_row_order(y) + shifts, np.nan)

@@ -1,5 +1,6 @@
 """All that comes before the first step: the model, the start and the gross rows."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from oclust_stats._em import (
     arrange,
     components_from_labels,
     memberships,
+    models_that_fit,
 )
 from oclust_stats._inputs import count_distinct_rows
 from oclust_stats._starts import (
@@ -25,7 +27,7 @@ from oclust_stats._starts import (
     robust_start,
 )
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.errors import SmallClusterWarning
+from oclust_stats.errors import InputError, SmallClusterWarning
 from oclust_stats.trimming._notices import notify
 from oclust_stats.trimming._options import Options, Settings
 from oclust_stats.trimming._path import Path
@@ -143,5 +145,8 @@ def begin_path(
         path.rows_after(path.n_screened), path.settings.model, path.start, options.n_jobs
     ):
         models = [replace(model, family="t") for model in options.models]
-        return _begin(values, replace(options, models=models), widest_bound)
+        with suppress(InputError):  # t clusters need more rows than the table or the bound leaves
+            fitting = models_that_fit(values, options.cluster_counts[0], models)
+            options.bound(len(values), min(m.min_rows(*path.start.means.shape) for m in fitting))
+            return _begin(values, replace(options, models=models), widest_bound)
     return path, candidates

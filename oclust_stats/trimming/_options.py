@@ -129,7 +129,10 @@ def read_call(X: Any, given: dict[str, Any]) -> tuple[Table, Options]:
 
     table = read_table(X, missing=given["missing"], may_fit_gaps=True)
     init, gross = read_init(given["init"], table, counts[0]), _read_gross(given["gross"], table)
-    models, factors = models_for_table(models, table), given["n_factors"]
+    factors = given["n_factors"]
+    if np.iterable(factors) and not isinstance(factors, str):
+        factors = sorted({model.n_factors or 0 for model in models})
+    models = models_for_table(models, table)
     names = given["covariance"]
     as_given = {
         "n_clusters": counts[0] if len(counts) == 1 else counts,

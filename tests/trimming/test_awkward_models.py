@@ -143,3 +143,40 @@ def test_a_simulated_bootstrap_does_not_depend_on_the_units_of_a_power():
     np.testing.assert_allclose(
         large.draws.covariances[..., 0, 0] * 1e32, small.draws.covariances[..., 0, 0], rtol=1e-4
     )
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_standard_errors_follow_extreme_units(unit):
+    X = two_clusters(30, 2)[0]
+    usual, extreme = (ocs.bootstrap(sequential(X * u), 3) for u in (1, unit))
+    np.testing.assert_allclose(
+        extreme.standard_errors.covariances / unit**2, usual.standard_errors.covariances, rtol=1e-4
+    )
+    assert "variance x0" in str(extreme)
+
+
+def test_a_cluster_of_one_row_has_no_subset_differences():
+    X = np.vstack([two_clusters(20, 3, apart=0)[0], [90, 90, 90]])
+    fit = ocs.fit_mixture(X, 2, prior="auto", covariance="EVI", init=np.arange(41) // 40)
+    with pytest.raises(ocs.InputError, match="Cluster 1 of fit has 1 row"):
+        ocs.subset_differences(X, fit)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("options", [{"prior": "auto"}, {"n_factors": 1, "covariance": "VEE"}])
+def test_resamples_that_lose_a_columns_spread_are_counted_as_failed(options):
+    X = two_clusters(5, 4)[0]
+    X[:, 3] = np.arange(10) == 0
+    boot = ocs.bootstrap(sequential(X, max_outliers=0, **options), 20)
+    assert 0 < boot.n_failed < 20
+
+
+def test_the_family_stays_gaussian_where_the_bound_leaves_too_few_rows_for_t():
+    X = np.random.default_rng(0).standard_t(1.5, (20, 2))
+    roomy, tight = (sequential(X, 1, family="auto", gross=None, max_outliers=m) for m in (14, 16))
+    assert (roomy.mixture.family, tight.mixture.family) == ("t", "gaussian")
+
+
+def test_any_collection_of_factor_counts_is_kept_as_a_list():
+    result = sequential(two_clusters()[0], n_factors=iter({2, 1}), max_outliers=0)
+    assert result.options["n_factors"] == [1, 2]

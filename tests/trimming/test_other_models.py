@@ -206,6 +206,8 @@ def test_columns_never_seen_together_need_a_model_with_no_correlations():
     [
         ({"family": "student"}, "family"),
         ({"prior": -1}, "prior"),
+        ({"prior": "3"}, "'auto' or a number"),
+        ({"prior": 1e300}, "the most is"),
         ({"prior": True}, "prior"),
         ({"n_factors": 0}, "n_factors"),
         ({"n_factors": 4}, "Use at most 3"),
