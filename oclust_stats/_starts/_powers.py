@@ -22,6 +22,7 @@ _MOST_ROWS = 10_000
 _FEWEST_VALUES = 15
 _LARGEST_HEAP = 0.2
 _BORROWED_ROWS = 2
+_FAR, _FEWEST_TO_JUDGE = 6.0, 20  # standard deviations, and the rows that give one
 _FOR_THE_LOG = 1.0  # of log-likelihood: where its neighbours fit as well, the log reads best
 
 
@@ -50,6 +51,22 @@ class PowerSearch:
     def best_within(self, labels: Ints, own_variances: bool) -> Floats:
         """The powers under which each column is likeliest to be normal in every cluster."""
         values, labels = self.values[labels >= 0], labels[labels >= 0]
+        # An outlier that one power lets into a cluster would veto the power that shows it up.
+        inner, groups = values.copy(), [labels == g for g in np.unique(labels)]
+        for own in groups:
+            part = values[own]
+            ends = (part == np.fmin.reduce(part)) | (part == np.fmax.reduce(part))
+            inner[own] = np.where(ends & (own.sum() >= _FEWEST_TO_JUDGE), np.nan, part)
+        first = self.plain._replace(exponents=self._best(inner, labels, own_variances))
+        changed = first.apply(values)
+        for own in groups:
+            rest = np.ma.masked_array(changed[own], np.isnan(inner[own]))
+            far = np.abs(changed[own] - rest.mean(axis=0)) > _FAR * rest.std(axis=0)
+            judged = rest.count(axis=0) >= _FEWEST_TO_JUDGE - 2
+            values[own] = np.where(far.filled(False) & judged, np.nan, values[own])
+        return self._best(values, labels, own_variances)
+
+    def _best(self, values: Floats, labels: Ints, own_variances: bool) -> Floats:
         seen, member = ~np.isnan(values), (labels == np.unique(labels)[:, None]).astype(float)
         counts, scores = member @ seen, np.empty((len(LADDER), values.shape[1]))
         for place, power in enumerate(LADDER):

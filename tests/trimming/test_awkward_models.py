@@ -5,6 +5,7 @@ import pytest
 from naive import t_clusters
 
 import oclust_stats as ocs
+from oclust_stats._starts._powers import PowerSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 
@@ -180,3 +181,11 @@ def test_the_family_stays_gaussian_where_the_bound_leaves_too_few_rows_for_t():
 def test_any_collection_of_factor_counts_is_kept_as_a_list():
     result = sequential(two_clusters()[0], n_factors=iter({2, 1}), max_outliers=0)
     assert result.options["n_factors"] == [1, 2]
+
+
+def test_an_outlier_inside_a_cluster_does_not_choose_the_power():
+    labels = np.repeat([0, 1], 100)
+    white = np.random.default_rng(0).normal(size=(200, 40)) + 3 * labels[:, None]
+    white[0] = -8.5
+    for X, power in ((white + 10, 1), (np.exp(white / 2), 0)):
+        assert np.mean(PowerSearch(X, 0).best_within(labels, True) == power) > 0.8
