@@ -173,16 +173,19 @@ def whiten(whitener: Floats, row: Floats, mean: Floats, out: Floats) -> float:
 @lean_kernel
 def sandwich(frame: Floats, matrix: Floats, out: Floats, scratch: Floats) -> None:
     """Write ``frame @ matrix @ frame.T`` to ``out``, for a symmetric matrix."""
-    p = len(frame)
+    p, turned = len(frame), False
+    for a in range(1, p):
+        for b in range(a):
+            turned = turned or frame[a, b] != 0 or frame[b, a] != 0
     for a in range(p):
         for b in range(p):
             total = 0.0
-            for c in range(p):
+            for c in range(np.uint64(0 if turned else a), np.uint64(p if turned else a + 1)):
                 total += frame[a, c] * matrix[b, c]
             scratch[a, b] = total
     for a in range(p):
         for b in range(a + 1):
             total = 0.0
-            for c in range(p):
+            for c in range(np.uint64(0 if turned else b), np.uint64(p if turned else b + 1)):
                 total += scratch[a, c] * frame[b, c]
             out[a, b] = out[b, a] = total

@@ -40,6 +40,7 @@ class Block(NamedTuple):
     active: Ints
     lanes: Floats  # (lines, LANES) a value for each row of the block, in the lines named below
     by_cells: Floats  # (p + 1, 5) by a t row's cells: the peak ratio, degree_terms, log(1 + p/ν)
+    turned: bool  # some whitener is not diagonal
 
 
 LARGEST, TOTAL, NOISE, _CELLS, _RATIO, _SCRATCH = range(6)  # the scratch has p lines
@@ -67,6 +68,7 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     peaks[n_clusters] = np.log(noise[0] / total) + noise[1]
     peaks[n_clusters + 1] = noise[1] / p
     frames, across = whiteners(components), np.empty((p + 1, p + 1, n_clusters))
+    turned = False
     for g in range(n_clusters):
         peak = np.log(sizes[g] / total) - p * LOG_2PI / 2
         for b in range(p):
@@ -74,6 +76,7 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
             across[p, b, g] = means[g, b]
             for a in range(p):
                 across[a, b, g] = frames[g, a, b]
+                turned = turned or (a != b and frames[g, a, b] != 0)
         across[p, p, g] = peaks[g] = peak
     lanes, by_cells = empty_lanes(first_line(n_clusters, p)), np.empty((p + 1, 5))
     if tails[0] > 0:
@@ -87,19 +90,20 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     if gaps is not None:
         reset_gaps(gaps, frames)
     bounds, active = np.empty((4, n_clusters)), np.empty(n_clusters, np.int64)
-    return Block(frames, peaks, across, bounds, active, lanes, by_cells)
+    return Block(frames, peaks, across, bounds, active, lanes, by_cells, turned)
 
 
 @lean_kernel
-def _bound_components(centre: Floats, half_width: Floats, across: Floats, bounds: Floats) -> int:
+def _bound_components(centre: Floats, half_width: Floats, block: Block) -> int:
     """Bound each term over a box, in ``bounds[0]``; return the one largest at the box's centre."""
+    across, bounds = block.across, block.bounds
     p, n_clusters = len(centre), across.shape[2]
     for g in range(n_clusters):
         bounds[0, g] = bounds[1, g] = across[p, p, g]
     for a in range(p):
         for g in range(n_clusters):
             bounds[2, g] = bounds[3, g] = 0.0
-        for b in range(p):
+        for b in range(0 if block.turned else a, p if block.turned else a + 1):
             middle, half = centre[b], half_width[b]
             for g in range(n_clusters):
                 bounds[2, g] += across[a, b, g] * (middle - across[p, b, g])
@@ -120,9 +124,9 @@ def evaluate_block(
 ) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
     n_clusters, p = means.shape
-    frames, peaks, across, bounds, active, lanes, by_cells = block
+    frames, peaks, _, bounds, active, lanes, by_cells, turned = block
 
-    nearest = _bound_components(blocks.centres[index], blocks.half_widths[index], across, bounds)
+    nearest = _bound_components(blocks.centres[index], blocks.half_widths[index], block)
     least = float(peaks[n_clusters])
     store(lanes, NOISE, least)
     for g in range(n_clusters if eta > 0 else 0):
@@ -153,9 +157,8 @@ def evaluate_block(
         distances = spread(0.0)
         for a in range(p):
             whitened = spread(0.0)
-            for b in range(p):
-                if frames[g, a, b] != 0:
-                    whitened += frames[g, a, b] * load(lanes, at + _CENTRED + b)
+            for b in range(np.uint64(0 if turned else a), np.uint64(p if turned else a + 1)):
+                whitened += frames[g, a, b] * load(lanes, at + _CENTRED + np.int64(b))
             distances += whitened * whitened
         store(lanes, at + DISTANCE, distances)
         if eta > 0:

@@ -34,14 +34,16 @@ def _fill_features(
     first, last, runs, size = piece
     entries, p = pairs.firsts if own else pairs.seconds, means.shape[1]
     for run in range(runs):
-        for i in range(LANES):
-            at = np.uint64(min(first + run * LANES + i, last - 1))
-            lanes[2 * p, i] = stretches[entries[at]]
+        begin = first + run * LANES
+        count = np.uint64(min(last - begin, LANES))
+        rows, some = pairs.rows[begin:], entries[begin:]
+        store(lanes, 2 * p, 0.0)  # which also empties the lanes past the end
+        for i in range(count):
+            lanes[2 * p, i] = stretches[some[i]]
         for b in range(p):
-            for i in range(LANES):
-                lanes[b, i] = points[
-                    pairs.rows[np.uint64(min(first + run * LANES + i, last - 1))], b
-                ]
+            store(lanes, b, means[g, b])
+            for i in range(count):
+                lanes[b, i] = points[rows[i], b]
             store(lanes, b, (load(lanes, b) - means[g, b]) * load(lanes, 2 * p))
         store(out, run, for_weight)
         distance = spread(0.0)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._compile import lean_kernel
 from oclust_stats._em import (
     Collapsed,
     FullComponents,
@@ -29,11 +30,12 @@ METHODS = ("auto", "refit", "fast")
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
 _REFIT_TOLERANCE = 1e-9
 # For a row that is refitted only because its value is in doubt, and what doubt that leaves.
-_ROUGH_TOLERANCE, _ROUGH_DOUBT = 1e-6, 1e-3
+_ROUGH_TOLERANCE, _ROUGH_DOUBT = 1e-5, 1e-3
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
 # The same for the rows that "fast" refits only because their value is in doubt.
 _DOUBT_BUDGET = 2e6
+_MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
@@ -104,6 +106,18 @@ def _from_tails(
     return law.differences(depths, labels)
 
 
+@lean_kernel
+def _add_overlap(y: Floats, terms: Floats, log_densities: Floats) -> None:
+    """Add the terms to y, and replace each by the doubt that it leaves."""
+    for i in range(len(y)):
+        term, leverage = terms[i], y[i] + log_densities[i]
+        y[i] += term
+        # The next term is a share of this one, which grows with it and with the row's leverage.
+        share = min(0.15 + 3 * term + min(max(leverage, 0.0), 3.0), 3.0)
+        # A row that makes nearly all of a variance loses its digits in the downdate.
+        terms[i] = term * share + (leverage > 20)
+
+
 def approximate_differences(
     rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None
 ) -> tuple[Floats, Floats, Guide | None]:
@@ -119,16 +133,8 @@ def approximate_differences(
     overlap, newton = overlap_terms(*arguments)
     if overlap is None:
         return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts, None
-    # The next term is a share of this one, which grows with it and with the row's leverage.
-    leverage = held + members.log_densities
-    doubt = overlap * np.minimum(0.15 + 3 * overlap + leverage.clip(0, 3), 3.0)
-    # A row that makes nearly all of a variance loses its digits in the downdate.
-    doubt[leverage > 20] += 1
-    return (
-        held + overlap + gains,
-        doubt + doubts,
-        None if newton is None else Guide(fit.moments, newton),
-    )
+    _add_overlap(held, overlap, members.log_densities)
+    return held + gains, overlap + doubts, None if newton is None else Guide(fit.moments, newton)
 
 
 def differences(
@@ -145,11 +151,14 @@ def differences_with_foresight(
     method: str,
     *,
     settle_largest: bool = True,
+    binned: bool = False,
     tolerance: float = _REFIT_TOLERANCE,
     n_jobs: int | None = None,
 ) -> tuple[Floats, Foresight]:
     """With ``settle_largest``, refits decide a close race for the top.
 
+    ``binned`` says that y goes only into a step's statistics. In a large table, a row in doubt is
+    then refitted only if it could be the largest, or cross a whole number and so change its KL bin.
     The fits in the foresight are at least as exact as ``tolerance``.
     """
     fits: dict[int, Solution] = {}
@@ -192,12 +201,18 @@ def differences_with_foresight(
 
     doubtful = np.flatnonzero(doubt > 0.01)
     affordable = int(_DOUBT_BUDGET / _work(rows, fit)) if published else 0
-    refit(doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]])
-    refit(np.flatnonzero(np.isinf(y) & (doubt > 0))[:_MAX_CONTENDERS])
+    if affordable and len(doubtful):
+        doubtful = doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]]
+        if binned and len(y) >= _MANY_ROWS:
+            high, low = y[doubtful] + doubt[doubtful], y[doubtful] - doubt[doubtful]
+            doubtful = doubtful[(np.floor(low) != np.floor(high)) | (high >= y.max())]
+        refit(doubtful)
+    if y.max() == np.inf:
+        refit(np.flatnonzero(np.isinf(y) & (doubt > 0))[:_MAX_CONTENDERS])
 
     for _ in range(_MAX_CONTENDERS if settle_largest else 0):
-        contenders = np.flatnonzero(y + doubt >= np.max(y - doubt))
-        most_in_doubt = contenders[np.argmax(doubt[contenders])]
+        contenders = np.flatnonzero(y + doubt >= (y - doubt).max())
+        most_in_doubt = contenders[doubt[contenders].argmax()]
         if doubt[most_in_doubt] <= (1e-7 if len(contenders) > 1 else 0.25):
             break
         refit_contender(most_in_doubt)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships
@@ -20,7 +21,7 @@ from oclust_stats._typing import Floats, Ints
 # The heaviest columns, with these shares of V's trace, are solved for and are counted at all.
 _SOLVED_SHARE, _COUNTED_SHARE = 0.995, 0.9997
 _FEW_COLUMNS = 100
-_CHUNK_ENTRIES = 1 << 20
+_CHUNK_ENTRIES = 1 << 19
 _FAINT = 1e-4  # a responsibility that adds nothing to the row's own score
 
 
@@ -159,7 +160,10 @@ def factored_terms(
         entries, owners = entries[counts], owners[counts]
         parts = _parts(scores, first + owners, entries, owners, scores.responsibilities[entries])
         products = multiply(parts, len(starts) - 1)
-        solved, light = products[:, :n_solved] @ root.T, products[:, n_solved:]
+        solved, light = (
+            blas.strmm(1.0, root, products[:, :n_solved].T, lower=True).T,
+            products[:, n_solved:],
+        )
         return (np.vecdot(solved, solved) + np.vecdot(light, light)) / 2
 
     return np.concatenate(list(map_threads(terms_from, range(0, n, stride), n_jobs)), dtype=float)

@@ -42,7 +42,7 @@ def _invert_triangle(lower: Floats) -> None:
 
 
 def information_root(missing: Floats) -> Floats:
-    """R with R'R = (I - V)⁻¹.
+    """The lower triangular R with R'R = (I - V)⁻¹.
 
     Where I - V is not positive definite its eigenvalues are raised to a small number. The rows that
     move along those directions then get large terms, which marks them for a refit.
@@ -55,4 +55,5 @@ def information_root(missing: Floats) -> Floats:
         _invert_triangle(cholesky)
         return cholesky
     values, vectors = np.linalg.eigh(missing)
-    return (vectors / np.sqrt(np.maximum(1 - values, _LEAST_INFORMATION))).T
+    root = (vectors / np.sqrt(np.maximum(1 - values, _LEAST_INFORMATION))).T
+    return np.asfortranarray(np.linalg.qr(root[:, ::-1], "r")[::-1, ::-1])

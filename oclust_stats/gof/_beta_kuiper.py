@@ -26,7 +26,7 @@ from oclust_stats.gof._checks import CDF_ROUNDING
 from oclust_stats.gof._kuiper import statistic_of_sorted
 
 # Outside these the series is slow or loses digits. A smaller sample is not worth a compile.
-_LEAST_SHAPE, _MOST_SHAPE, _LEAST_SAMPLE = 15, 1e5, 500
+_LEAST_SHAPE, _MOST_SHAPE, _LEAST_SAMPLE = 8, 1e5, 500
 
 
 @lean_kernel
@@ -34,6 +34,7 @@ def _mixture_cdf(table: Floats, bounded: bool, lanes: Floats) -> None:
     """Put the cdf at ``lanes[0]`` in ``lanes[1]``.
 
     P(W ≤ w) = w^a (1 - w)^b / (a B(a, b)) × Σ_k w^k (a + b)_k / (a + 1)_k, all of one sign.
+    For a whole a, the terms from k = -a to -1 add up to P(W > w).
     """
     store(lanes, 1, 0.0)
     for g in range(table.shape[1]):
@@ -45,16 +46,23 @@ def _mixture_cdf(table: Floats, bounded: bool, lanes: Floats) -> None:
             continue
         w = 1 - larger(1 - w, 0.0) if bounded else 1 - exp_within_reach(log_rest)
         log_first = a * log_of(larger(w, 1e-300)) + b * log_rest - table[5, g]
-        # Where the first term is out of reach, the cdf is 0 or 1.
-        total = if_above(-REACH, log_first, if_above(w, a / (a + b), 1.0))
         term = exp_within_reach(log_first * 0.25)  # whose relative error grows with the argument
         term = if_above(log_first, -REACH, term * term * term * term)
-        k, widest = 0, largest_of(if_above(term, 0.0, w))
-        while widest * (a + b + k) > a + 1 + k or largest_of(term) > 1e-13:
-            for _ in range(8):
-                total += term
-                term = term * w * ((a + b + k) / (a + 1 + k))
-                k += 1
+        # Where the first term is out of reach, the cdf is 0 or 1.
+        total = if_above(-REACH, log_first, if_above(w, a / (a + b), 1.0))
+        if a % 1 == 0:
+            total, inverse = total + if_above(term, 0.0, 1.0), 1 / larger(w, 1e-300)
+            for k in range(int(a), 0, -1):
+                term = term * inverse * (k / (b + k - 1))
+                total -= term
+        else:
+            k, widest = 0, largest_of(if_above(term, 0.0, w))
+            while widest * (a + b + k) > a + 1 + k or largest_of(term) > 1e-13:
+                for _ in range(8):
+                    total += term
+                    term = term * w * ((a + b + k) / (a + 1 + k))
+                    k += 1
+                term = if_above(term, 1e-20, term)  # before it becomes subnormal, and slow
         store(lanes, 1, load(lanes, 1) + weight * total)
 
 

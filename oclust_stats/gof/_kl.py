@@ -49,7 +49,7 @@ def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
     bins = np.maximum(np.ceil(sample), lowest + 1)
     ends = np.concatenate([[-1], np.flatnonzero(bins[1:] != bins[:-1]), [len(bins) - 1]])
     right, counts = bins[ends[1:]], ends[1:] - ends[:-1]
-    edges = np.unique(np.concatenate([[lowest, highest], right - 1, right]))
+    edges = np.array(sorted({lowest, highest, *(right - 1).tolist(), *right.tolist()}))
     cdf = evaluate_cdf(dist, edges)
     mass = cdf[edges.searchsorted(right)] - cdf[edges.searchsorted(right - 1)]
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
-
 from oclust_stats._em import Collapsed
 from oclust_stats.trimming._measure import measure
 from oclust_stats.trimming._path import Path, subset_differences
@@ -17,8 +15,8 @@ def batch_size(path: Path) -> int:
     """How many rows leave after the next step."""
     bound, done = path.settings.max_outliers, len(path.removed)
     # Most counts lie just past the screen, so automatic batches start small and grow.
-    growing = np.clip((done - path.n_screened) // 4, bound // 200, bound // 20)
-    return max(1, min(path.settings.batch or int(growing), bound - done))
+    growing = min(max((done - path.n_screened) // 4, bound // 200), bound // 20)
+    return max(1, min(path.settings.batch or growing, bound - done))
 
 
 def include_step(path: Path, n_removed: int) -> None:

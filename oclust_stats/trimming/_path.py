@@ -81,17 +81,20 @@ def refit(
 
 def subset_differences(settings: Settings, state: State) -> Floats:
     """y for ``state.members.rows``."""
-    return differences_and_foresight(settings, state)[0]
+    return differences_and_foresight(settings, state, binned=False)[0]
 
 
-def differences_and_foresight(settings: Settings, state: State) -> tuple[Floats, Foresight]:
-    """y, and what its computation found out about the next step's fit."""
+def differences_and_foresight(
+    settings: Settings, state: State, *, binned: bool = True
+) -> tuple[Floats, Foresight]:
+    """y for a step's statistics, and what its computation found out about the next step's fit."""
     return differences_with_foresight(
         state.rows,
         state.fit,
         state.members,
         settings.subsets,
         settle_largest=settings.batch == 1,
+        binned=binned,
         tolerance=_tolerance(settings, state.rows),
         n_jobs=settings.n_jobs,
     )
