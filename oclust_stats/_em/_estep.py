@@ -157,8 +157,8 @@ def evaluate_block(
         distances = spread(0.0)
         for a in range(p):
             whitened = spread(0.0)
-            for b in range(np.uint64(0 if turned else a), np.uint64(p if turned else a + 1)):
-                whitened += frames[g, a, b] * load(lanes, at + _CENTRED + np.int64(b))
+            for b in range(0 if turned else a, p if turned else a + 1):
+                whitened += frames[g, a, b] * load(lanes, at + _CENTRED + b)
             distances += whitened * whitened
         store(lanes, at + DISTANCE, distances)
         if eta > 0:

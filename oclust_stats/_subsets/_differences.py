@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oclust_stats._compile import lean_kernel
 from oclust_stats._em import (
+    IDENTITY,
     Collapsed,
     FullComponents,
     Guide,
@@ -22,7 +23,10 @@ from oclust_stats._parallel import map_tasks
 from oclust_stats._subsets._equivalent import gaussian_equivalent
 from oclust_stats._subsets._held import held_differences, held_error
 from oclust_stats._subsets._overlap import overlap_terms
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._subsets._scores import scores_of
+from oclust_stats._subsets._tangent import tangent_basis
+from oclust_stats._subsets._turns import turning_gains, turning_is_slow
+from oclust_stats._typing import Bools, Floats, Ints
 
 Measure = Callable[[Solution, Solution, int], float]
 
@@ -36,6 +40,7 @@ _CHEAP = 2e6
 # The same for the rows that "fast" refits only because their value is in doubt.
 _DOUBT_BUDGET = 2e6
 _MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
+_JUMP = 0.5  # what a row may gain if common axes turn to another maximum
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
@@ -118,23 +123,44 @@ def _add_overlap(y: Floats, terms: Floats, log_densities: Floats) -> None:
         terms[i] = term * share + (leverage > 20)
 
 
+def _could_matter(y: Floats, doubt: Floats, top: Floats | float) -> Bools:
+    """Whether each value could reach ``top``, or cross a whole number and so change its KL bin."""
+    return ~(y + doubt < top) | (np.floor(y - doubt) != np.floor(y + doubt))
+
+
 def approximate_differences(
-    rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None
+    rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None, binned: bool = False
 ) -> tuple[Floats, Floats, Guide | None]:
     """y from the one fit, how far each value may be off, and what was learnt for refits."""
-    points = rows.values.take(members.rows, axis=0)
+    points, structure = rows.values.take(members.rows, axis=0), fit.model.structure
     assert isinstance(fit.components, FullComponents)
     components, moments, stretches, gains, doubts = gaussian_equivalent(
         fit.components, fit.moments, members
     )
-    arguments = (points, fit.model.structure, components, moments, members, stretches, n_jobs)
-    held = held_differences(*arguments)
-    doubts = doubts + held_error(fit.model.structure, points.shape[1])
-    overlap, newton = overlap_terms(*arguments)
-    if overlap is None:
-        return held + gains, np.where(np.diff(members.starts) > 1, 1.0, 0.1) + doubts, None
-    _add_overlap(held, overlap, members.log_densities)
-    return held + gains, overlap + doubts, None if newton is None else Guide(fit.moments, newton)
+    scores = scores_of(points, components, members, stretches)
+    tangent = cache(partial(tangent_basis, structure, components, moments))
+    held = partial(held_differences, points, structure, components, moments, members, stretches)
+    rough = binned and turning_is_slow(structure, *components.means.shape)
+    y = held(n_jobs, hold_axes=rough)
+    if rough:
+        fixed = tangent_basis(structure._replace(orientation=IDENTITY), components, moments)
+        turning, slack = turning_gains(scores, members, tangent(), fixed, n_jobs)
+        y += turning
+        estimates = y.copy()
+
+    doubt, newton = overlap_terms(scores, structure, members, tangent, n_jobs)
+    if doubt is None:
+        doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)
+    else:
+        _add_overlap(y, doubt, members.log_densities)
+    y += gains
+    doubt += doubts + held_error(structure, points.shape[1])
+
+    if rough:
+        top = np.max(y - slack - doubt, where=np.isfinite(y), initial=-np.inf) - doubt - _JUMP
+        places = np.flatnonzero(_could_matter(y, slack, top) & np.isfinite(y))
+        y[places] += held(n_jobs, places=places) - estimates[places]
+    return y, doubt, None if newton is None else Guide(fit.moments, newton)
 
 
 def differences(
@@ -157,8 +183,8 @@ def differences_with_foresight(
 ) -> tuple[Floats, Foresight]:
     """With ``settle_largest``, refits decide a close race for the top.
 
-    ``binned`` says that y goes only into a step's statistics. In a large table, a row in doubt is
-    then refitted only if it could be the largest, or cross a whole number and so change its KL bin.
+    ``binned`` says that y goes only into a step's statistics. In a large table, slow work is then
+    done only for the rows that it could make the largest, or move to another KL bin.
     The fits in the foresight are at least as exact as ``tolerance``.
     """
     fits: dict[int, Solution] = {}
@@ -174,7 +200,8 @@ def differences_with_foresight(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
         return y, Foresight(None, fits)
-    y, doubt, guide = approximate_differences(rows, fit, members, n_jobs)
+    binned = binned and len(members.rows) >= _MANY_ROWS
+    y, doubt, guide = approximate_differences(rows, fit, members, n_jobs, binned)
 
     def refit_contender(place: int) -> None:
         number, doubt[place] = int(members.rows[place]), 0
@@ -203,9 +230,8 @@ def differences_with_foresight(
     affordable = int(_DOUBT_BUDGET / _work(rows, fit)) if published else 0
     if affordable and len(doubtful):
         doubtful = doubtful[np.argsort(-doubt[doubtful], kind="stable")[:affordable]]
-        if binned and len(y) >= _MANY_ROWS:
-            high, low = y[doubtful] + doubt[doubtful], y[doubtful] - doubt[doubtful]
-            doubtful = doubtful[(np.floor(low) != np.floor(high)) | (high >= y.max())]
+        if binned:
+            doubtful = doubtful[_could_matter(y[doubtful], doubt[doubtful], y.max())]
         refit(doubtful)
     if y.max() == np.inf:
         refit(np.flatnonzero(np.isinf(y) & (doubt > 0))[:_MAX_CONTENDERS])

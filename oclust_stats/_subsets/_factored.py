@@ -5,7 +5,6 @@ identity the term is ½ c'(I - U'U)⁻¹c for c = U's, which needs only inner pr
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -14,58 +13,26 @@ from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships
 from oclust_stats._parallel import map_threads
 from oclust_stats._subsets._pairs import Pairs
-from oclust_stats._subsets._scores import BLAS_WORK, Scores, information_root
+from oclust_stats._subsets._scores import (
+    BLAS_WORK,
+    CHUNK_ENTRIES,
+    Part,
+    Scores,
+    features_of,
+    information_root,
+    parts_of,
+    row_parts,
+)
 from oclust_stats._subsets._tangent import Tangent
 from oclust_stats._typing import Floats, Ints
 
 # The heaviest columns, with these shares of V's trace, are solved for and are counted at all.
 _SOLVED_SHARE, _COUNTED_SHARE = 0.995, 0.9997
 _FEW_COLUMNS = 100
-_CHUNK_ENTRIES = 1 << 19
-_FAINT = 1e-4  # a responsibility that adds nothing to the row's own score
-
-
-class _Part(NamedTuple):
-    """One cluster's share of some vectors: vector ``owners[i]`` has ``weights[i]`` × √N φ_i."""
-
-    owners: Ints
-    weights: Floats
-    residuals: Floats  # whitened and stretched
-    stretches: Floats
-    distances: Floats
-
-
-def _parts(
-    scores: Scores, rows: Ints, entries: Ints, owners: Ints, weights: Floats
-) -> dict[int, _Part]:
-    clusters, parts = scores.clusters[entries], {}
-    for g in np.unique(clusters).tolist():
-        own = np.flatnonzero(clusters == g)
-        stretches = scores.stretches[entries[own]]
-        residuals = (scores.points[rows[own]] - scores.means[g]) @ scores.whiteners[g].T
-        residuals *= stretches[:, None]
-        single = (
-            weights[own] / np.sqrt(scores.sizes[g]),
-            residuals,
-            stretches,
-            (residuals**2).sum(axis=1),
-        )
-        parts[g] = _Part._make([owners[own], *(array.astype(np.float32) for array in single)])
-    return parts
-
-
-def _features(scores: Scores, part: _Part, size: int) -> Floats:
-    """A column for each member of the part."""
-    u = np.ascontiguousarray(part.residuals.T)
-    squares = u * u - 1 + (part.distances / len(u) - 1) * (scores.for_volume - 1)
-    lines = [np.full_like(u[:1], scores.for_weight), u * part.stretches, squares * 0.5**0.5]
-    if size > 1 + 2 * len(u):
-        lines += [u[a] * u[a + 1 :] for a in range(len(u))]
-    return np.concatenate(lines) * part.weights
 
 
 @lean_kernel
-def _add_products(scores: Scores, left: _Part, right: _Part, inner: Floats, out: Floats) -> None:
+def _add_products(scores: Scores, left: Part, right: Part, inner: Floats, out: Floats) -> None:
     """N φ'φ = 1 + u'v + ½((u'v)² - u'u - v'v + p), which takes p multiplications and not p²."""
     p, half = left.residuals.shape[1], np.float32(0.5)
     for i in range(len(inner)):
@@ -84,23 +51,23 @@ def _add_products(scores: Scores, left: _Part, right: _Part, inner: Floats, out:
 
 
 def _multiplier(
-    scores: Scores, columns: dict[int, _Part], shape: tuple[int, int, int], tangent: Tangent | None
-) -> Callable[[dict[int, _Part], int], Floats]:
+    scores: Scores, columns: dict[int, Part], shape: tuple[int, int, int], tangent: Tangent | None
+) -> Callable[[dict[int, Part], int], Floats]:
     """A function from some vectors and their number to their products with B B'U."""
     (_, size, n_columns), p = shape, scores.means.shape[1]
     images: np.ndarray | None = None
     if tangent or size < (p + 1) * (p + 2) // 2:
         images = np.zeros(shape, np.float32)
         for g, part in columns.items():
-            images[g][:, part.owners] = _features(scores, part, size)
+            images[g][:, part.owners] = features_of(scores, part, size)
         if tangent:
             images = tangent.lift(tangent.project(images.reshape(-1, n_columns))).reshape(shape)
 
-    def multiply(parts: dict[int, _Part], count: int) -> Floats:
+    def multiply(parts: dict[int, Part], count: int) -> Floats:
         out: np.ndarray = np.zeros((count, n_columns), np.float32)
         for g, part in parts.items():
             if images is not None:
-                out[part.owners] += _features(scores, part, size).T @ images[g]
+                out[part.owners] += features_of(scores, part, size).T @ images[g]
             elif g in columns:
                 _add_products(
                     scores, part, columns[g], part.residuals @ columns[g].residuals.T, out
@@ -115,16 +82,13 @@ def heaviest_pairs(
 ) -> tuple[Ints, int]:
     """The pairs that give U its columns, and how many of the first are solved for."""
     across = np.flatnonzero(pairs.weights < 0)
-    lengths = (1 + (members.distances * scores.stretches**2) ** 2 / 2) / scores.sizes[
-        scores.clusters
-    ]
-    traces = -pairs.weights[across] * (
-        lengths[pairs.firsts[across]] + lengths[pairs.seconds[across]]
-    )
+    distances = members.distances * scores.stretches**2
+    lengths = (1 + distances**2 / 2) / scores.sizes[scores.clusters]
+    both = lengths[pairs.firsts[across]] + lengths[pairs.seconds[across]]
+    traces = -pairs.weights[across] * both
     order = np.argsort(-traces, kind="stable")
-    ends = np.searchsorted(
-        traces[order].cumsum(), traces.sum() * np.array([_SOLVED_SHARE, _COUNTED_SHARE])
-    )
+    wanted = traces.sum() * np.array([_SOLVED_SHARE, _COUNTED_SHARE])
+    ends = np.searchsorted(traces[order].cumsum(), wanted)
     solved, counted = np.maximum(ends + 1, _FEW_COLUMNS).tolist()
     return across[order[: min(counted, 2 * most)]], min(solved, most, len(order))
 
@@ -141,29 +105,22 @@ def factored_terms(
 ) -> Floats:
     n, roots = len(scores.points), np.sqrt(-pairs.weights[chosen])
 
-    def first_columns(count: int) -> dict[int, _Part]:
+    def first_columns(count: int) -> dict[int, Part]:
         some, owners = chosen[:count], np.tile(np.arange(count), 2)
         entries = np.r_[pairs.firsts[some], pairs.seconds[some]]
         weights = np.r_[roots[:count], -roots[:count]]
-        return _parts(scores, pairs.rows[some][owners], entries, owners, weights)
+        return parts_of(scores, pairs.rows[some][owners], entries, owners, weights)
 
     shape = len(scores.sizes), size, len(chosen)
     multiply = _multiplier(scores, first_columns(len(chosen)), shape, tangent)
     root = information_root(multiply(first_columns(n_solved), n_solved)[:, :n_solved])
-    stride = int(min(_CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
+    stride = int(min(CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
 
     def terms_from(first: int) -> Floats:
-        starts = members.starts[first : first + stride + 1]
-        entries = np.arange(starts[0], starts[-1])
-        owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        counts = scores.responsibilities[entries] > _FAINT
-        entries, owners = entries[counts], owners[counts]
-        parts = _parts(scores, first + owners, entries, owners, scores.responsibilities[entries])
-        products = multiply(parts, len(starts) - 1)
-        solved, light = (
-            blas.strmm(1.0, root, products[:, :n_solved].T, lower=True).T,
-            products[:, n_solved:],
-        )
+        last = min(first + stride, n)
+        products = multiply(row_parts(scores, members, first, last), last - first)
+        solved = blas.strmm(1.0, root, products[:, :n_solved].T, lower=True).T
+        light = products[:, n_solved:]
         return (np.vecdot(solved, solved) + np.vecdot(light, light)) / 2
 
     return np.concatenate(list(map_threads(terms_from, range(0, n, stride), n_jobs)), dtype=float)

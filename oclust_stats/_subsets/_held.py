@@ -19,15 +19,15 @@ from oclust_stats._em import (
     diagonalise,
     fit_common_axes,
     fit_spectra,
-    rotate_scatters,
     whiten,
     whiteners,
 )
 from oclust_stats._parallel import map_threads
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints
 
 _TOLERANCE = 1e-7
 _FAINT = 1e-4
+_MOST_ROWS = 1 << 15  # in one task
 
 
 @formula
@@ -128,23 +128,25 @@ def _by_maximising(
     points: Floats,
     structure: Structure,
     components: FullComponents,
-    scatters: Floats,
+    full: Floats,
     members: Memberships,
     stretches: Floats,
-    first: int,
-    last: int,
+    places: Ints,
+    turned: bool,
     tolerance: float,
     out: Floats,
 ) -> None:
-    """Any model: its own M-step, started from the fit."""
+    """Any model: its own M-step, started from the fit, whose scatter matrices are ``full``.
+
+    Those are in the fit's axes. These are ``turned``, or else the columns themselves.
+    """
     sizes, means, axes, spectra = components[:4]
     _, _, log_densities, starts, clusters, responsibilities, _ = members
     n_clusters, p = means.shape
-    full = rotate_scatters(structure, scatters, axes)
     rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
     residual, no_axes = np.empty(p), np.empty((p, 0))
-    n, turned = _total(sizes, 0 * n_clusters, n_clusters), structure.orientation != IDENTITY
-    for row in range(first, last):
+    n, free = _total(sizes, 0 * n_clusters, n_clusters), structure.orientation != IDENTITY
+    for row in places:
         listed = _total(responsibilities, starts[row], starts[row + 1])
         gain = p / 2 - _shrinkage(n, 1.0)
         for entry in range(starts[row], starts[row + 1]):
@@ -158,7 +160,7 @@ def _by_maximising(
             gain += _shrinkage(sizes[g], tau)
             for a in range(p):
                 gain -= tau * residual[a] ** 2 / (2 * spectra[g, a])
-                for b in range(0 if turned else a, p if turned else a + 1):
+                for b in range(0 if free else a, p if free else a + 1):
                     rotated[g, a, b] -= tau * sizes[g] / new_sizes[g] * residual[a] * residual[b]
             if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
@@ -182,7 +184,7 @@ def _by_maximising(
             for entry in range(starts[row], starts[row + 1]):
                 g = clusters[entry]
                 for a in range(p):
-                    for b in range(0 if turned else a, p if turned else a + 1):
+                    for b in range(0 if free else a, p if free else a + 1):
                         rotated[g, a, b] = full[g, a, b]
 
 
@@ -201,40 +203,40 @@ def held_differences(
     members: Memberships,
     stretches: Floats,
     n_jobs: int | None,
+    *,
+    places: Ints | None = None,
+    hold_axes: bool = False,
 ) -> Floats:
     """The bound for every kept row; infinity where the row's absence leaves a singular fit.
 
-    Each entry of ``members`` has its residual multiplied by its one of ``stretches``.
+    Each entry of ``members`` has its residual multiplied by its one of ``stretches``. A model with
+    no closed form can be asked for only some ``places``, or to keep its axes where they are.
     """
     n, (n_clusters, p) = len(points), components.means.shape
-    out = np.empty(n)
-    closed_form = structure.name in ("VVV", "EVV", "EEE", "VII", "EII")
-    scatters, sizes = moments.scatters, components.sizes
-    table = _by_cluster(structure, components, scatters) if closed_form else None
-    row_work = 100 if closed_form else 30 * n_clusters * p ** (2 + (structure.orientation > 0))
-    stride = max(1, min(2**15, int(CALL_WORK / row_work)))
+    out = np.zeros(n)
+    if structure.name in ("VVV", "EVV", "EEE", "VII", "EII"):
+        table, sizes = _by_cluster(structure, components, moments.scatters), components.sizes
+        stride, count = _MOST_ROWS, n
 
-    tolerance = max(_TOLERANCE, held_error(structure, p) / 10)
-
-    def fill(first: int) -> None:
-        last = min(first + stride, n)
-        if table is None:
-            _by_maximising(
-                points,
-                structure,
-                components,
-                scatters,
-                members,
-                stretches,
-                first,
-                last,
-                tolerance,
-                out,
-            )
-        else:
-            gram = np.empty((n_clusters, n_clusters + 1))
+        def fill(first: int) -> None:
+            last, gram = min(first + stride, n), np.empty((n_clusters, n_clusters + 1))
             _by_determinants(structure, p, sizes, table, members, stretches, first, last, gram, out)
 
-    list(map_threads(fill, range(0, n, stride), n_jobs))
+    else:
+        wanted, turned = (
+            np.arange(n) if places is None else places,
+            structure.orientation != IDENTITY,
+        )
+        full = components.axes @ moments.scatters @ components.axes.mT
+        tolerance = max(_TOLERANCE, held_error(structure, p) / 10)
+        structure = structure._replace(orientation=IDENTITY) if hold_axes else structure
+        row_work = 30 * n_clusters * p ** (2 + (structure.orientation != IDENTITY))
+        stride, count = max(1, min(_MOST_ROWS, int(CALL_WORK / row_work))), len(wanted)
+        fit = points, structure, components, full, members, stretches
+
+        def fill(first: int) -> None:
+            _by_maximising(*fit, wanted[first : first + stride], turned, tolerance, out)
+
+    list(map_threads(fill, range(0, count, stride), n_jobs))
     out[np.isnan(out)] = np.inf
-    return out
+    return out if places is None else out[places]

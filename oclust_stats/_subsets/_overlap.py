@@ -4,60 +4,46 @@ In the features φ of ``_tangent`` I_com is the identity, and I_obs = I - V for 
 information V, to which only ambiguous rows add. V is held whole or as U U', whichever is cheaper.
 """
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
-from oclust_stats._em import FullComponents, Memberships, Moments, Structure, whiteners
+from oclust_stats._em import Memberships, Structure
 from oclust_stats._subsets._dense import dense_terms
 from oclust_stats._subsets._factored import factored_terms, heaviest_pairs
 from oclust_stats._subsets._pairs import find_pairs
-from oclust_stats._subsets._scores import Scores
-from oclust_stats._subsets._tangent import n_features, tangent_basis
+from oclust_stats._subsets._scores import MAX_ENTRIES, Scores
+from oclust_stats._subsets._tangent import Tangent, n_features
 from oclust_stats._typing import Floats
 
 _MAX_ORDER = 1500  # of a matrix that is inverted at every step
-_MAX_ENTRIES = 2e7  # of any array made here
 _FACTORED_OVERHEAD = 5e7  # what its bookkeeping costs, in multiplications of a matrix product
 
 
 def overlap_terms(
-    points: Floats,
+    scores: Scores,
     structure: Structure,
-    components: FullComponents,
-    moments: Moments,
     members: Memberships,
-    stretches: Floats,
+    find_tangent: Callable[[], Tangent | None],
     n_jobs: int | None,
 ) -> tuple[Floats | None, Floats | None]:
     """The term for every kept row, and the matrix for a ``Guide`` if that comes with it.
 
     The terms are None where the model is too large to work them out.
     """
-    n, (n_clusters, p), n_entries = len(points), components.means.shape, len(members.clusters)
+    n, (n_clusters, p), n_entries = len(members.rows), scores.means.shape, len(members.clusters)
     if n_entries == n:
         return np.zeros(n), None
     size = n_features(structure, p)
     order = n_clusters * size
     by_kernel = structure.name == "VVV"
-    if order * (1 if by_kernel else size) > _MAX_ENTRIES:
+    if order * (1 if by_kernel else size) > MAX_ENTRIES:
         return None, None
-    tangent, pairs = tangent_basis(structure, components, moments), find_pairs(members, n_clusters)
-    scores = Scores(
-        points,
-        whiteners(components),
-        components.means,
-        components.sizes,
-        members.clusters,
-        members.responsibilities,
-        stretches,
-        1 / math.sqrt(1 + 2 * components.eta / (1 + p * components.eta)),
-        math.sqrt(1 + p * components.eta),
-    )
+    tangent, pairs = find_tangent(), find_pairs(members, n_clusters)
     dense_work = 1.5 * len(pairs.rows) * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
     n_heavy = min(int(np.count_nonzero(pairs.weights < -0.01)), _MAX_ORDER)
     if dense_work > _FACTORED_OVERHEAD + n * n_heavy**2:
-        most = _MAX_ORDER if by_kernel else min(_MAX_ORDER, int(_MAX_ENTRIES / order / 2) + 1)
+        most = _MAX_ORDER if by_kernel else min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1)
         chosen, n_solved = heaviest_pairs(scores, members, pairs, most)
         if n_solved == 0:
             return np.zeros(n), None

@@ -9,10 +9,12 @@ the result holds for a model that fits badly too.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import helmert
+from scipy.linalg import helmert, lapack
 
 from oclust_stats._em import EQUAL, IDENTITY, VARIABLE, FullComponents, Moments, Structure
 from oclust_stats._typing import Floats
+
+_LARGE = 20  # an order from which Cholesky's factor is worth trying before the eigenvectors
 
 
 def n_features(structure: Structure, p: int) -> int:
@@ -64,7 +66,13 @@ def _inverse_root(information: Floats) -> Floats:
     """R with R R' = I⁻¹, leaving out flat directions, such as a turn between equal axes."""
     diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-12))
-    values, vectors = np.linalg.eigh(information * scale[..., None] * scale[..., None, :])
+    scaled = information * scale[..., None] * scale[..., None, :]
+    if scaled.ndim == 2 and len(scaled) > _LARGE:
+        upper, failed = lapack.dpotrf(scaled)
+        inverse = upper if failed else lapack.dtrtri(upper)[0]
+        if not failed and np.vdot(inverse, inverse) < 1e8:  # so no eigenvalue is below 1e-8
+            return scale[:, None] * inverse
+    values, vectors = np.linalg.eigh(scaled)
     roots = np.where(values > 1e-8, 1 / np.sqrt(np.maximum(values, 1e-8)), 0.0)
     return scale[..., None] * vectors * roots[..., None, :]
 
@@ -108,20 +116,27 @@ def tangent_basis(
         return _Pooled(roots.astype(np.float32), 1 + p, n_features(structure, p) - 1 - p)
     slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]
-    directions = np.eye(size)
-    directions[:p, :p] = helmert(p, full=True).T  # the volume, then p - 1 contrasts of shape
+    contrasts = helmert(p, full=True)  # the volume, then p - 1 contrasts of shape
+    information[:, :p] = contrasts @ information[:, :p]
+    information[:, :, :p] = information[:, :, :p] @ contrasts.T
     kinds = np.repeat(structure, [1, p - 1, size - p])
-    own, shared = directions[:, kinds == VARIABLE], directions[:, kinds == EQUAL]
+    own, shared = np.flatnonzero(kinds == VARIABLE), np.flatnonzero(kinds == EQUAL)
 
-    root = own @ _inverse_root(own.T @ information @ own)
+    root = _inverse_root(information[:, own[:, None], own])
     # Each component's own parameters follow a move of the shared ones (a Schur complement).
-    followed = shared - root @ (root.transpose(0, 2, 1) @ information @ shared)
-    pooled = (followed.transpose(0, 2, 1) @ information @ followed).sum(axis=0)
+    coupling = root.mT @ information[:, own[:, None], shared]
+    stacked = coupling.reshape(n_clusters * len(own), len(shared))
+    pooled = _inverse_root(information.sum(axis=0)[shared[:, None], shared] - stacked.T @ stacked)
+    moves = np.zeros((n_clusters, size, len(own) + len(shared)))
+    moves[:, own] = np.concatenate([root, -root @ coupling @ pooled], axis=2)
+    moves[:, shared, len(own) :] = pooled
+    moves[:, :p] = contrasts.T @ moves[:, :p]
+    moves *= slopes[:, :, None]
 
     free = 1 + p  # the weight and the mean
-    own_basis = np.zeros((n_clusters, free + size, free + own.shape[1]), np.float32)
+    own_basis = np.zeros((n_clusters, free + size, free + len(own)), np.float32)
     own_basis[:, :free, :free] = np.eye(free)
-    own_basis[:, free:, free:] = slopes[:, :, None] * root
-    shared_basis = np.zeros((n_clusters, free + size, shared.shape[1]), np.float32)
-    shared_basis[:, free:] = slopes[:, :, None] * (followed @ _inverse_root(pooled))
-    return _General(own_basis, shared_basis.reshape(n_clusters * (free + size), shared.shape[1]))
+    own_basis[:, free:, free:] = moves[:, :, : len(own)]
+    shared_basis = np.zeros((n_clusters, free + size, len(shared)), np.float32)
+    shared_basis[:, free:] = moves[:, :, len(own) :]
+    return _General(own_basis, shared_basis.reshape(n_clusters * (free + size), len(shared)))

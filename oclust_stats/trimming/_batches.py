@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from oclust_stats._em import Collapsed
 from oclust_stats.trimming._measure import measure
-from oclust_stats.trimming._path import Path, subset_differences
+from oclust_stats.trimming._path import Path, differences_and_foresight
 from oclust_stats.trimming._steps import by_divergence, first_passing, last_significant
 
 _CONTENDERS = 4  # steps around which a batched path is refined, for each rule
@@ -23,7 +23,8 @@ def include_step(path: Path, n_removed: int) -> None:
     """Add a step inside a batch. The rows before it keep the order that the batch gave them."""
     if not path.has_step(n_removed):
         state = path.state_at(n_removed)
-        path.record(measure(path, state, subset_differences(path.settings, state)), state)
+        y, _ = differences_and_foresight(path.settings, state)
+        path.record(measure(path, state, y), state)
 
 
 def _unsettled(path: Path) -> set[int]:

@@ -1,6 +1,9 @@
 """Large tables: p = 5, ten clusters 6 SD apart, 2% uniform noise, and max_outliers = n / 20."""
 
 import argparse
+import sys
+import time
+from unittest.mock import patch
 
 from common import print_header, print_row
 from speed import apart, peak_megabytes, timed
@@ -15,17 +18,29 @@ def run(n, options):
 
     ocs.oclust(table(18_000)[0], 10, max_outliers=400, batch=20, progress=False)  # loads kernels
     X, labels = table(n)
+    cpu = time.process_time()
     seconds, result = timed(
         lambda: ocs.oclust(X, 10, max_outliers=n // 20, progress=False, **options)
     )
     ari = ocs.metrics.adjusted_rand_index(labels, result.labels)
     counts = ", ".join(map(str, result.counts.values()))
-    return f"{seconds:.1f}", f"{peak_megabytes():.0f}", len(result.path), counts, f"{ari:.3f}"
+    cpu = time.process_time() - cpu
+    return (
+        f"{seconds:.1f}",
+        f"{cpu:.1f}",
+        f"{peak_megabytes():.0f}",
+        len(result.path),
+        counts,
+        f"{ari:.3f}",
+    )
 
 
 def main():
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    print_header("Rows", "Options", "Seconds", "Peak MB", "Steps", "KL, Kuiper, sequential", "ARI")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beside", help="a folder with another oclust_stats, for a million rows")
+    other = parser.parse_args().beside
+    counts = "KL, Kuiper, sequential"
+    print_header("Rows", "Options", "Seconds", "CPU seconds", "Peak MB", "Steps", counts, "ARI")
     for n, options in [
         (30_000, {"batch": 1}),
         (30_000, {}),
@@ -35,6 +50,9 @@ def main():
     ]:
         shown = ", ".join(f"`{name}={value}`" for name, value in options.items())
         print_row(f"{n:,}", shown, *apart(run, n, options))
+    if other:
+        with patch.object(sys, "path", [other, *sys.path]):  # which a new process inherits
+            print_row("1,000,000", other, *apart(run, 1_000_000, {}))
 
 
 if __name__ == "__main__":

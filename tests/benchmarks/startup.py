@@ -8,7 +8,6 @@ import tempfile
 from pathlib import Path
 
 from common import print_header, print_row
-from speed import timed
 
 BASELINE = "import sklearn.mixture, statsmodels.api"
 CRABS = """
@@ -16,6 +15,10 @@ import oclust_stats as ocs
 for length in range(-15, 21, 5):
     X = ocs.datasets.blue_crabs(length).data
     ocs.oclust(X, 2, covariance="EEV", max_outliers=10, gross=[24], init="ward")
+"""
+DEFAULT = """
+import oclust_stats as ocs
+ocs.oclust(ocs.simulate.gaussian_clusters([1000] * 3, 5, separation=4, rng=0).data, 3)
 """
 REFUSALS = {
     "11 million rows": "ocs.oclust(np.zeros((11_000_000, 2)), 3)",
@@ -28,9 +31,17 @@ PRELUDE = "import numpy as np, oclust_stats as ocs; rng = np.random.default_rng(
 
 
 def python(*arguments, **options):
-    return timed(
-        lambda: subprocess.run([sys.executable, *arguments], capture_output=True, **options)
-    )
+    """CPU seconds, and the finished process."""
+    before = sum(os.times()[2:4])
+    run = subprocess.run([sys.executable, *arguments], capture_output=True, **options)
+    return sum(os.times()[2:4]) - before, run
+
+
+def first_and_cached(name, code):
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"check": True, "env": {**os.environ, "NUMBA_CACHE_DIR": folder}}
+        first, *cached = (python("-c", code, **options)[0] for _ in range(4))
+    print_row(name, f"{first:.1f}", f"{min(cached):.2f}", f"{first / min(cached):.1f}")
 
 
 def cap_memory():
@@ -38,13 +49,12 @@ def cap_memory():
 
 
 def main():
+    print_header("Process", "First run, s", "With cached kernels, s", "Ratio")
+    first_and_cached("The crabs study", CRABS)
+    first_and_cached("3,000 rows in 5 columns, at the defaults", DEFAULT)
     print_header("Process", "Seconds")
+    print_row(f"`{BASELINE}`", f"{min(python('-c', BASELINE)[0] for _ in range(3)):.2f}")
     with tempfile.TemporaryDirectory() as folder:
-        options = {"check": True, "env": {**os.environ, "NUMBA_CACHE_DIR": folder}}
-        print_row("The crabs study, cold cache", f"{python('-c', CRABS, **options)[0]:.1f}")
-        for name, code in [("The crabs study, warm cache", CRABS), (f"`{BASELINE}`", BASELINE)]:
-            print_row(name, f"{min(python('-c', code, **options)[0] for _ in range(5)):.2f}")
-
         commands = {name: ["-c", PRELUDE + code] for name, code in REFUSALS.items()}
         for name, n_lines in [("40 million cells", 4_000_000), ("600 MB", 12_000_000)]:
             file = Path(folder, f"{n_lines}.csv")

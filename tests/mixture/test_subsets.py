@@ -106,7 +106,7 @@ def test_a_guide_leads_to_the_same_fit_in_fewer_steps(model):
 def test_a_model_too_large_for_the_overlap_term_still_finds_the_candidate(monkeypatch):
     sample = ocs.simulate.gaussian_clusters([100] * 3, 3, separation=4, rng=0)
     fit = ocs.fit_mixture(sample.data, 3, covariance="EEV")
-    monkeypatch.setattr(_overlap, "_MAX_ENTRIES", 1)
+    monkeypatch.setattr(_overlap, "MAX_ENTRIES", 1)
     fast = ocs.subset_differences(sample.data, fit, method="fast")
     slow = ocs.subset_differences(sample.data, fit, method="refit")
     assert fast.argmax() == slow.argmax()
@@ -128,3 +128,26 @@ def test_other_rows_than_the_fitted_ones_are_refused():
     for other in (X[1:], X + 1):
         with pytest.raises(ValueError, match="not the table"):
             ocs.subset_differences(other, fit)
+
+
+@pytest.mark.parametrize("model", ["VEE", "VVV"])
+@pytest.mark.parametrize("gap", [4, 15])
+def test_a_step_needs_no_more_than_its_bins_and_its_candidate(model, gap):
+    rows, fit, members = fitted(*touching(350, 8, gap), model)
+    whole = differences(rows, fit, members, "fast")
+    binned, _ = differences_with_foresight(rows, fit, members, "fast", binned=True)
+    assert model == "VVV" or 1e-6 < np.median(np.abs(binned - whole)) < 1e-3
+    np.testing.assert_array_equal(np.ceil(binned), np.ceil(whole))
+    assert binned.argmax() == whole.argmax()
+    assert binned.max() == pytest.approx(whole.max(), abs=1e-6)
+
+
+@pytest.mark.parametrize("model", ["VVE", "EVE"])
+def test_the_estimate_for_common_axes_in_many_columns_is_close(model):
+    sample = ocs.simulate.gaussian_clusters([340] * 3, 16, covariance=model, rng=0)
+    rows, fit, members = fitted(np.array(sample.data), sample.labels, model)
+    whole = differences(rows, fit, members, "fast")
+    binned, _ = differences_with_foresight(rows, fit, members, "fast", binned=True)
+    assert 0 < np.median(np.abs(binned - whole)) < 2e-3
+    np.testing.assert_array_equal(np.ceil(binned), np.ceil(whole))
+    assert binned.argmax() == whole.argmax()
