@@ -125,6 +125,26 @@ def test_the_stored_paths_are_the_awkward_ones():
     assert len(seen["chosen model"]["candidates"]["bic"]) == 4
 
 
+@pytest.mark.parametrize("archive", ["format2-pandas2", "format2-pandas3"])
+def test_the_stored_models_are_of_every_kind(archive):
+    assert load(archive, "t clusters").mixture.degrees_of_freedom < np.inf
+    assert load(archive, "prior").mixture.pseudo_rows == 6
+    assert load(archive, "factors").mixture.loadings.shape == (2, 4, 1)
+    assert load(archive, "gaps").data.isna().to_numpy().sum() > 20
+    assert "d: square root (Yeo-Johnson)" in " ".join(
+        str(load(archive, "powers").summary()).split()
+    )
+    assert "family" in load(archive, "automatic").candidates
+    assert load(archive, "bootstrap").powers
+
+
+@pytest.mark.parametrize("name", ["array", "dropped rows", "stopped early"])
+def test_a_result_of_format_1_has_the_later_methods(name):
+    old = load("format1-pandas2", name)
+    assert old.test_rows()["outlier"].iloc[-3:].all()
+    assert ocs.bootstrap(old, 2).standard_errors.means.shape == (2, 2)
+
+
 def test_the_crabs_of_format_1():
     stored = load_format1((FOLDER / "format1.pickle").read_bytes(), PANDAS < 3)
     X, result, seen = ocs.datasets.blue_crabs(-5).data, stored["result"], stored["seen"]

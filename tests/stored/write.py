@@ -70,6 +70,34 @@ def results():
     }
 
 
+def other_models():
+    """Each model beyond the published one, on a positive table with one factor in four columns."""
+    generator = np.random.default_rng(2)
+    logs = generator.normal(size=(60, 4)) / 2 + generator.normal(size=(60, 1)) / 2
+    logs[30:] += 5
+    logs[-2:] = [[-4, 3, 9, 0], [10, -3, 1, 8]]
+    X = pd.DataFrame(logs.round(2), indexes(60)["strings"], list("abcd"))
+    skewed, holed = np.exp(X), X.mask(np.arange(240).reshape(60, 4) % 13 == 0)
+    holed.iloc[7] = np.nan
+
+    def run(data, **options):
+        return ocs.oclust(data, 2, max_outliers=4, rule="sequential", **options)
+
+    things = {
+        "t clusters": run(X, family="t"),
+        "powers": run(skewed.assign(d=X["d"]), powers={"a": "log", "b": 0, "c": 0, "d": 0.5}),
+        "prior": run(X, prior="auto"),
+        "factors": run(X, n_factors=1, covariance="VEE"),
+        "gaps": run(holed, missing="fit"),
+        "automatic": ocs.auto_oclust(np.exp(holed), max_outliers=4),
+    }
+    return things | {
+        "corrected fit": things["t clusters"].select(4).corrected_mixture,
+        "fit of factors": ocs.fit_mixture(skewed[:-2], 2, n_factors=1, powers="log", family="t"),
+        "bootstrap": ocs.bootstrap(things["automatic"], 5),
+    }
+
+
 def every_index():
     """A result for each kind of index that the installed libraries can make."""
     found = {}
@@ -148,14 +176,23 @@ def observe(thing):
         seen |= attributes(thing, "labels removal_order outliers path differences threshold")
         seen |= {"frame": thing.to_frame().iloc[-6:], "index": thing.data.index[:40]}
         seen |= {"explained": thing.explain(), "mixture": observe(thing.mixture)}
-        seen |= attributes(thing, "options version") if FORMAT > 1 else {}
+        seen |= attributes(thing, "options version uncertainty") if FORMAT > 1 else {}
+        if FORMAT > 1 and thing.options and thing.options["missing"] == "fit":
+            seen["imputed"] = thing.impute()
         seen["reference"] = observe(thing.reference)
         seen["further"] = attributes(thing.select("kl"), "outliers counts path")
         seen["inside a batch"] = thing.select(min(thing.max_outliers, 21)).mixture.loglik
     elif isinstance(thing, ocs.MixtureFit):
         seen = attributes(thing, "covariance columns weights means covariances labels loglik")
         seen |= attributes(thing, "complete_loglik n_parameters converged n_iterations bic")
-        seen["densities"] = thing.score_samples(table().to_numpy()[-4:])
+        rows = table().to_numpy()[-4:] if len(thing.columns) == 2 else thing.centres * 1.1
+        seen["densities"] = thing.score_samples(rows)
+        if FORMAT > 1:
+            seen |= attributes(thing, "family degrees_of_freedom scales powers centres")
+            seen |= attributes(thing, "pseudo_rows n_factors loadings uniquenesses")
+    elif hasattr(thing, "outlier_frequency"):
+        seen = attributes(thing, "n_outliers counts outlier_frequency n_failed method powers")
+        seen |= {"frame": thing.to_frame(), "index": thing.outlier_frequency.index}
     elif isinstance(thing, ocs.OCLUST):
         seen = thing.get_params()
         if hasattr(thing, "result_"):
@@ -189,7 +226,9 @@ def observe_draws(idata):
 
 def write(path, replace):
     with warnings.catch_warnings(action="ignore"):
-        things = results() | others() | ({"every index": every_index()} if FORMAT > 1 else {})
+        things = results() | others()
+        if FORMAT > 1:
+            things |= other_models() | {"every index": every_index()}
         copyreg.dispatch_table.pop(ocs.Interrupted, None)  # Dask has tblib pickle every exception
         pickles = {name: pickle.dumps(thing, protocol=5) for name, thing in things.items()}
         seen = {name: observe(thing) for name, thing in things.items()}
