@@ -13,7 +13,6 @@ from oclust_stats._subsets._tangent import Tangent
 from oclust_stats._typing import Floats
 
 _RUNS = 4  # of LANES pairs, in one matrix product
-_MOST_PAIRS = 1 << 17  # in one task
 
 
 class _Piece(NamedTuple):
@@ -155,24 +154,29 @@ def _for_heavy_tails(newton: Floats, scores: Scores, tangent: Tangent | None) ->
 
 
 def dense_terms(
-    scores: Scores, pairs: Pairs, size: int, tangent: Tangent | None, n_jobs: int | None
+    scores: Scores, batches: list[Pairs], size: int, tangent: Tangent | None, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
-    """Each row's term, and the matrix for a ``Guide``."""
-    order, n_pairs = len(scores.sizes) * size, len(pairs.rows)
-    stride = min(_MOST_PAIRS, int(BLAS_WORK / size**2) + 1)
-    firsts, forms = range(0, n_pairs, stride), np.zeros(n_pairs)
+    """The terms, by the rows' numbers, and the matrix for a ``Guide``."""
+    order, stride = len(scores.sizes) * size, int(BLAS_WORK / size**2) + 1
+    tasks = [
+        (pairs, first, first + stride)
+        for pairs in batches
+        for first in range(0, len(pairs.rows), stride)
+    ]
 
-    def missing(first: int) -> Floats:
+    def missing(task: tuple[Pairs, int, int]) -> Floats:
         part: np.ndarray = np.zeros((order, order), np.float32)
-        _sum_pairs(scores, pairs, first, first + stride, part, forms[:0])
+        _sum_pairs(scores, *task, part, np.empty(0))
         return part
 
-    excess, newton = _excess(reduce(np.add, map_threads(missing, firsts, n_jobs)), tangent)
+    excess, newton = _excess(reduce(np.add, map_threads(missing, tasks, n_jobs)), tangent)
     if scores.for_volume > 1:
         newton = _for_heavy_tails(newton, scores, tangent)
 
-    def fill(first: int) -> None:
-        _sum_pairs(scores, pairs, first, first + stride, excess, forms)
+    def forms_of(task: tuple[Pairs, int, int]) -> np.ndarray:
+        pairs, first, last = task
+        forms = np.zeros(len(pairs.rows))
+        _sum_pairs(scores, pairs, first, last, excess, forms)
+        return np.bincount(pairs.rows[first:last], forms[first:last], len(scores.points))
 
-    list(map_threads(fill, firsts, n_jobs))
-    return np.maximum(np.bincount(pairs.rows, forms, len(scores.points)), 0), newton
+    return reduce(np.add, map_threads(forms_of, tasks, n_jobs)), newton

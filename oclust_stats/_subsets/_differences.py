@@ -132,7 +132,7 @@ def approximate_differences(
     rows: Rows, fit: Solution, members: Memberships, n_jobs: int | None, binned: bool = False
 ) -> tuple[Floats, Floats, Guide | None]:
     """y from the one fit, how far each value may be off, and what was learnt for refits."""
-    points, structure = rows.values.take(members.rows, axis=0), fit.model.structure
+    points, structure = np.ascontiguousarray(rows.values), fit.model.structure
     assert isinstance(fit.components, FullComponents)
     components, moments, stretches, gains, doubts = gaussian_equivalent(
         fit.components, fit.moments, members

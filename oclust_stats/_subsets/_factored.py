@@ -80,17 +80,16 @@ def _multiplier(
 def heaviest_pairs(
     scores: Scores, members: Memberships, pairs: Pairs, most: int
 ) -> tuple[Ints, int]:
-    """The pairs that give U its columns, and how many of the first are solved for."""
-    across = np.flatnonzero(pairs.weights < 0)
+    """Of the pairs between clusters, those that give U its columns, and how many are solved for."""
     distances = members.distances * scores.stretches**2
     lengths = (1 + distances**2 / 2) / scores.sizes[scores.clusters]
-    both = lengths[pairs.firsts[across]] + lengths[pairs.seconds[across]]
-    traces = -pairs.weights[across] * both
+    both = lengths[pairs.firsts] + lengths[pairs.seconds]
+    traces = -pairs.weights * both
     order = np.argsort(-traces, kind="stable")
     wanted = traces.sum() * np.array([_SOLVED_SHARE, _COUNTED_SHARE])
     ends = np.searchsorted(traces[order].cumsum(), wanted)
     solved, counted = np.maximum(ends + 1, _FEW_COLUMNS).tolist()
-    return across[order[: min(counted, 2 * most)]], min(solved, most, len(order))
+    return order[: min(counted, 2 * most)], min(solved, most, len(order))
 
 
 def factored_terms(
@@ -103,7 +102,7 @@ def factored_terms(
     tangent: Tangent | None,
     n_jobs: int | None,
 ) -> Floats:
-    n, roots = len(scores.points), np.sqrt(-pairs.weights[chosen])
+    n, roots = len(members.rows), np.sqrt(-pairs.weights[chosen])
 
     def first_columns(count: int) -> dict[int, Part]:
         some, owners = chosen[:count], np.tile(np.arange(count), 2)

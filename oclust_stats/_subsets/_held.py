@@ -141,7 +141,7 @@ def _by_maximising(
     Those are in the fit's axes. These are ``turned``, or else the columns themselves.
     """
     sizes, means, axes, spectra = components[:4]
-    _, _, log_densities, starts, clusters, responsibilities, _ = members
+    numbers, _, log_densities, starts, clusters, responsibilities, _ = members
     n_clusters, p = means.shape
     rotated, new_sizes, new_spectra = full.copy(), sizes.copy(), spectra.copy()
     residual, no_axes = np.empty(p), np.empty((p, 0))
@@ -152,9 +152,9 @@ def _by_maximising(
         for entry in range(starts[row], starts[row + 1]):
             g, tau = clusters[entry], responsibilities[entry] / listed
             if turned:
-                whiten(axes[g], points[row], means[g], residual)
+                whiten(axes[g], points[numbers[row]], means[g], residual)
             for a in range(p):
-                along = residual[a] if turned else points[row, a] - means[g, a]
+                along = residual[a] if turned else points[numbers[row], a] - means[g, a]
                 residual[a] = along * stretches[entry]
             new_sizes[g] -= tau
             gain += _shrinkage(sizes[g], tau)
@@ -212,7 +212,7 @@ def held_differences(
     Each entry of ``members`` has its residual multiplied by its one of ``stretches``. A model with
     no closed form can be asked for only some ``places``, or to keep its axes where they are.
     """
-    n, (n_clusters, p) = len(points), components.means.shape
+    n, (n_clusters, p) = len(members.rows), components.means.shape
     out = np.zeros(n)
     if structure.name in ("VVV", "EVV", "EEE", "VII", "EII"):
         table, sizes = _by_cluster(structure, components, moments.scatters), components.sizes

@@ -11,7 +11,7 @@ import numpy as np
 from oclust_stats._em import Memberships, Structure
 from oclust_stats._subsets._dense import dense_terms
 from oclust_stats._subsets._factored import factored_terms, heaviest_pairs
-from oclust_stats._subsets._pairs import find_pairs
+from oclust_stats._subsets._pairs import between_clusters, find_pairs
 from oclust_stats._subsets._scores import MAX_ENTRIES, Scores
 from oclust_stats._subsets._tangent import Tangent, n_features
 from oclust_stats._typing import Floats
@@ -39,11 +39,13 @@ def overlap_terms(
     by_kernel = structure.name == "VVV"
     if order * (1 if by_kernel else size) > MAX_ENTRIES:
         return None, None
-    tangent, pairs = find_tangent(), find_pairs(members, n_clusters)
-    dense_work = 1.5 * len(pairs.rows) * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
-    n_heavy = min(int(np.count_nonzero(pairs.weights < -0.01)), _MAX_ORDER)
-    if dense_work > _FACTORED_OVERHEAD + n * n_heavy**2:
+    tangent, batches = find_tangent(), find_pairs(members, n_clusters, n_jobs)
+    n_pairs = sum(len(pairs.rows) for pairs in batches)
+    dense_work = 1.5 * n_pairs * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
+    n_heavy = sum(int(np.count_nonzero(pairs.weights < -0.01)) for pairs in batches)
+    if dense_work > _FACTORED_OVERHEAD + n * min(n_heavy, _MAX_ORDER) ** 2:
         most = _MAX_ORDER if by_kernel else min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1)
+        pairs = between_clusters(batches)
         chosen, n_solved = heaviest_pairs(scores, members, pairs, most)
         if n_solved == 0:
             return np.zeros(n), None
@@ -51,4 +53,5 @@ def overlap_terms(
         if _FACTORED_OVERHEAD + products + (n + n_solved) * n_solved**2 < dense_work:
             terms = factored_terms(scores, members, pairs, chosen, n_solved, size, tangent, n_jobs)
             return terms, None
-    return dense_terms(scores, pairs, size, tangent, n_jobs)
+    terms, newton = dense_terms(scores, batches, size, tangent, n_jobs)
+    return np.maximum(terms[members.rows], 0), newton

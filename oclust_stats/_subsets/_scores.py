@@ -20,7 +20,7 @@ _SMALL_TRIANGLE = 80
 class Scores(NamedTuple):
     """All that the rows' scores s = (τ_g φ_g) are made of."""
 
-    points: Floats
+    points: Floats  # every row, by its number
     whiteners: Floats
     means: Floats
     sizes: Floats
@@ -96,7 +96,9 @@ def row_parts(scores: Scores, members: Memberships, first: int, last: int) -> di
     owners = np.repeat(np.arange(last - first), np.diff(starts))
     counts = scores.responsibilities[entries] > _FAINT
     entries, owners = entries[counts], owners[counts]
-    return parts_of(scores, first + owners, entries, owners, scores.responsibilities[entries])
+    return parts_of(
+        scores, members.rows[first + owners], entries, owners, scores.responsibilities[entries]
+    )
 
 
 def _invert_triangle(lower: Floats) -> None:

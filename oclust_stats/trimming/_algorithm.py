@@ -31,6 +31,7 @@ def _remove_rows(path: Path, rule: str | None, report: Callable[[int], None]) ->
         if stops_at(rule, step, path.settings.alpha):
             break
         kept = kept.without(leaving)
+        del fit, y  # in a large table, two steps at once would set the peak of memory
 
 
 def extend(

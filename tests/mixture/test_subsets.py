@@ -5,9 +5,12 @@ from naive import MODELS, plain_em, planted, r_values, standardised
 import oclust_stats as ocs
 from oclust_stats import _em
 from oclust_stats._subsets import (
+    _dense,
     _differences,
+    _factored,
     _held,
     _overlap,
+    _pairs,
     differences,
     differences_with_foresight,
 )
@@ -72,7 +75,7 @@ def test_fast_matches_refit_in_many_columns(model, p, gap):
     assert np.median(errors) < 1e-3
     assert errors.max() < 0.1
     # It is the overlap term that achieves this.
-    arguments = rows.values[members.rows], fit.model.structure, fit.components, fit.moments, members
+    arguments = rows.values, fit.model.structure, fit.components, fit.moments, members
     held = _held.held_differences(*arguments, np.ones(len(members.clusters)), None)
     assert np.median(errors) < np.median(np.abs(held[some] - slow)) / 5
 
@@ -151,3 +154,16 @@ def test_the_estimate_for_common_axes_in_many_columns_is_close(model):
     assert 0 < np.median(np.abs(binned - whole)) < 2e-3
     np.testing.assert_array_equal(np.ceil(binned), np.ceil(whole))
     assert binned.argmax() == whole.argmax()
+
+
+@pytest.mark.parametrize("overhead", [np.inf, -np.inf], ids=["dense", "factored"])
+def test_batches_and_threads_leave_the_overlap_term_as_it_is(overhead, monkeypatch):
+    rows, fit, members = fitted(*touching(400, 4, 4), "VVV")
+    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", overhead)
+    whole = differences(rows, fit, members, "fast")
+    monkeypatch.setattr(_pairs, "_MOST_ROWS", 500)
+    monkeypatch.setattr(_dense, "BLAS_WORK", 1e5)
+    monkeypatch.setattr(_factored, "CHUNK_ENTRIES", 1e5)
+    serial, threaded = (differences(rows, fit, members, "fast", n_jobs=jobs) for jobs in (1, 2))
+    np.testing.assert_array_equal(serial, threaded)
+    np.testing.assert_allclose(serial, whole, atol=1e-6)
