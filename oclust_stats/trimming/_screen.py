@@ -167,9 +167,11 @@ def _grouped(
             others = rows.without(grouped)
             fit = run_em(others, model, components, tolerance=1e-2, n_jobs=settings.n_jobs)
             # That test is for Gaussian clusters. The model's own tails must not hold so many rows.
-            tails = np.sort(_assess(model, fit.components, rows.values[grouped]).tails)
-            if bdtrc(len(tails) // 2, rows.n_kept, tails[len(tails) // 2]) < _TOO_MANY:
-                return grouped, fit.components
+            tails = _assess(model, fit.components, rows.values[grouped]).tails
+            if bdtrc(len(tails) // 2, rows.n_kept, np.sort(tails)[len(tails) // 2]) < _TOO_MANY:
+                # A few very far rows can carry a t cluster's own tail into their group.
+                foreign = rows.n_kept * tails < _TOO_MANY * len(tails)
+                return grouped[foreign] if components.eta else grouped, fit.components
     return grouped[:0], components
 
 

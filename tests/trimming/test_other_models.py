@@ -225,3 +225,12 @@ def test_what_is_not_supported_is_refused_by_name(options, message):
     for call in (ocs.oclust, ocs.fit_mixture):
         with pytest.raises((ocs.InputError, TypeError), match=message):
             call(X, 3, **options)
+
+
+def test_far_rows_do_not_carry_a_t_clusters_own_tail_into_the_screen():
+    for seed in range(12):
+        X = ocs.simulate.add_far_outliers(
+            *t_clusters(seed, size=150, p=4), 6, distance=45, rng=seed
+        )[0]
+        result = sequential(X, family="t", max_outliers=8)
+        assert (result.removal_order[: result.path.index[0]] >= 450).all()
