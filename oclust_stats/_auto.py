@@ -154,7 +154,8 @@ def auto_oclust(
     defaults = {name: given.default for name, given in signature(oclust).parameters.items()}
     refusal = CollapseError(
         f"No model has a fit with {counts[0]} cluster(s): the table has too few distinct rows for "
-        "them. Use fewer clusters, or columns that take more values."
+        "them, apart from any far ones. Use fewer clusters, or columns that take more values"
+        + ("." if max_outliers is None else ", or a larger max_outliers.")
     )
     for place, (trial, _) in enumerate(found[:_RUNS_TRIED]):
         failed = [(other, "collapsed without the background") for other, _ in found[:place]]

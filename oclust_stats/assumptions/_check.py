@@ -94,6 +94,7 @@ def check_assumptions(
         covariance=fit.covariance,
         n_outliers=result.n_outliers,
         family=fit.family,
+        transformed=any(power != 1 for power in fit.powers.values()),
         tails=pd.DataFrame({"excess": [tails.size], "pvalue": [tails.pvalue]}),
     )
 

@@ -69,6 +69,8 @@ class AssumptionReport(Record):
         rows put back unless they are extreme. It is None in a report stored before this test.
     family : str
         The kind of cluster that was fitted and checked: ``"gaussian"`` or ``"t"``.
+    transformed : bool
+        Whether any column had a power, on whose scale it was checked.
     """
 
     clusters: pd.DataFrame
@@ -80,6 +82,7 @@ class AssumptionReport(Record):
     n_outliers: int
     tails: pd.DataFrame | None = None
     family: str = "gaussian"
+    transformed: bool = False
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -150,11 +153,12 @@ def _normality(report: AssumptionReport) -> Finding:
     if rejected.empty:
         return Finding(OK, evidence)
     shape = "the t distribution" if report.family == "t" else "normality"
+    remedy = "Try" if report.transformed else 'Transform skewed columns (powers="auto"), try'
     return Finding(
         FAILS,
         evidence,
         f"{shape} is rejected in {_named(rejected)}, so the rows removed may be ordinary tails. "
-        'Transform skewed columns (powers="auto"), try more clusters, or allow more outliers.',
+        f"{remedy} more clusters, or allow more outliers.",
     )
 
 

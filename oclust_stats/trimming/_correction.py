@@ -48,7 +48,7 @@ def _truncated_t(distances: Floats, labels: Ints, cuts: Floats, p: int) -> tuple
     def factors_for(eta: float) -> Floats:
         factors = np.ones(len(cuts))
         for _ in range(_ROUNDS):
-            pulls = (1 + eta * p) / (factors[labels] / distances + eta)
+            pulls = (1 + eta * p) * distances / (factors[labels] + eta * distances)
             means = np.where(
                 counts, np.bincount(labels, pulls, len(cuts)) / np.maximum(counts, 1), p
             )

@@ -189,3 +189,11 @@ def test_an_outlier_inside_a_cluster_does_not_choose_the_power():
     white[0] = -8.5
     for X, power in ((white + 10, 1), (np.exp(white / 2), 0)):
         assert np.mean(PowerSearch(X, 0).best_within(labels, True) == power) > 0.8
+
+
+@pytest.mark.parametrize("powers", [None, "log"])
+def test_the_check_advises_powers_only_where_there_are_none(powers):
+    X = np.random.default_rng(0).uniform(1, 2, (200, 2))
+    text = " ".join(str(ocs.check_assumptions(sequential(X, 1, powers=powers))).split())
+    assert "normality is rejected" in text
+    assert ('powers="auto"' in text) == (powers is None)
