@@ -122,7 +122,7 @@ def _list_memberships(
 
 def full_memberships(rows: Rows, components: FullComponents) -> Memberships:
     n, n_clusters, gaps = rows.n_kept, len(components.sizes), gaps_for(rows, components)
-    room = n * min(n_clusters, 8 if n < 100_000 else 4)
+    room = n * min(n_clusters, 8 if n < 100_000 else 5)  # pages that stay unused cost nothing
     while True:
         room += LANES * n_clusters
         out = Memberships(

@@ -10,7 +10,7 @@ from oclust_stats._parallel import map_threads
 from oclust_stats._subsets._pairs import Pairs, first_group
 from oclust_stats._subsets._scores import BLAS_WORK, Scores, information_root
 from oclust_stats._subsets._tangent import Tangent
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints
 
 _RUNS = 4  # of LANES pairs, in one matrix product
 
@@ -173,10 +173,13 @@ def dense_terms(
     if scores.for_volume > 1:
         newton = _for_heavy_tails(newton, scores, tangent)
 
-    def forms_of(task: tuple[Pairs, int, int]) -> np.ndarray:
+    def forms_of(task: tuple[Pairs, int, int]) -> tuple[Ints, Floats]:
         pairs, first, last = task
         forms = np.zeros(len(pairs.rows))
         _sum_pairs(scores, pairs, first, last, excess, forms)
-        return np.bincount(pairs.rows[first:last], forms[first:last], len(scores.points))
+        return pairs.rows[first:last].astype(np.int64), forms[first:last]
 
-    return reduce(np.add, map_threads(forms_of, tasks, n_jobs)), newton
+    terms = np.zeros(len(scores.points))
+    for numbers, forms in map_threads(forms_of, tasks, n_jobs):
+        np.add.at(terms, numbers, forms)
+    return terms, newton

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from oclust_stats._compile import lean_kernel
-from oclust_stats._em import Memberships
+from oclust_stats._em import Memberships, Structure
 from oclust_stats._parallel import map_threads
 from oclust_stats._subsets._pairs import Pairs
 from oclust_stats._subsets._scores import (
@@ -32,32 +32,53 @@ _FEW_COLUMNS = 100
 
 
 @lean_kernel
-def _add_products(scores: Scores, left: Part, right: Part, inner: Floats, out: Floats) -> None:
-    """N φ'φ = 1 + u'v + ½((u'v)² - u'u - v'v + p), which takes p multiplications and not p²."""
-    p, half = left.residuals.shape[1], np.float32(0.5)
+def _add_products(
+    scores: Scores, left: Part, right: Part, own: float, shared: float, inner: Floats, out: Floats
+) -> None:
+    """N φ'φ = 1 + u'v + ½((u'v)² - u'u - v'v + p), which takes p multiplications and not p².
+
+    The part of the weight and mean is multiplied by ``own``, and the covariance's by ``shared``.
+    """
+    p, half = left.residuals.shape[1], np.float32(shared / 2)
     for i in range(len(inner)):
-        weight, stretch, line = left.weights[i], left.stretches[i], out[left.owners[i]]
+        weight, line = left.weights[i], out[left.owners[i]]
         volume = (scores.for_volume**2 - 1) * (left.distances[i] / p - 1)
-        rest = np.float32(2 * scores.for_weight**2 + p - left.distances[i] - volume * p)
-        slope = np.float32(volume - 1)
+        rest = np.float32(own * scores.for_weight**2 + half * (p - left.distances[i] - volume * p))
+        stretch, slope = np.float32(own * left.stretches[i]), np.float32(volume - 1)
         for j in range(inner.shape[1]):
             t = inner[i, j]
-            square = t * t + rest + slope * right.distances[j]
-            inner[i, j] = (
-                weight * right.weights[j] * (stretch * right.stretches[j] * t + half * square)
-            )
+            square = half * (t * t + slope * right.distances[j])
+            product = rest + stretch * right.stretches[j] * t + square
+            inner[i, j] = weight * right.weights[j] * product
         for j in range(inner.shape[1]):
             line[np.uint64(right.owners[j])] += inner[i, j]
 
 
+def covariance_shares(structure: Structure, sizes: Floats, size: int, p: int) -> Floats | None:
+    """How far two clusters share a covariance; None where features are the quicker way."""
+    if structure.name == "VVV":
+        return np.eye(len(sizes))
+    if structure.name == "EEE" and product_work(p) < size:
+        return np.sqrt(np.outer(sizes, sizes)) / sizes.sum()
+    return None
+
+
+def product_work(p: int) -> float:
+    """What a column of U costs an entry in ``_add_products``, as multiplications in a product."""
+    return 2.0 * (p + 50)
+
+
 def _multiplier(
-    scores: Scores, columns: dict[int, Part], shape: tuple[int, int, int], tangent: Tangent | None
+    scores: Scores,
+    columns: dict[int, Part],
+    shape: tuple[int, int, int],
+    tangent: Tangent | None,
+    shares: Floats | None,
 ) -> Callable[[dict[int, Part], int], Floats]:
     """A function from some vectors and their number to their products with B B'U."""
-    (_, size, n_columns), p = shape, scores.means.shape[1]
-    images: np.ndarray | None = None
-    if tangent or size < (p + 1) * (p + 2) // 2:
-        images = np.zeros(shape, np.float32)
+    _, size, n_columns = shape
+    if shares is None:
+        images: np.ndarray = np.zeros(shape, np.float32)
         for g, part in columns.items():
             images[g][:, part.owners] = features_of(scores, part, size)
         if tangent:
@@ -66,12 +87,13 @@ def _multiplier(
     def multiply(parts: dict[int, Part], count: int) -> Floats:
         out: np.ndarray = np.zeros((count, n_columns), np.float32)
         for g, part in parts.items():
-            if images is not None:
+            if shares is None:
                 out[part.owners] += features_of(scores, part, size).T @ images[g]
-            elif g in columns:
-                _add_products(
-                    scores, part, columns[g], part.residuals @ columns[g].residuals.T, out
-                )
+                continue
+            for h, other in columns.items():
+                if shares[g, h]:
+                    inner = part.residuals @ other.residuals.T
+                    _add_products(scores, part, other, float(g == h), shares[g, h], inner, out)
         return out
 
     return multiply
@@ -100,6 +122,7 @@ def factored_terms(
     n_solved: int,
     size: int,
     tangent: Tangent | None,
+    shares: Floats | None,
     n_jobs: int | None,
 ) -> Floats:
     n, roots = len(members.rows), np.sqrt(-pairs.weights[chosen])
@@ -111,7 +134,7 @@ def factored_terms(
         return parts_of(scores, pairs.rows[some][owners], entries, owners, weights)
 
     shape = len(scores.sizes), size, len(chosen)
-    multiply = _multiplier(scores, first_columns(len(chosen)), shape, tangent)
+    multiply = _multiplier(scores, first_columns(len(chosen)), shape, tangent, shares)
     root = information_root(multiply(first_columns(n_solved), n_solved)[:, :n_solved])
     stride = int(min(CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
 

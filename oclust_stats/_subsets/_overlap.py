@@ -10,7 +10,12 @@ import numpy as np
 
 from oclust_stats._em import Memberships, Structure
 from oclust_stats._subsets._dense import dense_terms
-from oclust_stats._subsets._factored import factored_terms, heaviest_pairs
+from oclust_stats._subsets._factored import (
+    covariance_shares,
+    factored_terms,
+    heaviest_pairs,
+    product_work,
+)
 from oclust_stats._subsets._pairs import between_clusters, find_pairs
 from oclust_stats._subsets._scores import MAX_ENTRIES, Scores
 from oclust_stats._subsets._tangent import Tangent, n_features
@@ -36,22 +41,25 @@ def overlap_terms(
         return np.zeros(n), None
     size = n_features(structure, p)
     order = n_clusters * size
-    by_kernel = structure.name == "VVV"
-    if order * (1 if by_kernel else size) > MAX_ENTRIES:
+    shares = covariance_shares(structure, scores.sizes, size, p)
+    if order * (size if shares is None else 1) > MAX_ENTRIES:
         return None, None
     tangent, batches = find_tangent(), find_pairs(members, n_clusters, n_jobs)
     n_pairs = sum(len(pairs.rows) for pairs in batches)
     dense_work = 1.5 * n_pairs * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
     n_heavy = sum(int(np.count_nonzero(pairs.weights < -0.01)) for pairs in batches)
     if dense_work > _FACTORED_OVERHEAD + n * min(n_heavy, _MAX_ORDER) ** 2:
-        most = _MAX_ORDER if by_kernel else min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1)
+        most = min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1) if shares is None else _MAX_ORDER
         pairs = between_clusters(batches)
         chosen, n_solved = heaviest_pairs(scores, members, pairs, most)
         if n_solved == 0:
             return np.zeros(n), None
-        products = n_entries * len(chosen) * (2 * (p + 50) / n_clusters if by_kernel else size)
+        each = size if shares is None else product_work(p) * np.mean(shares > 0)
+        products = n_entries * len(chosen) * each
         if _FACTORED_OVERHEAD + products + (n + n_solved) * n_solved**2 < dense_work:
-            terms = factored_terms(scores, members, pairs, chosen, n_solved, size, tangent, n_jobs)
+            terms = factored_terms(
+                scores, members, pairs, chosen, n_solved, size, tangent, shares, n_jobs
+            )
             return terms, None
     terms, newton = dense_terms(scores, batches, size, tangent, n_jobs)
-    return np.maximum(terms[members.rows], 0), newton
+    return terms.clip(0, out=terms)[members.rows], newton

@@ -25,8 +25,9 @@ from oclust_stats.distributions import BetaMixture, LogBetaMixture, mixture_part
 from oclust_stats.gof._checks import CDF_ROUNDING
 from oclust_stats.gof._kuiper import statistic_of_sorted
 
-# Outside these the series is slow or loses digits. A smaller sample is not worth a compile.
-_LEAST_SHAPE, _MOST_SHAPE, _LEAST_SAMPLE = 8, 1e5, 500
+# Outside these the series is slow or loses digits.
+_LEAST_SHAPE, _MOST_SHAPE = 8, 1e5
+_SAMPLES = range(500, 100_000)  # a smaller one is not worth a compile, nor a larger the memory
 
 
 @lean_kernel
@@ -108,7 +109,7 @@ def _statistic(ordered: Floats, table: Floats, bounded: bool) -> float:
 def statistic_against_reference(ordered: Floats, reference: BetaMixture | LogBetaMixture) -> float:
     """Kuiper's V for a sorted, finite sample."""
     (a, b, loc, scale), weights = mixture_parts(reference)
-    if len(ordered) < _LEAST_SAMPLE or b.min() < _LEAST_SHAPE or b.max() > _MOST_SHAPE:
+    if len(ordered) not in _SAMPLES or b.min() < _LEAST_SHAPE or b.max() > _MOST_SHAPE:
         return statistic_of_sorted(ordered, reference)
     table = np.array([a, b, loc, scale, weights, np.log(a) + betaln(a, b)])
     return _statistic(ordered, table, isinstance(reference, BetaMixture))

@@ -2,7 +2,7 @@
 
 Each cell has three Gaussian spheres. A path is stopped after ``--seconds`` of CPU time and its
 remaining steps are priced at the mean of those after the first; such a cell is marked with a star.
-For each kind of table the last columns give the least-squares law seconds ∝ n^a p^b.
+For each kind of table the last lines give the least-squares law n^a p^b, of a path and of a step.
 """
 
 import argparse
@@ -38,7 +38,7 @@ def steps_left(path):
 
 
 def cell(n, p, model, kind, budget):
-    """Seconds, whether they are extrapolated, and the peak memory of this process so far."""
+    """Seconds for the path and for a step, whether it was cut, and this process's peak memory."""
     warnings.simplefilter("ignore")
     X, ends, left = spheres(n, p, 12 if kind == "separated" else touching_gap(p)), [], 0
 
@@ -56,7 +56,18 @@ def cell(n, p, model, kind, budget):
         start = time.process_time()
         ocs.oclust(X, 3, covariance=model, progress=False)
     seconds = time.process_time() - start
-    return seconds + (left and left * np.diff(ends).mean()), left > 0, peak_megabytes()
+    step = np.diff(ends).mean()
+    return seconds + left * step, step, left > 0, peak_megabytes()
+
+
+def law(times):
+    """The exponents, and the cell that is furthest above them."""
+    sizes = list(product(ROWS, COLUMNS))
+    design = np.c_[np.log(sizes), np.ones(len(sizes))]
+    fit = np.linalg.lstsq(design, np.log(times))[0]
+    excess = np.exp(np.log(times) - design @ fit)
+    n, p = sizes[excess.argmax()]
+    return f"{fit[0]:.2f}, {fit[1]:.2f}", f"{excess.max():.1f}, at {n:,} × {p}"
 
 
 def main():
@@ -66,23 +77,21 @@ def main():
     arguments, laws = parser.parse_args(), []
     print_header("Model", "Clusters", "Rows", *(f"p = {p}" for p in COLUMNS))
     for model, kind in product(arguments.models, KINDS):
-        sizes, times = list(product(ROWS, COLUMNS)), []
+        cells = []
         with process() as call:
-            for n, p in [(18_000, 2), (1200, 3), (600, 16)]:  # loads the kernels
+            for n, p in [(18_000, 2), (1200, 3), (300, 20)]:  # loads the kernels
                 call(cell, n, p, model, "touching", 0.1)
             for n in ROWS:
-                cells = [call(cell, n, p, model, kind, arguments.seconds) for p in COLUMNS]
-                shown = [f"{s:,.{int(s < 20)}f}" + "\\*" * cut for s, cut, _ in cells]
+                line = [call(cell, n, p, model, kind, arguments.seconds) for p in COLUMNS]
+                shown = [f"{s:,.{int(s < 20)}f}" + "\\*" * cut for s, _, cut, _ in line]
                 print_row(model, kind, f"{n:,}", *shown)
-                times += [seconds for seconds, _, _ in cells]
-        design = np.c_[np.log(sizes), np.ones(len(sizes))]
-        law = np.linalg.lstsq(design, np.log(times))[0]
-        excess = np.exp(np.log(times) - design @ law)
-        worst = f"{excess.max():.1f}, at {{:,}} × {{}}".format(*sizes[excess.argmax()])
-        laws.append((model, kind, f"{law[0]:.2f}", f"{law[1]:.2f}", worst, f"{cells[-1][2]:.0f}"))
-    print_header("Model", "Clusters", "a", "b", "Worst cell ÷ law", "Peak MB")
-    for law in laws:
-        print_row(*law)
+                cells += line
+        paths, steps, _, peaks = zip(*cells, strict=True)
+        laws.append((model, kind, *law(paths), *law(steps), f"{peaks[-1]:.0f}"))
+    worst = "Worst cell ÷ law"
+    print_header("Model", "Clusters", "Path: a, b", worst, "Step: a, b", worst, "Peak MB")
+    for row in laws:
+        print_row(*row)
 
 
 if __name__ == "__main__":

@@ -81,10 +81,13 @@ def test_fast_matches_refit_in_many_columns(model, p, gap):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "t"])
-@pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "EEV", "VEI"])
-def test_factored_and_dense_overlap_agree(model, family, monkeypatch):
-    X, labels = touching(300, 3, 4)
+@pytest.mark.parametrize(
+    ("model", "p"), [("VVV", 3), ("VVI", 3), ("EEE", 3), ("EEE", 16), ("EEV", 3), ("VEI", 3)]
+)
+def test_factored_and_dense_overlap_agree(model, p, family, monkeypatch):
+    X, labels = touching(300, p, 4)
     fit = ocs.fit_mixture(X, 3, covariance=model, family=family, init=labels)
+    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", np.inf)
     dense = ocs.subset_differences(X, fit, method="fast")
     monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", -np.inf)
     factored = ocs.subset_differences(X, fit, method="fast")
