@@ -8,13 +8,22 @@ import gc
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, config
+from numba.core import cgutils, codegen, compiler, config
+
+# They fuse array expressions and inline overloads, which only saves time that kernels do not spend.
+_UNUSED_PASSES = ("NopythonRewrites", "InlineOverloads")
 
 
 class _EntryLibrary(codegen.JITCodeLibrary):
     def add_linking_library(self, library: Any) -> None:
         for needed in (library, *getattr(library, "needs", ())):
             super().add_linking_library(needed)
+
+    def add_ir_module(self, module: Any) -> None:
+        """Unverified, since the whole library is verified at the end."""
+        parsed = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        parsed.name = module.name
+        self.add_llvm_module(parsed)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -56,6 +65,12 @@ class EntryCompiler(compiler.Compiler):
     """For a kernel that Python calls."""
 
     library_class = _EntryLibrary
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [p for p in pipeline.passes if p[0].__name__ not in _UNUSED_PASSES]
+        return pipelines
 
     def compile_extra(self, function: Any) -> Any:
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)

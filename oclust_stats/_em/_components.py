@@ -144,9 +144,14 @@ def assign(target: Floats, source: Floats) -> None:
         flat_target[i] = flat_source[i]
 
 
-@kernel
 def whiteners(components: FullComponents) -> Floats:
     """Matrices A_g such that A_g (x - μ_g) is standard normal."""
+    return components.axes * (1 / np.sqrt(components.spectra))[:, :, None]
+
+
+@kernel
+def compiled_whiteners(components: FullComponents) -> Floats:
+    """``whiteners`` for kernels, in which broadcasts are slow to compile."""
     n_clusters, p = components.spectra.shape
     result = np.empty((n_clusters, p, p))
     for g in range(n_clusters):

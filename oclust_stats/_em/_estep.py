@@ -23,7 +23,13 @@ from oclust_stats._compile import (
     store,
     sum_of,
 )
-from oclust_stats._em._components import LOG_2PI, FullComponents, Moments, empty_moments, whiteners
+from oclust_stats._em._components import (
+    LOG_2PI,
+    FullComponents,
+    Moments,
+    compiled_whiteners,
+    empty_moments,
+)
 from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
 from oclust_stats._em._rows import Blocks, Rows
 from oclust_stats._em._tails import degree_terms, log_peak_ratio, next_eta
@@ -67,7 +73,7 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     peaks = np.empty(n_clusters + 2)
     peaks[n_clusters] = np.log(noise[0] / total) + noise[1]
     peaks[n_clusters + 1] = noise[1] / p
-    frames, across = whiteners(components), np.empty((p + 1, p + 1, n_clusters))
+    frames, across = compiled_whiteners(components), np.empty((p + 1, p + 1, n_clusters))
     turned = False
     for g in range(n_clusters):
         peak = np.log(sizes[g] / total) - p * LOG_2PI / 2

@@ -15,6 +15,7 @@ from oclust_stats._em._components import (
     FullComponents,
     Moments,
     assign,
+    compiled_whiteners,
     empty_moments,
     sandwich,
     whiten,
@@ -137,7 +138,8 @@ def _follow_guide(state: _State, residual: Floats) -> None:
     size, at = len(newton) // n_clusters, 0
     for g in range(n_clusters):  # into the guide's coordinates, which are fewer
         first = g * (1 + p + p * p)
-        assign(change, residual[first + 1 + p : first + 1 + p + p * p])
+        for i in range(p * p):
+            change.flat[i] = residual[first + 1 + p + i]
         for a in range(1 + 2 * p):
             residual[at + a] = residual[first + a] if a <= p else change[a - 1 - p, a - 1 - p]
         at += 1 + 2 * p
@@ -230,7 +232,7 @@ def _advance(
             limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
             if later and gain < limit:
                 # The second look is in the current frames, where a shrinking component shows.
-                current = whiteners(components)
+                current = compiled_whiteners(components)
                 if _residual(given, found, current, squares, residuals[_MEMORY]) < limit:
                     return _CONVERGED
             assign(images[newest], found.flat)
