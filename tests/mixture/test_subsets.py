@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from naive import MODELS, plain_em, planted, r_values, standardised
@@ -11,6 +13,7 @@ from oclust_stats._subsets import (
     _held,
     _overlap,
     _pairs,
+    _scores,
     differences,
     differences_with_foresight,
 )
@@ -170,3 +173,34 @@ def test_batches_and_threads_leave_the_overlap_term_as_it_is(overhead, monkeypat
     serial, threaded = (differences(rows, fit, members, "fast", n_jobs=jobs) for jobs in (1, 2))
     np.testing.assert_array_equal(serial, threaded)
     np.testing.assert_allclose(serial, whole, atol=1e-6)
+
+
+@pytest.mark.parametrize("largest", [0.9, 1.5])
+def test_the_root_of_the_information_is_a_triangle_even_where_that_is_not_positive(largest):
+    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(200, 200)))[0]
+    shares = np.r_[np.linspace(0, 0.8, 199), largest]
+    root = _scores.information_root(((vectors * shares) @ vectors.T).astype(np.float32))
+    np.testing.assert_array_equal(root, np.tril(root))
+    expected = (vectors / np.maximum(1 - shares, 1e-3)) @ vectors.T
+    np.testing.assert_allclose(root.T @ root, expected, atol=2e-3)
+
+
+def test_y_of_many_overlapping_t_clusters_has_no_common_offset():
+    """Each row has faint responsibilities in many clusters, which are not listed."""
+    rng, labels = np.random.default_rng(0), np.repeat(np.arange(16), 200)
+    X = rng.normal(size=(3200, 2)) / np.sqrt(rng.chisquare(4, (3200, 1)) / 4)
+    X += 5 * np.c_[labels // 4, labels % 4]
+    rows, (model,) = _em.arrange(X), _em.read_models("VVV", "t")
+    fit = _em.run_em(rows, model, _em.components_from_labels(rows, model, labels, 16))
+    members = _em.memberships(rows, fit.components)
+    slow = _differences.refitted_differences(rows, fit, members.rows[::200], None)
+    np.testing.assert_allclose(differences(rows, fit, members, "fast")[::200], slow, atol=0.02)
+
+
+def test_a_resumed_path_of_touching_clusters_takes_the_same_steps():
+    X = np.r_[touching(400, 2, 5)[0], [[0, 5], [3, -5], [7, 5.5]]]
+    options = {"max_outliers": 25, "gross": None}
+    early = ocs.oclust(X, 3, rule="kuiper", **options)
+    assert len(early.path) < 20
+    resumed = pickle.loads(pickle.dumps(early)).select("kl")
+    assert resumed.path.equals(ocs.oclust(X, 3, **options).path)
