@@ -79,10 +79,9 @@ def classics(arguments):
 
 def detections(X):
     """Each method's scores, higher for an outlier, and its own verdicts."""
-    result = ocs.auto_oclust(X, 1)
-    scores = -np.log(np.maximum(result.test_rows()["pvalue"], 1e-300))
-    yield scores, result.labels < 0
-    yield scores, result.test_rows(fdr=0.1)["outlier"]
+    options = {"prior": "auto", "rule": "sequential", "max_outliers": int(0.45 * len(X))}
+    for result in (ocs.auto_oclust(X, 1), ocs.oclust(X, 1, **options)):
+        yield result.score_rows(X)["score"], result.labels < 0
     X = scale(X)
     forest = IsolationForest(random_state=0).fit(X)
     yield -forest.score_samples(X), forest.predict(X) < 0
@@ -95,7 +94,7 @@ def detections(X):
 def odds(arguments):
     names = [
         "`auto_oclust`",
-        "`test_rows`",
+        "Gaussian `oclust`",
         "IsolationForest",
         "LocalOutlierFactor",
         "EllipticEnvelope",
