@@ -108,7 +108,7 @@ def main():
         print_means("kl, 6, t4", correction, 6, 4, {"family": "t"}, digits=3)
     if "gaps" in arguments.parts:
         print_header("Rows, columns, gaps", "Own: 5%", "1%", "New: 5%", "1%", "KS distance")
-        for cell in [(150, 4, 0.1), (150, 4, 0.3), (50, 10, 0.1), (50, 10, 0.3)]:
+        for cell in [(150, 4, 0.1), (150, 4, 0.3), (50, 10, 0.1)]:
             print_means("{}, {}, {:.0%}".format(*cell), uniformity, *cell, digits=2)
     if "coverage" in arguments.parts:
         print_header("Rule, method, outliers", "Weights", "Means", "Variances", "Count")
