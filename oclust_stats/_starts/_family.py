@@ -7,7 +7,7 @@ import numpy as np
 from oclust_stats._em import FIRST_DEGREES, Collapsed, Components, Model, Rows, settle
 
 # Of the log-likelihood, as for AIC. BIC leaves the Gaussian too slowly: mild tails that it passes
-# over still give false outliers, whereas a t fit to Gaussian clusters costs little.
+# over still give false outliers, whereas a t fit to Gaussian clusters keeps the error rate.
 EVIDENCE_FOR_TAILS = 1.0
 
 

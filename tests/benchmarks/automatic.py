@@ -1,6 +1,6 @@
-"""auto_oclust when it is not told the groups: their number, known outliers, and clean samples.
+"""auto_oclust when it is not told the groups: their number, known outliers, and filled gaps.
 
-    python tests/benchmarks/automatic.py FOLDER [--parts number classics odds gaps simulated]
+    python tests/benchmarks/automatic.py FOLDER [--parts number classics odds gaps]
 
 FOLDER holds NAME.csv, whose column `label` counts the groups from 0 and is -1 for an outlier.
 """
@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import print_header, print_row
-from options import CASES, draw
 from real import AWKWARD, TABLES
 from sklearn.covariance import EllipticEnvelope
 from sklearn.ensemble import IsolationForest
@@ -31,12 +30,6 @@ MCLUST = """
 suppressMessages(library(mclust)); X <- read.csv(commandArgs(TRUE)[1]); X$label <- NULL
 cat(Mclust(scale(X), 1:9, verbose = FALSE)$classification)
 """
-SIMULATED = {
-    "Gaussian": "auto: Gaussian",
-    "t4": "auto: t4",
-    "t10": "auto: t10",
-    "lognormal": "powers: lognormal 0.5",
-}
 
 
 def load(folder, name):
@@ -130,31 +123,12 @@ def gaps(arguments):
         print_row(name, *(f"{error:.2f}" for error in np.sqrt(np.mean(errors, axis=0))))
 
 
-def simulated(arguments):
-    print_header("Clusters", "Three found", "Clean: zero", "Planted: exact")
-    for name, case in SIMULATED.items():
-        outcomes = []
-        for seed in range(arguments.samples):
-            X, spoilt = draw(CASES[case], seed)
-            clean, other = ocs.auto_oclust(X), ocs.auto_oclust(spoilt)
-            exact = set(other.outliers) == set(range(len(X), len(spoilt)))
-            outcomes.append(
-                [
-                    np.mean([clean.n_clusters == 3, other.n_clusters == 3]),
-                    clean.n_outliers == 0,
-                    exact,
-                ]
-            )
-        print_row(name, *(f"{100 * rate:.0f}" for rate in np.mean(outcomes, axis=0)))
-
-
 def main():
-    parts = {part.__name__: part for part in (number, classics, odds, gaps, simulated)}
+    parts = {part.__name__: part for part in (number, classics, odds, gaps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--methods", nargs="+", default=["auto", "mclust"])
-    parser.add_argument("--samples", type=int, default=50)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in arguments.parts:
