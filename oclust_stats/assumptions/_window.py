@@ -8,13 +8,10 @@ from scipy.special import chdtr, chdtrc, chdtri
 
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import SMALLEST_PVALUE
-from oclust_stats.trimming import OclustResult
+from oclust_stats.trimming import OclustResult, cut_in_y, shrinkage
 
 # Past the point with this tail probability, y and the distance are taken to be linear.
 _FAR_TAIL = 1e-200
-# A cluster cut so deeply that it looks uniform says nothing of its width before the cut.
-_LEAST_SHRINKAGE = 0.2
-_SHRINKAGE_ROUNDS = 200
 
 
 def check_result(result: object) -> None:
@@ -37,19 +34,6 @@ def to_difference(law: Any, p: int, distances: Floats) -> Floats:
     far = chdtri(p, _FAR_TAIL)
     beyond = np.maximum(distances - far, 0) * law.scale / (2 * law.b)
     return law.isf(chdtrc(p, np.minimum(distances, far))) + beyond
-
-
-def shrinkage(p: int, fitted_cuts: Floats) -> Floats:
-    """The fitted variance over the true one, for a Gaussian cut at these fitted distances.
-
-    With c the true cut it is P(χ²_(p+2) < c) / P(χ²_p < c), and c is the fitted cut times it.
-    """
-    factors = np.ones(len(fitted_cuts))
-    for _ in range(_SHRINKAGE_ROUNDS):
-        cuts = fitted_cuts * factors
-        ratio = chdtr(p + 2, cuts) / np.maximum(chdtr(p, cuts), SMALLEST_PVALUE)
-        factors = np.maximum(ratio, _LEAST_SHRINKAGE)
-    return factors
 
 
 @dataclass(frozen=True)
@@ -76,7 +60,7 @@ class Window:
         if result.n_outliers:
             removed = result.data.to_numpy()[result.outliers]
             scores = result.score_rows(removed)["score"].to_numpy()
-            cut = float(scores[scores > y.max()].min(initial=np.inf))
+            cut = cut_in_y(y, scores)
         factors = shrinkage(p, np.array([to_distance(law, p, np.array(cut)) for law in laws]))
         if fit.covariance.startswith("E"):  # one volume serves every cluster
             factors[:] = np.average(factors, weights=sizes)

@@ -2,6 +2,8 @@
 
 from oclust_stats.trimming._caveats import NEGLIGIBLE_KURTOSIS as NEGLIGIBLE_KURTOSIS
 from oclust_stats.trimming._caveats import untrimmed_tails as untrimmed_tails
+from oclust_stats.trimming._correction import cut_in_y as cut_in_y
+from oclust_stats.trimming._correction import shrinkage as shrinkage
 from oclust_stats.trimming._driver import Interrupted, oclust
 from oclust_stats.trimming._driver import trim as trim
 from oclust_stats.trimming._repeat import repeat_on as repeat_on

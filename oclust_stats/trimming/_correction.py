@@ -33,11 +33,14 @@ def cut_in_y(kept: Floats, removed: Floats) -> float:
     return float(removed[removed > kept.max()].min(initial=np.inf))
 
 
-def gaussian_factors(cuts: Floats, p: int) -> Floats:
-    """The true variance over the fitted one, for Gaussians cut at these fitted distances."""
-    factors = np.ones(len(cuts))
+def shrinkage(p: int, fitted_cuts: Floats) -> Floats:
+    """The fitted variance over the true one, for a Gaussian cut at these fitted distances.
+
+    With c the true cut it is P(χ²_(p+2) < c) / P(χ²_p < c), and c is the fitted cut times it.
+    """
+    factors = np.ones(len(fitted_cuts))
     for _ in range(_ROUNDS):
-        factors = np.minimum(1 / kept_pull(cuts / factors, p, 0.0), _LARGEST_FACTOR)
+        factors = np.maximum(kept_pull(fitted_cuts * factors, p, 0.0), 1 / _LARGEST_FACTOR)
     return factors
 
 
@@ -96,7 +99,7 @@ def corrected_components(state: State, cut: float) -> Components:
     if components.eta:
         factors, eta = _student_correction(state, cuts)
     else:
-        factors, eta = gaussian_factors(cuts, p), 0.0
+        factors, eta = 1 / shrinkage(p, cuts), 0.0
     if state.fit.model.structure.volume == EQUAL:
         factors[:] = np.average(factors, weights=state.sizes)
     kept_shares = np.maximum(1 - radial_tail(cuts / factors, p, eta), 0.2)
