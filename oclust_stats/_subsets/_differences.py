@@ -9,7 +9,6 @@ import numpy as np
 
 from oclust_stats._compile import lean_kernel
 from oclust_stats._em import (
-    IDENTITY,
     Collapsed,
     FullComponents,
     Guide,
@@ -21,11 +20,10 @@ from oclust_stats._em import (
 )
 from oclust_stats._parallel import map_tasks
 from oclust_stats._subsets._equivalent import gaussian_equivalent
-from oclust_stats._subsets._held import held_differences, held_error
 from oclust_stats._subsets._overlap import overlap_terms
 from oclust_stats._subsets._scores import scores_of
 from oclust_stats._subsets._tangent import tangent_basis
-from oclust_stats._subsets._turns import turning_gains, turning_is_slow
+from oclust_stats._subsets._turns import held_or_estimated
 from oclust_stats._typing import Bools, Floats, Ints
 
 Measure = Callable[[Solution, Solution, int], float]
@@ -40,7 +38,6 @@ _CHEAP = 2e6
 # The same for the rows that "fast" refits only because their value is in doubt.
 _DOUBT_BUDGET = 2e6
 _MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
-_JUMP = 0.5  # what a row may gain if common axes turn to another maximum
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
@@ -139,14 +136,7 @@ def approximate_differences(
     )
     scores = scores_of(points, components, members, stretches)
     tangent = cache(partial(tangent_basis, structure, components, moments))
-    held = partial(held_differences, points, structure, components, moments, members, stretches)
-    rough = binned and turning_is_slow(structure, *components.means.shape)
-    y = held(n_jobs, hold_axes=rough)
-    if rough:
-        fixed = tangent_basis(structure._replace(orientation=IDENTITY), components, moments)
-        turning, slack = turning_gains(scores, members, tangent(), fixed, n_jobs)
-        y += turning
-        estimates = y.copy()
+    y, sharpen = held_or_estimated(structure, components, moments, members, scores, binned, n_jobs)
 
     doubt, newton = overlap_terms(scores, structure, members, tangent, n_jobs)
     if doubt is None:
@@ -154,12 +144,9 @@ def approximate_differences(
     else:
         _add_overlap(y, doubt, members.log_densities)
     y += gains
-    doubt += doubts + held_error(structure, points.shape[1])
-
-    if rough:
-        top = np.max(y - slack - doubt, where=np.isfinite(y), initial=-np.inf) - doubt - _JUMP
-        places = np.flatnonzero(_could_matter(y, slack, top) & np.isfinite(y))
-        y[places] += held(n_jobs, places=places) - estimates[places]
+    doubt += doubts
+    if sharpen:
+        sharpen(y, doubt)
     return y, doubt, None if newton is None else Guide(fit.moments, newton)
 
 

@@ -133,7 +133,6 @@ def _by_maximising(
     stretches: Floats,
     places: Ints,
     turned: bool,
-    tolerance: float,
     out: Floats,
 ) -> None:
     """Any model: its own M-step, started from the fit, whose scatter matrices are ``full``.
@@ -165,7 +164,7 @@ def _by_maximising(
             if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
         if structure.orientation == EQUAL:
-            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, tolerance)
+            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
         else:
             fit_spectra(structure, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
         for g in range(n_clusters):
@@ -186,13 +185,6 @@ def _by_maximising(
                 for a in range(p):
                     for b in range(0 if free else a, p if free else a + 1):
                         rotated[g, a, b] = full[g, a, b]
-
-
-def held_error(structure: Structure, p: int) -> float:
-    """How far the bound may fall short, where common axes in many columns converge slowly."""
-    return (
-        0.01 if structure.orientation == EQUAL and structure.shape == VARIABLE and p > 15 else 0.0
-    )
 
 
 def held_differences(
@@ -228,14 +220,13 @@ def held_differences(
             structure.orientation != IDENTITY,
         )
         full = components.axes @ moments.scatters @ components.axes.mT
-        tolerance = max(_TOLERANCE, held_error(structure, p) / 10)
         structure = structure._replace(orientation=IDENTITY) if hold_axes else structure
         row_work = 30 * n_clusters * p ** (2 + (structure.orientation != IDENTITY))
         stride, count = max(1, min(_MOST_ROWS, int(CALL_WORK / row_work))), len(wanted)
         fit = points, structure, components, full, members, stretches
 
         def fill(first: int) -> None:
-            _by_maximising(*fit, wanted[first : first + stride], turned, tolerance, out)
+            _by_maximising(*fit, wanted[first : first + stride], turned, out)
 
     list(map_threads(fill, range(0, count, stride), n_jobs))
     out[np.isnan(out)] = np.inf

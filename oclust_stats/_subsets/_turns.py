@@ -4,11 +4,22 @@ Finding the axes without each row takes sweeps of p³ multiplications. Along a p
 picks out the few rows for which that is worth doing.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from oclust_stats._em import Memberships, Structure
+from oclust_stats._em import (
+    EQUAL,
+    IDENTITY,
+    VARIABLE,
+    FullComponents,
+    Memberships,
+    Moments,
+    Structure,
+)
 from oclust_stats._parallel import map_threads
-from oclust_stats._subsets._held import held_error
+from oclust_stats._subsets._held import held_differences
 from oclust_stats._subsets._scores import (
     BLAS_WORK,
     MAX_ENTRIES,
@@ -17,10 +28,11 @@ from oclust_stats._subsets._scores import (
     features_of,
     row_parts,
 )
-from oclust_stats._subsets._tangent import Tangent, n_features
+from oclust_stats._subsets._tangent import Tangent, n_features, tangent_basis
 from oclust_stats._typing import Floats
 
 _MANY_COLUMNS = 8
+_JUMP = 0.5  # what a row may gain if common axes turn to another maximum
 _MOST_ROWS = 512  # in one task
 
 
@@ -28,9 +40,10 @@ def turning_is_slow(structure: Structure, n_clusters: int, p: int) -> bool:
     """Whether the estimate is worth making, and has room.
 
     Common axes for unequal shapes can jump to another maximum, which no estimate foresees. So it
-    serves for those only where the sweeps themselves are cut short.
+    serves for those only where the sweeps are slowest.
     """
-    wanted = p >= _MANY_COLUMNS if structure.name == "VEE" else held_error(structure, p) > 0
+    unequal = structure.orientation == EQUAL and structure.shape == VARIABLE
+    wanted = p >= _MANY_COLUMNS if structure.name == "VEE" else unequal and p >= 2 * _MANY_COLUMNS
     return wanted and n_clusters * n_features(structure, p) ** 2 <= MAX_ENTRIES
 
 
@@ -67,3 +80,34 @@ def turning_gains(
     by_entry = members.responsibilities * members.distances * scores.stretches**2
     leverages = np.add.reduceat(by_entry / scores.sizes[members.clusters], members.starts[:-1])
     return gains * (1 + leverages / 2), gains * (0.15 + 2 * leverages)
+
+
+def held_or_estimated(
+    structure: Structure,
+    components: FullComponents,
+    moments: Moments,
+    members: Memberships,
+    scores: Scores,
+    binned: bool,
+    n_jobs: int | None,
+) -> tuple[Floats, Callable[[Floats, Floats], None] | None]:
+    """The bound of ``_held``, or if ``binned`` perhaps an estimate of it.
+
+    An estimate comes with a function of y and its doubt, which corrects y where that matters.
+    """
+    fit = scores.points, structure, components, moments, members, scores.stretches
+    held = partial(held_differences, *fit, n_jobs)
+    if not (binned and turning_is_slow(structure, *components.means.shape)):
+        return held(), None
+    free = tangent_basis(structure, components, moments)
+    fixed = tangent_basis(structure._replace(orientation=IDENTITY), components, moments)
+    turning, slack = turning_gains(scores, members, free, fixed, n_jobs)
+    estimates = held(hold_axes=True) + turning
+
+    def sharpen(y: Floats, doubt: Floats) -> None:
+        top = np.max(y - slack - doubt, where=np.isfinite(y), initial=-np.inf) - doubt - _JUMP
+        matters = ~(y + slack < top) | (np.floor(y - slack) != np.floor(y + slack))
+        places = np.flatnonzero(matters & np.isfinite(y))
+        y[places] += held(places=places) - estimates[places]
+
+    return estimates.copy(), sharpen
