@@ -64,11 +64,13 @@ class Rows(NamedTuple):
 def _in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats) -> Rows:
     n, p = values.shape
     n_slots = -(-n // LANES) * LANES
-    padded = values[order[np.minimum(np.arange(n_slots), n - 1)]]
-    missing, patterns = np.isnan(padded), None
+    padded = order[np.minimum(np.arange(n_slots), n - 1)]
+    missing, patterns = np.isnan(values), None
     if missing.any():
-        patterns = find_patterns(missing, np.sqrt(variance_floor))
-    points = np.ascontiguousarray(padded.reshape(-1, LANES, p).transpose(0, 2, 1))
+        patterns = find_patterns(missing[padded], np.sqrt(variance_floor))
+    points = np.empty((n_slots // LANES, p, LANES))
+    for column in range(p):  # one at a time, which spares a copy of the table
+        points[:, column] = values[padded, column].reshape(-1, LANES)
     low, high = (np.nan_to_num(end.reduce(points, axis=2)) for end in (np.fmin, np.fmax))
     blocks = Blocks(
         points,

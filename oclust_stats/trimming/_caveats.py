@@ -51,12 +51,12 @@ def earlier_caveats(run: Run) -> list[Caveat]:
     return [Caveat("notice", text, OclustWarning) for text in texts]
 
 
-def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
-    """Those of the step whose fit is ``state``, gravest first."""
+def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -> list[Caveat]:
+    """Those of the step whose fit is ``state``, gravest first. ``whole`` is ``least_trimmed``."""
     path, n_outliers = run.path, len(run.table.values) - len(state.members.rows)
     with single_threaded_blas():
         view = View.of(state)
-        whole = _least_trimmed(path, view, n_outliers)
+        whole = whole or view
         return [
             *_unseen(run, state),
             *_group(run, view, n_outliers),
@@ -73,17 +73,19 @@ def step_caveats(run: Run, rule: str | None, state: State) -> list[Caveat]:
 
 def untrimmed_tails(result: "OclustResult") -> Departure:
     """How heavy the clusters' tails are, with the rows that a rule cut from them put back."""
-    view = View.of(result._state)
-    return heavy_tails(_least_trimmed(result._run.path, view, result.n_outliers))
+    return heavy_tails(least_trimmed(result._run.path, result.n_outliers) or View.of(result._state))
 
 
-def _least_trimmed(path: Path, view: View, n_outliers: int) -> View:
-    """The fit without only the extreme rows, since the other rules cut off the clusters' tails."""
+def least_trimmed(path: Path, n_outliers: int) -> View | None:
+    """The fit without only the extreme rows, since the other rules cut off the clusters' tails.
+
+    None where the fit without ``n_outliers`` rows must serve.
+    """
     n_extreme = choose("sequential", path.steps, path.settings.alpha)
     if n_extreme != n_outliers:
-        with suppress(Collapsed):
+        with suppress(Collapsed), single_threaded_blas():
             return View.of(path.state_at(n_extreme))
-    return view
+    return None
 
 
 def _unseen(run: Run, state: State) -> Iterator[Caveat]:
@@ -108,7 +110,7 @@ def _group(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
         which = "The" if share == 1 else f"About {round(share * n_outliers):,} of the"
         text = (
             f"{which} {n_outliers:,} outliers form a group, apart from the clusters. If that "
-            f"could be a real cluster, try n_clusters={len(view.state.sizes) + 1}{_or_auto(run)}."
+            f"could be a real cluster, try n_clusters={len(view.law.sizes) + 1}{_or_auto(run)}."
         )
         yield Caveat("group", text, ModelWarning)
 
@@ -194,7 +196,7 @@ def _not_gaussian(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
     last = _or_auto(run, ",")
     tried = run.scaling.powers or (run.options or {}).get("powers") == "auto" or not last
     powers = "" if tried else 'powers="auto", '
-    family = "another number of clusters" if view.state.fit.model.family == "t" else 'family="t"'
+    family = "another number of clusters" if view.fit.model.family == "t" else 'family="t"'
     if skew.pvalue < _SKEW_LEVEL and skew.size > _SKEW_SIZE:
         text = f"The clusters look skewed{effect}. Try {powers}more clusters{last}."
         yield Caveat("skew", text, category)

@@ -12,7 +12,7 @@ from oclust_stats._inputs import DROPPED, OUTLIER
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.mixture import MixtureFit, describe_fit
-from oclust_stats.trimming._caveats import earlier_caveats, step_caveats
+from oclust_stats.trimming._caveats import earlier_caveats, least_trimmed, step_caveats
 from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import State, subset_differences
 from oclust_stats.trimming._run import Caveat, Run
@@ -188,7 +188,9 @@ class Findings:
 
     @cached_property
     def _step_caveats(self) -> list[Caveat]:
-        return step_caveats(self._run, self.rule, self._state)
+        # This comes before the result's own state, since two at once would set the peak of memory.
+        whole = least_trimmed(self._run.path, self.n_outliers)
+        return step_caveats(self._run, self.rule, self._state, whole)
 
     def _caveats(self) -> list[Caveat]:
         found = earlier_caveats(self._run) + self._step_caveats

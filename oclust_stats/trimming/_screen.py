@@ -135,9 +135,10 @@ def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
     members, clusters = memberships(rows, start), start.without_noise()
     suspects = members.rows[members.labels < 0]
     gross, components = _farthest(rows, model, start, members, level, n_jobs)
+    del members  # in a large table, these and the next would set the peak of memory
     kept, room = rows.without(gross), settings.max_outliers - (len(rows.values) - rows.n_kept)
     # A background with over a quarter of the rows may just be evenly spread data.
-    if 4 * len(suspects) <= len(members.rows) and _take_a_component(
+    if 4 * len(suspects) <= rows.n_kept and _take_a_component(
         kept, model, clusters, np.setdiff1d(suspects, gross), n_jobs
     ):
         gross, components, n_left = suspects, clusters, 0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtr, chdtrc, chdtri, logsumexp, ndtr, softmax
 
-from oclust_stats._em import LOG_2PI, observed_cells
+from oclust_stats._em import LOG_2PI, ClusterLaw, Solution, observed_cells
 from oclust_stats._inputs import wild_cells
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._path import State
@@ -24,7 +24,8 @@ _BULK_AGREES = 0.3  # a p-value
 class View:
     """Kept and removed rows as one fit sees them. A large table gives a sample of its rows."""
 
-    state: State
+    fit: Solution
+    law: ClusterLaw
     values: Floats
     kept: Bools
     weights: Floats  # each row's chance of belonging to each cluster
@@ -40,11 +41,11 @@ class View:
         nearest = terms.argmax(axis=1)
         own = distances[np.arange(len(rows)), nearest]
         # A member's distance is the one that its law is for, which may be a held-out one.
-        place = np.zeros(len(state.rows.values), np.int64)
-        place[members.rows] = np.arange(len(members.rows))
-        own[kept] = members.own_distances()[place[rows[kept]]]
-        nearest[kept] = members.labels[place[rows[kept]]]
-        return cls(state, values, kept, softmax(terms, axis=1), nearest, own, logsumexp(terms, 1))
+        places = np.flatnonzero(np.isin(members.rows, rows, kind="table"))
+        places = places[np.argsort(members.rows[places])]
+        own[kept], nearest[kept] = members.own_distances()[places], members.labels[places]
+        weights, log_densities = softmax(terms, axis=1), logsumexp(terms, 1)
+        return cls(state.fit, state.law, values, kept, weights, nearest, own, log_densities)
 
     @property
     def p(self) -> int:
@@ -56,7 +57,7 @@ class View:
 
     def normal_distances(self) -> Floats:
         """Each row's tail probability under the fitted law, as the χ²_p quantile that has it."""
-        law, tails = self.state.law, np.empty(len(self.kept))
+        law, tails = self.law, np.empty(len(self.kept))
         for rows, find in ((self.kept, law.member_tails), (~self.kept, law.outside_tails)):
             cells = observed_cells(self.values[rows])
             tails[rows] = find(self.distances[rows], self.nearest[rows], cells)
@@ -76,10 +77,10 @@ def lost_shares(view: View) -> Floats:
     the cluster's own if it is ordinary once that is undone. All start as its own, and noise drops
     out round by round.
     """
-    n_clusters, p = len(view.state.sizes), view.p
+    n_clusters, p = len(view.law.sizes), view.p
     kept = np.maximum(np.bincount(view.nearest[view.kept], minlength=n_clusters), 1)
     nearest, distances = view.nearest[~view.kept], view.distances[~view.kept]
-    lost, law = np.bincount(nearest, minlength=n_clusters), view.state.law
+    lost, law = np.bincount(nearest, minlength=n_clusters), view.law
     cells = observed_cells(view.values[~view.kept])
     for _ in range(_ROUNDS):
         shares = lost / (kept + lost)
@@ -104,8 +105,7 @@ def grouped_share(view: View) -> float:
     fewest = max(_FEWEST_GROUPED, m // 5)
     if m < fewest or not kept.any():
         return 0.0
-    state = view.state
-    pooled = np.average(state.fit.components.covariances, axis=0, weights=state.sizes)
+    pooled = np.average(view.fit.components.covariances, axis=0, weights=view.law.sizes)
     whitener = np.linalg.inv(np.linalg.cholesky(pooled))
     points, others = values[removed] @ whitener.T, values[kept] @ whitener.T
 
@@ -249,7 +249,7 @@ def ovalness(view: View, units: Floats) -> Departure:
 
     Its size is the ratio of the largest standard deviation to the smallest.
     """
-    components, nearest = view.state.fit.components, view.nearest[view.kept]
+    components, nearest = view.fit.components, view.nearest[view.kept]
     volumes = np.trace(components.covariances, axis1=1, axis2=2)
     squares = (view.values[view.kept] - components.means[nearest]) ** 2 / volumes[nearest, None]
     seen = np.sum(~np.isnan(squares), axis=0)
