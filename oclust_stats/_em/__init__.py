@@ -12,6 +12,7 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
+from oclust_stats._em._descent import Goal, descend, turns_by_descent
 from oclust_stats._em._estep import weighted_sums
 from oclust_stats._em._factors import FactorComponents
 from oclust_stats._em._fitting import (
@@ -71,6 +72,7 @@ __all__ = [
     "Components",
     "FactorComponents",
     "FullComponents",
+    "Goal",
     "Guide",
     "Memberships",
     "Model",
@@ -83,6 +85,7 @@ __all__ = [
     "assign",
     "components_from_labels",
     "degree_terms",
+    "descend",
     "diagonalise",
     "empty_moments",
     "fit_common_axes",
@@ -107,6 +110,7 @@ __all__ = [
     "sandwich",
     "settle",
     "spare_rows",
+    "turns_by_descent",
     "weighted_sums",
     "whiten",
     "whiteners",

@@ -21,12 +21,13 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
+from oclust_stats._em._descent import turn_axes, turns_by_descent
 from oclust_stats._em._estep import accumulate, centre_sums, gaps_for, weighted_sums
 from oclust_stats._em._gaps import Gaps
 from oclust_stats._em._mstep import maximise
 from oclust_stats._em._prior import penalty
 from oclust_stats._em._rows import Blocks, Rows
-from oclust_stats._em._structure import Structure
+from oclust_stats._em._structure import HELD, Structure
 from oclust_stats._parallel import map_threads
 from oclust_stats._typing import Floats
 
@@ -35,6 +36,7 @@ _PLAIN_ITERATIONS = 200
 # In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
 _LONGEST_JUMP = 0.3
 _CHUNK_BLOCKS = 256
+_M_STEP_SHARE = 1e-4  # of the tolerance
 # Multiplications that one call of a kernel may do, so that Ctrl-C gets through between calls.
 CALL_WORK = 2e8
 
@@ -248,7 +250,9 @@ def _advance(
         if jump:
             _extrapolate(state, newest, min(stored, _MEMORY))
         scalars[_STORED], scalars[_EXTRAPOLATED] = stored, jump
-        collapsed = maximise(structure, given, variance_floor, components, tolerance * 1e-4)
+        collapsed = maximise(
+            structure, given, variance_floor, components, tolerance * _M_STEP_SHARE
+        )
         if collapsed < 0 or not jump:
             return collapsed if collapsed >= 0 else _RUNNING
         assign(components.axes, axes)
@@ -296,6 +300,31 @@ def _iterate(
     return status
 
 
+def _run(
+    blocks: Blocks,
+    structure: Structure,
+    floor: Floats,
+    components: FullComponents,
+    state: _State,
+    tolerance: float,
+    count: int,
+    task: int,
+    gaps: Gaps | None,
+) -> int:
+    """``_iterate``; or one iteration of it, where common axes are left to their own descent."""
+    if not turns_by_descent(structure, components.means.shape[1]):
+        return _iterate(blocks, structure, floor, components, state, tolerance, count, task, gaps)
+    held, scalars = structure._replace(orientation=HELD), state.scalars
+    before = scalars[_ITERATIONS]
+    status = _iterate(blocks, held, floor, components, state, tolerance, 1, task, gaps)
+    if status != _RUNNING or scalars[_ITERATIONS] == before:
+        return status
+    if turn_axes(structure, state.given, floor, components, tolerance * _M_STEP_SHARE):
+        return _RUNNING
+    scalars[_LOGLIK] = np.inf  # so that an extrapolation gives way to the plain step
+    return _RUNNING if scalars[_EXTRAPOLATED] else 0
+
+
 def iteration_work(rows: Rows, n_clusters: int) -> float:
     """Roughly the multiplications in one EM iteration."""
     p = rows.values.shape[1]
@@ -324,7 +353,7 @@ def fit_to_moments(
     """One M-step in place, as exact as in EM to this ``tolerance``. Raises ``Collapsed``."""
     state, gaps = _new_state(components, None)._replace(found=moments), gaps_for(rows, components)
     floor = rows.variance_floor
-    if _iterate(rows.blocks, structure, floor, components, state, tolerance, 1, _MOVE, gaps) >= 0:
+    if _run(rows.blocks, structure, floor, components, state, tolerance, 1, _MOVE, gaps) >= 0:
         raise Collapsed
 
 
@@ -349,9 +378,7 @@ def iterate(
         if len(rows.blocks.points) > _CHUNK_BLOCKS:
             _sum_in_chunks(rows, components, state, n_jobs)
             count, task = 1, task - _SUM
-        return _iterate(
-            rows.blocks, structure, floor, components, state, tolerance, count, task, gaps
-        )
+        return _run(rows.blocks, structure, floor, components, state, tolerance, count, task, gaps)
 
     per_call = max(1, int(CALL_WORK / iteration_work(rows, len(start.sizes))))
     status, done = _RUNNING, 0

@@ -201,7 +201,7 @@ def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Flo
 
 
 @lean_kernel
-def _collapsed(components: FullComponents, variance_floor: Floats) -> int:
+def collapsed_component(components: FullComponents, variance_floor: Floats) -> int:
     axes, spectra = components.axes, components.spectra
     n_clusters, p = spectra.shape
     for g in range(n_clusters):
@@ -258,4 +258,4 @@ def maximise(
                             axes[g, a, b] = a == b
                     diagonalise(rotated, g, axes[g], 1e-13)
         fit_spectra(structure, sizes, rotated, spectra, tolerance)
-    return _collapsed(components, variance_floor)
+    return collapsed_component(components, variance_floor)

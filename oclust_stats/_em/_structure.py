@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 IDENTITY, EQUAL, VARIABLE = 0, 1, 2
+HELD = 3  # an orientation that an M-step is to leave as it is
 _LETTERS = "IEV"
 
 

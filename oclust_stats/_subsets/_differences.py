@@ -136,7 +136,9 @@ def approximate_differences(
     )
     scores = scores_of(points, components, members, stretches)
     tangent = cache(partial(tangent_basis, structure, components, moments))
-    y, sharpen = held_or_estimated(structure, components, moments, members, scores, binned, n_jobs)
+    y, sharpen = held_or_estimated(
+        structure, components, moments, members, scores, tangent, binned, n_jobs
+    )
 
     doubt, newton = overlap_terms(scores, structure, members, tangent, n_jobs)
     if doubt is None:
@@ -187,8 +189,8 @@ def differences_with_foresight(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
         return y, Foresight(None, fits)
-    binned = binned and len(members.rows) >= _MANY_ROWS
     y, doubt, guide = approximate_differences(rows, fit, members, n_jobs, binned)
+    binned = binned and len(members.rows) >= _MANY_ROWS
 
     def refit_contender(place: int) -> None:
         number, doubt[place] = int(members.rows[place]), 0

@@ -19,13 +19,14 @@ from oclust_stats._em import (
     diagonalise,
     fit_common_axes,
     fit_spectra,
+    turns_by_descent,
     whiten,
     whiteners,
 )
 from oclust_stats._parallel import map_threads
+from oclust_stats._subsets._downdates import EXACT, descents, downdates_of
 from oclust_stats._typing import Floats, Ints
 
-_TOLERANCE = 1e-7
 _FAINT = 1e-4
 _MOST_ROWS = 1 << 15  # in one task
 
@@ -164,9 +165,9 @@ def _by_maximising(
             if structure.orientation == VARIABLE:
                 diagonalise(rotated, g, no_axes, 1e-7)
         if structure.orientation == EQUAL:
-            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, _TOLERANCE)
+            fit_common_axes(structure, new_sizes, rotated, no_axes, new_spectra, EXACT)
         else:
-            fit_spectra(structure, new_sizes, rotated, new_spectra, _TOLERANCE / 100)
+            fit_spectra(structure, new_sizes, rotated, new_spectra, EXACT / 100)
         for g in range(n_clusters):
             ratio = 1.0
             for a in range(p):
@@ -205,7 +206,7 @@ def held_differences(
     no closed form can be asked for only some ``places``, or to keep its axes where they are.
     """
     n, (n_clusters, p) = len(members.rows), components.means.shape
-    out = np.zeros(n)
+    out, descending = np.zeros(n), turns_by_descent(structure, p) and not hold_axes
     if structure.name in ("VVV", "EVV", "EEE", "VII", "EII"):
         table, sizes = _by_cluster(structure, components, moments.scatters), components.sizes
         stride, count = _MOST_ROWS, n
@@ -219,15 +220,18 @@ def held_differences(
             np.arange(n) if places is None else places,
             structure.orientation != IDENTITY,
         )
-        full = components.axes @ moments.scatters @ components.axes.mT
-        structure = structure._replace(orientation=IDENTITY) if hold_axes else structure
+        fit = downdates_of(points, structure, components, moments, members, stretches)
+        if hold_axes or descending:
+            structure = structure._replace(orientation=IDENTITY)
         row_work = 30 * n_clusters * p ** (2 + (structure.orientation != IDENTITY))
         stride, count = max(1, min(_MOST_ROWS, int(CALL_WORK / row_work))), len(wanted)
-        fit = points, structure, components, full, members, stretches
 
         def fill(first: int) -> None:
-            _by_maximising(*fit, wanted[first : first + stride], turned, out)
+            some = wanted[first : first + stride]
+            _by_maximising(*fit._replace(structure=structure), some, turned, out)
 
     list(map_threads(fill, range(0, count, stride), n_jobs))
+    if descending:
+        out[wanted] += descents(fit, wanted, EXACT, n_jobs)
     out[np.isnan(out)] = np.inf
     return out if places is None else out[places]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import helmert, lapack
 
 from oclust_stats._em import EQUAL, IDENTITY, VARIABLE, FullComponents, Moments, Structure
+from oclust_stats._subsets._angles import Turning, turning_basis
 from oclust_stats._typing import Floats
 
 _LARGE = 20  # an order from which Cholesky's factor is worth trying before the eigenvectors
@@ -59,7 +60,7 @@ class _Pooled(NamedTuple):
         return np.concatenate([own, shared], axis=1).reshape(-1, matrix.shape[1])
 
 
-Tangent = _General | _Pooled
+Tangent = _General | _Pooled | Turning
 
 
 def _inverse_root(information: Floats) -> Floats:
@@ -114,6 +115,8 @@ def tangent_basis(
     if structure.name in ("EEE", "EEI"):
         roots = np.sqrt(components.sizes / components.sizes.sum())
         return _Pooled(roots.astype(np.float32), 1 + p, n_features(structure, p) - 1 - p)
+    if structure.orientation == EQUAL:
+        return turning_basis(structure, components, moments)
     slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]
     contrasts = helmert(p, full=True)  # the volume, then p - 1 contrasts of shape
