@@ -350,10 +350,13 @@ def _sum_in_chunks(
 def fit_to_moments(
     rows: Rows, structure: Structure, moments: Moments, components: FullComponents, tolerance: float
 ) -> None:
-    """One M-step in place, as exact as in EM to this ``tolerance``. Raises ``Collapsed``."""
+    """One M-step in place, as exact as in EM to this ``tolerance``. Raises ``Collapsed``.
+
+    Common axes may be far off, so they are found by plane rotations, which can take any angle.
+    """
     state, gaps = _new_state(components, None)._replace(found=moments), gaps_for(rows, components)
     floor = rows.variance_floor
-    if _run(rows.blocks, structure, floor, components, state, tolerance, 1, _MOVE, gaps) >= 0:
+    if _iterate(rows.blocks, structure, floor, components, state, tolerance, 1, _MOVE, gaps) >= 0:
         raise Collapsed
 
 
