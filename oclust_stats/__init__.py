@@ -10,6 +10,7 @@ from oclust_stats.distributions import (
     LogBetaMixture,
     ShiftedScaledBeta,
     ShiftedScaledLogBeta,
+    WarpedMixture,
 )
 from oclust_stats.errors import (
     BoundWarning,
@@ -57,6 +58,7 @@ __all__ = [
     "ShiftedScaledLogBeta",
     "SmallClusterWarning",
     "TooFewRowsError",
+    "WarpedMixture",
     "assumptions",
     "auto_oclust",
     "bayes",

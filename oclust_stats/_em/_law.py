@@ -13,12 +13,20 @@ from scipy.special import betainc, betaincinv, gammainccinv
 from oclust_stats._em._components import LOG_2PI, FullComponents
 from oclust_stats._em._depths import complete_depths
 from oclust_stats._em._factors import FactorComponents
+from oclust_stats._em._overlap_law import with_overlap
 from oclust_stats._em._structure import EQUAL, VARIABLE, Structure
 from oclust_stats._em._tails import log_peak_ratio
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.distributions import BetaMixture, Law, LogBetaMixture, beta_law, exact_law
+from oclust_stats.distributions import (
+    BetaMixture,
+    Law,
+    LogBetaMixture,
+    WarpedMixture,
+    beta_law,
+    exact_law,
+)
 
-Reference = BetaMixture | LogBetaMixture
+Reference = BetaMixture | LogBetaMixture | WarpedMixture
 # Where a count is decided, and so where an approximate law is made to be right.
 _DECIDING_TAIL = 1e-4
 
@@ -39,9 +47,14 @@ class ClusterLaw(ABC):
     ) -> tuple[Floats, Floats]:
         """Each row's W/(1 - W), and the second shape of its W."""
 
-    def reference(self, kind: str) -> Reference:
-        """The distribution of y. Only the published model has a ``"beta"`` kind."""
+    @cached_property
+    def separated(self) -> LogBetaMixture:
+        """The distribution of y if no clusters overlap. Overlap only shortens its upper tail."""
         return LogBetaMixture.from_parameters(*self._law(), self.sizes / self.sizes.sum())
+
+    def reference(self, kind: str) -> Reference:
+        """What all of y is compared with. Only the published model has a ``"beta"`` kind."""
+        return self.separated
 
     def _tails(self, distances: Floats, clusters: Ints, cells: Ints | None, member: bool) -> Floats:
         seen = self.p if cells is None else cells
@@ -105,7 +118,7 @@ class GaussianLaw(ClusterLaw):
         self, structure: Structure, components: FullComponents, sizes: Ints, observed_share: float
     ) -> None:
         self.structure, self.components, self.sizes = structure, components, sizes
-        self.p = components.means.shape[1]
+        self.p, self.observed_share = components.means.shape[1], observed_share
         # With gaps, a covariance rests on the rows that have both of its cells.
         self._rows = np.maximum(sizes * observed_share**2, np.minimum(sizes, self.p + 2.0))
         self._with_prior = self._rows + components.prior[0]
@@ -144,7 +157,7 @@ class GaussianLaw(ClusterLaw):
 
     def reference(self, kind: str) -> Reference:
         if kind != "beta":
-            return super().reference(kind)
+            return self.separated
         law = beta_law(self.sizes, self.components.log_determinants, self.p)
         return BetaMixture.from_parameters(*law, self.sizes / self.sizes.sum())
 
@@ -215,6 +228,15 @@ class StudentLaw(GaussianLaw):
 
     def _as_added(self, depths: Floats) -> Floats:
         return ClusterLaw._as_added(self, depths)
+
+    def reference(self, kind: str) -> Reference:
+        # With gaps, y comes from the row's own cluster alone.
+        if len(self.sizes) == 1 or self.observed_share < 1:
+            return self.separated
+        law, weights = self._student_law, self.components.sizes / self.components.sizes.sum()
+        # Hard labels miscount overlapping clusters, so the weights are the fit's.
+        law = law._replace(loc=law.loc + np.log(self.separated.weights / weights))
+        return with_overlap(LogBetaMixture.from_parameters(*law, weights), self.components)
 
 
 class FactorLaw(ClusterLaw):

@@ -58,10 +58,10 @@ class Rows(NamedTuple):
     def grouped(self, labels: Ints) -> "Rows":
         """All the rows again, with those of one label together. Such blocks reach few clusters."""
         order = self.order[np.argsort(labels[self.order], kind="stable")]
-        return _in_blocks(self.values, order, self.variance_floor, self.steps)
+        return in_blocks(self.values, order, self.variance_floor, self.steps)
 
 
-def _in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats) -> Rows:
+def in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats) -> Rows:
     n, p = values.shape
     n_slots = -(-n // LANES) * LANES
     padded = order[np.minimum(np.arange(n_slots), n - 1)]
@@ -101,4 +101,4 @@ def neighbour_order(values: Floats) -> Ints:
 def arrange(values: Floats, order: Ints | None = None) -> Rows:
     """Put the rows in blocks, in the given order or else with their neighbours."""
     order = neighbour_order(values) if order is None else order
-    return _in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2, recording_steps(values))
+    return in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2, recording_steps(values))

@@ -11,9 +11,17 @@ from oclust_stats.distributions._laws import Law as Law
 from oclust_stats.distributions._laws import beta_law as beta_law
 from oclust_stats.distributions._laws import exact_law as exact_law
 from oclust_stats.distributions._laws import labelled_rows as labelled_rows
+from oclust_stats.distributions._warped import WarpedMixture
+from oclust_stats.distributions._warped import unwarped as unwarped
 
 # The other names above are for the rest of the package, and are not public.
-__all__ = ["BetaMixture", "LogBetaMixture", "ShiftedScaledBeta", "ShiftedScaledLogBeta"]
+__all__ = [
+    "BetaMixture",
+    "LogBetaMixture",
+    "ShiftedScaledBeta",
+    "ShiftedScaledLogBeta",
+    "WarpedMixture",
+]
 
 # Pickles record a class's module: give them the public one, which outlives the private layout.
 for _name in __all__:

@@ -257,7 +257,7 @@ def _read_law(count: int, *parameters: ArrayLike) -> Law:
     """Checked, read-only copies of a, b, loc and scale, each of length ``count``."""
     table = np.empty((4, count))
     for row, name, given in zip(table, Law._fields, parameters, strict=True):
-        values = _read_numbers(name, given)
+        values = read_numbers(name, given)
         if values.shape not in ((), (count,)):
             wanted = "a number" if count == 1 else f"a number or {count} of them, one a weight"
             raise InputError(f"{name} must be {wanted}, but its shape is {values.shape}.")
@@ -272,7 +272,7 @@ def _read_law(count: int, *parameters: ArrayLike) -> Law:
 
 
 def _read_weights(weights: ArrayLike) -> Floats:
-    shares = _read_numbers("weights", weights)
+    shares = read_numbers("weights", weights)
     if shares.ndim != 1 or len(shares) == 0:
         raise InputError("weights must list one probability for each of one or more components.")
     if not (shares > 0).all():
@@ -288,7 +288,7 @@ def _read_weights(weights: ArrayLike) -> Floats:
     return shares
 
 
-def _read_numbers(name: str, given: ArrayLike) -> Floats:
+def read_numbers(name: str, given: ArrayLike) -> Floats:
     values = np.asarray(given)
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be real and numeric, not {given!r}.")

@@ -21,7 +21,13 @@ from oclust_stats._compile import (
     store,
 )
 from oclust_stats._typing import Floats
-from oclust_stats.distributions import BetaMixture, LogBetaMixture, mixture_parts
+from oclust_stats.distributions import (
+    BetaMixture,
+    LogBetaMixture,
+    WarpedMixture,
+    mixture_parts,
+    unwarped,
+)
 from oclust_stats.gof._checks import CDF_ROUNDING
 from oclust_stats.gof._kuiper import statistic_of_sorted
 
@@ -106,8 +112,11 @@ def _statistic(ordered: Floats, table: Floats, bounded: bool) -> float:
     return above + below
 
 
-def statistic_against_reference(ordered: Floats, reference: BetaMixture | LogBetaMixture) -> float:
+def statistic_against_reference(
+    ordered: Floats, reference: BetaMixture | LogBetaMixture | WarpedMixture
+) -> float:
     """Kuiper's V for a sorted, finite sample."""
+    ordered, reference = unwarped(ordered, reference)
     (a, b, loc, scale), weights = mixture_parts(reference)
     if len(ordered) not in _SAMPLES or b.min() < _LEAST_SHAPE or b.max() > _MOST_SHAPE:
         return statistic_of_sorted(ordered, reference)

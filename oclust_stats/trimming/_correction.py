@@ -94,7 +94,7 @@ def corrected_components(state: State, cut: float) -> Components:
     components, p = state.fit.components, state.rows.values.shape[1]
     if cut == np.inf:
         return components
-    tails = np.array([part.sf(cut) for part in state.law.reference("exact").components])
+    tails = np.array([part.sf(cut) for part in state.law.separated.components])
     cuts = radial_distance(np.minimum(tails, 0.9), p, components.eta)
     if components.eta:
         factors, eta = _student_correction(state, cuts)

@@ -11,6 +11,7 @@ from oclust_stats._em import Reference
 from oclust_stats._inputs import DROPPED, OUTLIER
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
+from oclust_stats.distributions import LogBetaMixture
 from oclust_stats.mixture import MixtureFit, describe_fit
 from oclust_stats.trimming._caveats import earlier_caveats, least_trimmed, step_caveats
 from oclust_stats.trimming._options import RULES
@@ -170,9 +171,9 @@ class Findings:
         return self._state.law.reference(self._run.path.settings.reference)
 
     @cached_property
-    def exact_reference(self) -> Reference:
-        """The exact reference at this step, whichever one the run used."""
-        return self._state.law.reference("exact")
+    def exact_reference(self) -> LogBetaMixture:
+        """The exact reference of separated clusters, whichever one the run used at this step."""
+        return self._state.law.separated
 
     @cached_property
     def differences(self) -> Floats:

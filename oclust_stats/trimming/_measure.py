@@ -67,8 +67,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
     if not np.isfinite(ordered[-1]):
         raise Collapsed
     law = state.law
-    exact = law.reference("exact")
-    reference = exact if settings.reference == "exact" else law.reference("beta")
+    reference = law.reference(settings.reference)
     divergence = divergence_of_sorted(ordered, reference)
     statistic = statistic_against_reference(ordered, reference)
     # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
@@ -81,7 +80,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
         n_unsupported=max(divergence.n_unsupported - n_below, 0),
         kuiper_statistic=statistic,
         kuiper_pvalue=null.pvalue(statistic, len(y), settings.alpha),
-        tail_pvalue=min(1.0, len(y) * float(exact.sf(ordered[-1]))),
+        tail_pvalue=min(1.0, len(y) * float(law.separated.sf(ordered[-1]))),
         worn=_is_worn(path, state, int(state.members.labels[y.argmax()])),
         candidate=int(worst_rows(state, y, 1)[0]),
         converged=state.fit.converged,

@@ -16,6 +16,7 @@ from oclust_stats.distributions import (
     LogBetaMixture,
     ShiftedScaledBeta,
     ShiftedScaledLogBeta,
+    WarpedMixture,
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -26,6 +27,7 @@ EXAMPLES = [
     ShiftedScaledLogBeta(1, 9, -3, 12),
     BetaMixture.from_parameters(*PARAMETERS),
     LogBetaMixture.from_parameters(*PARAMETERS),
+    WarpedMixture(LogBetaMixture.from_parameters(*PARAMETERS), [3, 4.5, 9], [2.5, 4.5, 7]),
 ]
 FUNCTIONS = ["pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf", "isf"]
 
@@ -68,7 +70,8 @@ def test_ends_of_the_support(dist):
 def test_moments_match_the_density(dist):
     def expect(function):
         ends = dist.support()[0], dist.isf(1e-18)
-        return integrate.quad(lambda y: function(y) * dist.pdf(y), *ends, points=[4.5, 16.5])[0]
+        kinks = [2.5, 4.5, 7, 16.5]
+        return integrate.quad(lambda y: function(y) * dist.pdf(y), *ends, points=kinks)[0]
 
     mean = expect(lambda y: y)
     m2, m3, m4 = (expect(lambda y, k=k: (y - mean) ** k) for k in (2, 3, 4))
@@ -133,6 +136,17 @@ def test_a_mixture_owns_its_arrays():
         mixture.weights[0] = 1
 
 
+def test_a_warped_uniform_is_scipys_histogram():
+    uniform = BetaMixture.from_parameters(1, 1, 0, 1, [1])
+    ours = WarpedMixture(uniform, [0, 0.2, 0.5, 1], [3, 4, 4.5, 8])
+    theirs = stats.rv_histogram(([0.2, 0.3, 0.5], [3, 4, 4.5, 8]), density=False)
+    x = np.linspace(2.1, 9, 30)
+    assert_allclose([ours.cdf(x), ours.pdf(x)], [theirs.cdf(x), theirs.pdf(x)], atol=1e-12)
+    assert_allclose([ours.mean(), ours.entropy()], [theirs.mean(), theirs.entropy()], rtol=1e-7)
+    assert ours.expect(lb=4, ub=4.5, conditional=True) == pytest.approx(4.25)
+    assert ours.expect(lambda y: y > 6.25, points=[6.25]) == pytest.approx(0.25)
+
+
 def test_quantiles_across_a_gap():
     mixture = BetaMixture.from_parameters(1, 1, [0, 10], 1, [0.25, 0.75])
     assert_allclose(mixture.ppf([0.125, 0.25, 0.25 + 1e-9, 0.625]), [0.5, 1, 10, 10.5], rtol=1e-9)
@@ -188,6 +202,10 @@ def test_any_mixture_is_a_distribution(family, rows):
         (lambda: BetaMixture(EXAMPLES[:1], [0.5, 0.5]), ValueError, "one weight a component"),
         (lambda: BetaMixture(EXAMPLES[:1], [0.5]), ValueError, "sum to 1"),
         (lambda: BetaMixture.from_parameters(1, 1, 0, 1, [2, -1]), ValueError, "positive"),
+        (lambda: WarpedMixture(EXAMPLES[0], [0], [0]), TypeError, "base must be a BetaMixture"),
+        (lambda: WarpedMixture(EXAMPLES[2], [0, 1], [1, 1]), ValueError, "images must increase"),
+        (lambda: WarpedMixture(EXAMPLES[2], [], []), ValueError, "one or more finite"),
+        (lambda: WarpedMixture(EXAMPLES[2], [0, 1], [1]), ValueError, "one image a knot"),
         (lambda: EXAMPLES[0].moment(1.5), ValueError, "whole number"),
         (lambda: EXAMPLES[0].stats("x"), ValueError, "mvsk"),
     ],

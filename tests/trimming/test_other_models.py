@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from naive import factor_clusters, planted, t_clusters, with_gaps
-from scipy.stats import boxcox, chi2, kstest, yeojohnson
+from scipy.special import logsumexp
+from scipy.stats import boxcox, chi2, kstest, multivariate_t, yeojohnson
 
 import oclust_stats as ocs
 from oclust_stats._em._depths import complete_depths
@@ -65,7 +66,7 @@ def test_the_rest_of_the_result_works(case):
     np.testing.assert_array_equal(result.predict(X), result.labels)
     assert all(result.explain()["variables"])
     assert result.to_frame()["tail_probability"].iloc[-3:].max() < 1e-4
-    assert isinstance(result.reference, ocs.LogBetaMixture | ocs.BetaMixture)
+    assert isinstance(result.reference, ocs.LogBetaMixture | ocs.BetaMixture | ocs.WarpedMixture)
     assert kstest(result.differences, result.exact_reference.cdf).pvalue > 0.01
     kept = X[result.labels >= 0]
     assert result.mixture.score_samples(kept).sum() == pytest.approx(result.mixture.loglik)
@@ -234,3 +235,36 @@ def test_far_rows_do_not_carry_a_t_clusters_own_tail_into_the_screen():
         )[0]
         result = sequential(X, family="t", max_outliers=8)
         assert (result.removal_order[: result.path.index[0]] >= 450).all()
+
+
+def overlapping_t(seed, size=200):
+    centres = np.repeat([(0, 0), (4, 0), (0, 4), (4, 4), (8, 2)], size, axis=0)
+    return centres + multivariate_t(np.zeros(2), df=4).rvs(len(centres), random_state=seed)
+
+
+def test_the_t_reference_is_the_law_of_the_fitted_mixtures_log_density():
+    result = ocs.oclust(overlapping_t(0, 1000), 5, family="t", max_outliers=0)
+    fit, rng = result.mixture, np.random.default_rng(0)
+    scales = fit.scales / np.outer(*[result.data.std().to_numpy()] * 2)
+    parts = [
+        multivariate_t(mean, scale, fit.degrees_of_freedom)
+        for mean, scale in zip(fit.means / result.data.std().to_numpy(), scales, strict=True)
+    ]
+    counts = rng.multinomial(50_000, fit.weights)
+    drawn = np.vstack([part.rvs(n, rng) for part, n in zip(parts, counts, strict=True)])
+    y = -logsumexp([part.logpdf(drawn) for part in parts], axis=0, b=fit.weights[:, None])
+    assert kstest(y, result.reference.cdf).statistic < 0.015
+    assert kstest(y, result.exact_reference.cdf).statistic > 0.05
+
+
+def test_clean_t_clusters_that_overlap_keep_their_rows_under_every_rule():
+    results = [ocs.oclust(overlapping_t(seed), 5, family="t", max_outliers=50) for seed in range(5)]
+    assert not any(result.counts["kuiper"] for result in results)
+    assert np.median([result.counts["kl"] for result in results]) <= 10
+
+
+def test_the_t_reference_of_distant_clusters_is_that_of_separated_ones():
+    X = overlapping_t(1)[:400] + np.repeat([[0], [1e4]], 200, axis=0)
+    result = ocs.oclust(X, 2, family="t", max_outliers=0)
+    y = result.differences
+    np.testing.assert_allclose(result.reference.cdf(y), result.exact_reference.cdf(y), atol=1e-4)
