@@ -6,12 +6,13 @@ and powers are fitted in turn, on the rows that the background does not take.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from oclust_stats._em import VARIABLE, Model, arrange, memberships
 from oclust_stats._inputs import Powers, Table, read_powers, scaling_for
-from oclust_stats._starts._init import robust_start
+from oclust_stats._starts._init import Init, find_start
 from oclust_stats._starts._selection import choose_model
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import CollapseError
@@ -38,11 +39,20 @@ def continuous_columns(values: Floats) -> Bools:
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(self, table_values: Floats, seed: int, most_rows: int = _MOST_ROWS) -> None:
+    def __init__(
+        self,
+        table_values: Floats,
+        seed: int,
+        most_rows: int = _MOST_ROWS,
+        gross: Ints | None = None,
+    ) -> None:
         n, p = table_values.shape
         self.plain = Powers.for_columns(table_values, np.ones(p))
-        chosen = np.random.default_rng(seed).permutation(n)[:most_rows]
-        self.values = table_values[np.sort(chosen)]
+        shuffled = np.random.default_rng(seed).permutation(n)
+        self.numbers = np.sort(
+            shuffled[~np.isin(shuffled, [] if gross is None else gross)][:most_rows]
+        )
+        self.values = table_values[self.numbers]
         self.eligible = continuous_columns(self.values)
 
     def powers(self, exponents: Floats) -> Powers | None:
@@ -89,21 +99,11 @@ class PowerSearch:
         return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]
 
 
-def _labels(
-    values: Floats, counts: Sequence[int], model: Model, seed: int, n_jobs: int | None
-) -> Ints:
+def _labels(values: Floats, counts: Sequence[int], model: Model, how: dict[str, Any]) -> Ints:
     if len(counts) > 1:
-        start = choose_model(
-            values,
-            counts,
-            [model],
-            n_distinct=len(values),
-            spare_rows=0.25,
-            seed=seed,
-            n_jobs=n_jobs,
-        )[0].components
+        start = choose_model(values, counts, [model], n_distinct=len(values), **how)[0].components
     else:
-        start = robust_start(values, counts[0], model, spare_rows=0.25, seed=seed, n_jobs=n_jobs)
+        start = find_start(values, counts[0], model, **how).components
     return memberships(arrange(values), start).labels_of(len(values))
 
 
@@ -112,13 +112,18 @@ def powers_for(
     table: Table,
     counts: Sequence[int],
     models: Sequence[Model],
+    *,
+    init: Init,
+    gross: Ints | None = None,
     seed: int,
     n_jobs: int | None,
 ) -> Powers | None:
     """The powers that the option gives, or that the data choose if it is "auto"."""
     if not (isinstance(option, str) and option == "auto"):
         return read_powers(option, table)
-    search, (n, p) = PowerSearch(table.values, seed), table.values.shape
+    search, (n, p) = PowerSearch(table.values, seed, gross=gross), table.values.shape
+    given = None if isinstance(init, str) else init[search.numbers]
+    how = {"spare_rows": 0.25, "seed": seed, "n_jobs": n_jobs, "labels": given}
     fitting = [model for model in models if model.min_rows(counts[0], p) <= n]
     model = max(fitting, key=lambda model: model.n_parameters(counts[0], p))
     # The floor lets skewed clusters be fitted before their powers are known.
@@ -129,7 +134,7 @@ def powers_for(
         tried.append(exponents.tolist())
         scaling = scaling_for(search.values, standardize=True, powers=search.powers(exponents))
         try:
-            labels = _labels(scaling.apply(search.values), counts, model, seed, n_jobs)
+            labels = _labels(scaling.apply(search.values), counts, model, how)
         except CollapseError:
             break
         if (labels >= 0).sum() > 2 * len(np.unique(labels)):

@@ -159,7 +159,9 @@ def fit_mixture(
     def fitted(
         table: Table, models: list[Model], n_clusters: int
     ) -> tuple[Scaling, Rows, Solution]:
-        chosen = powers_for(powers, table, [n_clusters], models, seed, n_jobs)
+        chosen = powers_for(
+            powers, table, [n_clusters], models, init=init, seed=seed, n_jobs=n_jobs
+        )
         scaling = scaling_for(table.values, standardize=False, powers=chosen)
         rows = arrange(scaling.apply(table.values))
         model, first = _start(rows, n_clusters, models, init, seed, n_jobs)

@@ -21,6 +21,7 @@ from oclust_stats.errors import (
 from oclust_stats.mixture import describe_flattened, gap_warnings
 from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._run import Caveat, Run
+from oclust_stats.trimming._screen import count_unremarkable
 from oclust_stats.trimming._steps import choose, first_passing
 from oclust_stats.trimming._symptoms import (
     Departure,
@@ -65,6 +66,7 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
             *_bound(path, rule, n_outliers),
             *(list(_not_round(run, whole)) or _not_gaussian(run, whole, n_outliers)),
             *_forgiving_tails(state),
+            *_crowd(run, state),
             *_small_clusters(path, n_outliers),
             *_rough_step(path, rule, n_outliers),
             *_partial_path(path),
@@ -101,8 +103,7 @@ def _unseen(run: Run, state: State) -> Iterator[Caveat]:
 
 def _or_auto(run: Run, comma: str = "") -> str:
     """The last way out, for a run that has not already taken it."""
-    is_automatic = run.candidates is not None and "family" in run.candidates
-    return "" if is_automatic else f"{comma} or auto_oclust"
+    return "" if run.is_automatic else f"{comma} or auto_oclust"
 
 
 def _group(run: Run, view: View, n_outliers: int) -> Iterator[Caveat]:
@@ -214,6 +215,22 @@ def _forgiving_tails(state: State) -> Iterator[Caveat]:
             'what you are looking for, try family="gaussian", or rank the rows by tail probability.'
         )
         yield Caveat("forgiving", text, ModelWarning if eta * _EXTREME_DEGREES > 1 else None)
+
+
+def _crowd(run: Run, state: State) -> Iterator[Caveat]:
+    path, (model, components, *_) = run.path, state.fit
+    if not components.eta or (run.options or {}).get("gross") != "auto":
+        return
+    values, level = path.rows.values, path.settings.alpha / len(path.rows.values)
+    if count := count_unremarkable(
+        model, components, values[path.removed[: path.n_screened]], level
+    ):
+        text = (
+            f"{count:,} of the {counted(path.n_screened, 'row')} removed at the start would not be "
+            "extreme alone. Together they are more than the clusters' tails can explain, but a "
+            "few may be ordinary rows. gross=None leaves them to the rule."
+        )
+        yield Caveat("crowd", text)
 
 
 def _small_clusters(path: Path, n_outliers: int) -> Iterator[Caveat]:

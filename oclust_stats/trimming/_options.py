@@ -89,8 +89,16 @@ class Options:
         return self.bound(n, min(model.min_rows(fewest, p) for model in fitting))
 
     def scaling(self, table: Table) -> Scaling:
-        counts, models = self.cluster_counts, self.models
-        powers = powers_for(self.powers, table, counts, models, self.seed, self.n_jobs)
+        powers = powers_for(
+            self.powers,
+            table,
+            self.cluster_counts,
+            self.models,
+            init=self.init,
+            gross=self.gross,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+        )
         return scaling_for(table.values, standardize=self.standardize, powers=powers)
 
     def settled(self, model: Model, bound: int) -> Settings:

@@ -23,6 +23,11 @@ class Run:
     version: str | None = __version__
     notices: tuple[str, ...] = ()  # the warnings that came before the first step
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether ``auto_oclust`` chose the options. Only its candidates differ in family."""
+        return self.candidates is not None and "family" in self.candidates
+
     def positions(self, numbers: Any) -> Ints:
         """The places in the caller's table of the fitted rows with these numbers."""
         return self.table.positions[np.asarray(numbers, dtype=np.int64)]

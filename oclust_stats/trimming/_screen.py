@@ -1,6 +1,7 @@
 """The gross screen: rows so far from every cluster that they would only distort the first fit."""
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +113,31 @@ def _take_a_component(
     return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(_CROWD, len(values) / 3))
 
 
+def _lengthen_the_tails(
+    rows: Rows, settings: Settings, start: Components, kept_suspects: Ints
+) -> tuple[Ints, Components] | None:
+    """A crowd of suspects that would pass for the tails of t clusters, and the others' components.
+
+    Left in, they lower ν until none of them is extreme. But they are too evenly spread for a tail,
+    so the fit with the background is much the better, and its tails are the ones to test them by.
+    """
+    if not start.eta or len(kept_suspects) < _CROWD:
+        return None
+    fit = partial(run_em, rows, settings.model, tolerance=1e-2, n_jobs=settings.n_jobs)
+    try:
+        apart, absorbed = fit(start), fit(start.without_noise())
+    except Collapsed:
+        return None
+    n, clusters = rows.n_kept, apart.components.without_noise()
+    # BIC, with the background's share and the ends of its box as parameters.
+    if apart.loglik - absorbed.loglik < (start.means.shape[1] + 0.5) * np.log(n):
+        return None
+    tails = _assess(settings.model, clusters, rows.values[kept_suspects]).tails
+    order, counts = np.argsort(tails, kind="stable"), np.arange(1, len(tails) + 1)
+    count = counts[n * tails[order] <= settings.alpha * counts].max(initial=0)  # Benjamini-Hochberg
+    return (kept_suspects[order[:count]], clusters) if count >= _CROWD else None
+
+
 def _worst_first(model: Model, components: Components, rows: Rows, numbers: Ints) -> Ints:
     if len(numbers) == 0:
         return numbers
@@ -128,8 +154,9 @@ def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
     """The gross rows among the kept ones, as far as ``max_outliers`` allows.
 
     The suspects are the rows that the start's background took. Only the farthest are gross,
-    unless the rest would take a component: no later step could then tell them from a cluster.
-    Nor could it find a group that hides by stretching a cluster, so such a group is gross too.
+    unless the rest would take a component or lengthen the tails: no later step could then tell
+    them from a cluster's rows. Nor could it find a group that hides by stretching a cluster, so
+    such a group is gross too.
     """
     model, n_jobs, level = settings.model, settings.n_jobs, min(_GROSS, settings.alpha / 10)
     members, clusters = memberships(rows, start), start.without_noise()
@@ -138,11 +165,13 @@ def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
     del members  # in a large table, these and the next would set the peak of memory
     kept, room = rows.without(gross), settings.max_outliers - (len(rows.values) - rows.n_kept)
     # A background with over a quarter of the rows may just be evenly spread data.
-    if 4 * len(suspects) <= rows.n_kept and _take_a_component(
-        kept, model, clusters, np.setdiff1d(suspects, gross), n_jobs
-    ):
+    others = np.setdiff1d(suspects, gross) if 4 * len(suspects) <= rows.n_kept else gross[:0]
+    if _take_a_component(kept, model, clusters, others, n_jobs):
         gross, components, n_left = suspects, clusters, 0
     else:
+        if crowd := _lengthen_the_tails(kept, settings, start, others):
+            gross, components = np.concatenate([gross, crowd[0]]), crowd[1]
+            kept = rows.without(gross)
         grouped, without_groups = _grouped(kept, settings, components, level)
         # A part of a group would leave the rest as well hidden as before.
         n_left = len(grouped) * (len(gross) + len(grouped) > room)
@@ -243,3 +272,8 @@ def _farthest(
     if np.sum(n * own.tails < level) >= _HEAVY:
         gross &= assessed.distances > _end_of_tail(assessed.distances, own.distances.max())
     return suspects[gross], components
+
+
+def count_unremarkable(model: Model, components: Components, values: Floats, level: float) -> int:
+    """How many of these rows, which are not in the fit, have a tail probability above ``level``."""
+    return int(np.sum(_assess(model, components, values).tails > level)) if len(values) else 0

@@ -134,7 +134,7 @@ def _terms(result: Findings) -> list[str]:
     ]
     if result.candidates is not None:
         notes.append(CANDIDATE_TERMS)
-        if "family" in result.candidates:
+        if result._run.is_automatic:
             call = f"ocs.oclust({', '.join(call_arguments(result) or [])})"
             notes.append(f"This call repeats the run:\n{call}")
     return notes

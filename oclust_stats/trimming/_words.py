@@ -142,7 +142,7 @@ def _choice(result: Findings) -> str:
     candidates = result.candidates
     if candidates is None:
         return ""
-    if "family" in candidates:
+    if result._run.is_automatic:
         return _automatic_choice(candidates)
     names = {
         "n_clusters": "number of clusters",
@@ -162,7 +162,11 @@ def _choice(result: Findings) -> str:
 def describe_removal(result: Findings) -> str:
     """How rows come to be removed, and what the reference is."""
     screened = result._run.path.steps[0].n_removed
-    early = " Those removed at the start were plainly far out, or named by you." if screened else ""
+    early = (
+        " Those removed at the start were plainly far out, alone or together, or named by you."
+        if screened
+        else ""
+    )
     return (
         f"Rows are removed worst first, until a rule stops.{early} The reference says how well the "
         "rows of clean clusters would fit."

@@ -5,18 +5,20 @@ radius whose true tail probability is 1e-5, and counts a sample only if exactly 
 """
 
 import argparse
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from common import print_header, print_row
 from joblib import Parallel, delayed
-from truth import gaps_at_random, mask_drawer, quietly, separated
+from truth import Truth, gaps_at_random, mask_drawer, quietly, separated
 
 import oclust_stats as ocs
 
 
 class Case(NamedTuple):
-    options: dict
+    options: dict | None  # None for auto_oclust
     df: float = np.inf
     size: int = 150
     p: int = 4
@@ -40,6 +42,9 @@ CASES = {
     "prior: 20 rows a cluster": Case({"prior": "auto"}, size=20, unscreened=False),
     "factors: p 30, 50 rows": Case({"n_factors": 2}, size=50, p=30, n_factors=2),
     "factors: p 100, 40 rows": Case({"n_factors": 2}, size=40, p=100, n_factors=2),
+    "auto_oclust: Gaussian": Case(None, unscreened=False),
+    "auto_oclust: t4": Case(None, 4, unscreened=False),
+    "auto_oclust: lognormal 0.5": Case(None, log_sd=0.5, unscreened=False),
     "gaps: 10% MCAR": Case(FIT, gaps=0.1),
     "gaps: 30% MCAR": Case(FIT, gaps=0.3),
     "gaps: 10% MAR": Case(FIT, gaps=0.1, completely=False),
@@ -53,12 +58,19 @@ CURVES = {
     '`prior="auto"`': {"prior": "auto"},
 }
 WIDE_CURVES = {"full covariances": {}, "`n_factors=2`": {"n_factors": 2}}
+IN_NOISE = {
+    "the defaults": {},
+    '`family="t"`, `gross=None`': {"family": "t", "gross": None},
+    '`family="t"`': {"family": "t"},
+    "`auto_oclust`": None,
+}
 TAILS = [1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
 
 
-def outliers(X, **options):
+def outliers(X, options, **more):
+    call = ocs.auto_oclust if options is None else partial(ocs.oclust, rule="sequential", **options)
     try:
-        return set(quietly(ocs.oclust, X, 3, rule="sequential", **options).outliers.tolist())
+        return set(quietly(call, X, 3, **more).outliers.tolist())
     except ocs.CollapseError:
         return {-1}
 
@@ -76,9 +88,9 @@ def one_sample(case, seed):
     X, spoilt = draw(case, seed)
     planted = set(range(len(X), len(spoilt)))
     return [
-        not outliers(X, **case.options),
-        outliers(spoilt, **case.options) == planted,
-        outliers(spoilt, gross=None, **case.options) == planted if case.unscreened else np.nan,
+        not outliers(X, case.options),
+        outliers(spoilt, case.options) == planted,
+        outliers(spoilt, case.options, gross=None) == planted if case.unscreened else np.nan,
     ]
 
 
@@ -88,8 +100,26 @@ def shares_found(options, wide, seed):
     truth = separated(rng, 10, n_factors=2) if wide else separated(rng)
     X = truth.draw(rng, 150)
     tables = [np.vstack([X, truth.plant(rng, 6, tail, (1, 1))]) for tail in TAILS]
-    found = [outliers(table, max_outliers=15, **options) for table in tables]
+    found = [outliers(table, options, max_outliers=15) for table in tables]
     return [sum(row >= len(X) for row in rows) / 6 for rows in found]
+
+
+def in_noise(df, options, seed):
+    """The shares of 31 scattered rows, and of the clusters' own rows, that are removed."""
+    rng = np.random.default_rng(seed)
+    X = separated(rng, df=df).draw(rng, 150)
+    low, high = np.quantile(X, [0.005, 0.995], axis=0)
+    noise = rng.uniform((3 * low - high) / 2, (3 * high - low) / 2, (31, 4))
+    removed = np.isin(np.arange(len(X) + 31), list(outliers(np.vstack([X, noise]), options)))
+    return removed[len(X) :].mean(), removed[: len(X)].mean()
+
+
+def under_overlap(seed):
+    """The share of nine clean t clusters, 4 units apart, that each rule removes."""
+    rng = np.random.default_rng(seed)
+    grid = Truth(4.0 * np.argwhere(np.ones((3, 3))), np.tile(np.eye(2), (9, 1, 1)), 4)
+    result = quietly(ocs.oclust, grid.draw(rng, 150), 9, family="t", max_outliers=135)
+    return [count / 1350 for count in result.counts.values()]
 
 
 def draw_curves(curves, path):
@@ -113,6 +143,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", default=[""], help="how the cases' names begin")
     parser.add_argument("--curves", action="store_true", help="print the power of each option")
+    parser.add_argument("--crowds", action="store_true", help="t clusters in noise, or overlapping")
     parser.add_argument("--figure", help="where to draw those curves")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
@@ -124,6 +155,13 @@ def main():
         print_row(name, *("" if np.isnan(rate) else f"{rate:.1f}" for rate in rates))
         return rates
 
+    if arguments.crowds:
+        print_header("Option: degrees of freedom", "Noise removed", "Own rows removed")
+        for df, (name, options) in product((4, 10), IN_NOISE.items()):
+            print_rates(f"{name}: {df}", in_noise, df, options)
+        print_header("Rows removed", "KL", "Kuiper", "Sequential")
+        print_rates("Nine that overlap", under_overlap)
+        return
     if arguments.curves:
         print_header("Option", *(f"{tail:.0e}" for tail in TAILS))
         curves = {

@@ -268,3 +268,43 @@ def test_the_t_reference_of_distant_clusters_is_that_of_separated_ones():
     result = ocs.oclust(X, 2, family="t", max_outliers=0)
     y = result.differences
     np.testing.assert_allclose(result.reference.cdf(y), result.exact_reference.cdf(y), atol=1e-4)
+
+
+def t_clusters_in_noise(seed):
+    X = t_clusters(seed, size=150, p=4, separation=12)[0]
+    low, high = np.quantile(X, [0.005, 0.995], axis=0)
+    noise = np.random.default_rng(seed).uniform(2 * low - high, 2 * high - low, (30, 4))
+    return np.vstack([X, noise])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_of_outliers_does_not_pass_for_a_heavier_tail(seed):
+    X = t_clusters_in_noise(seed)
+    result = sequential(X, family="t", max_outliers=50)
+    assert np.sum(result.outliers >= 450) >= 25
+    assert np.sum(result.outliers < 450) <= 4
+    assert result.mixture.degrees_of_freedom > 3
+    assert any("would not be extreme alone" in text for text in result.caveats)
+    assert ocs.fit_mixture(X, 3, family="t").degrees_of_freedom < 2.5
+
+
+@pytest.mark.parametrize("df", [1.5, 2.5])
+def test_the_clusters_own_tails_are_no_crowd_however_heavy(df):
+    X = np.vstack([multivariate_t([at, 0, 0], df=df).rvs(1500, at) for at in (0, 30)])
+    assert sequential(X, 2, family="t").n_outliers <= 1
+
+
+def test_powers_are_chosen_without_the_named_rows_and_within_the_given_clusters():
+    rng = np.random.default_rng(0)
+    X = 20 + rng.normal(size=(300, 2))
+    X[:100, 0] += rng.exponential(4, 100)  # too many, and too near, to be left out unasked
+    assert sequential(X, 1, powers="auto").mixture.powers["x0"] < 1
+    named = sequential(X, 1, powers="auto", gross=range(100), max_outliers=110)
+    assert named.mixture.powers == {"x0": 1, "x1": 1}
+
+    # Either column parts the rows in two. The second is skewed within the first one's groups.
+    first, second = np.arange(600) % 2, np.arange(600) // 500
+    X = np.c_[100 + 50 * first, 100 + 50 * second] + rng.normal(size=(600, 2)) * [1, 8]
+    for call in (ocs.fit_mixture, lambda *given, **how: sequential(*given, **how).mixture):
+        fits = [call(X, 2, powers="auto", init=labels) for labels in (first, second)]
+        assert fits[0].powers["x1"] < fits[1].powers["x1"] == 1
