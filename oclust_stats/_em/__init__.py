@@ -12,7 +12,7 @@ from oclust_stats._em._components import (
     whiten,
     whiteners,
 )
-from oclust_stats._em._descent import Goal, descend, turns_by_descent
+from oclust_stats._em._descent import descend, turns_by_descent
 from oclust_stats._em._estep import weighted_sums
 from oclust_stats._em._factors import FactorComponents
 from oclust_stats._em._fitting import (
@@ -72,7 +72,6 @@ __all__ = [
     "Components",
     "FactorComponents",
     "FullComponents",
-    "Goal",
     "Guide",
     "Memberships",
     "Model",

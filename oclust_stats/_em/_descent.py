@@ -5,8 +5,6 @@ converge linearly, and very slowly where clusters are nearly round. L-BFGS needs
 root of their number of sweeps, and each of its steps is a few matrix products.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from oclust_stats._compile import (
@@ -26,24 +24,12 @@ from oclust_stats._em._structure import EQUAL, VARIABLE, Structure
 from oclust_stats._typing import Floats
 
 _FEWEST_COLUMNS = 6  # in fewer, plane rotations are as quick
-_MEMORY = 6
+_MEMORY = 10
 _MAX_STEPS = 2000
-_LONGEST = 0.5  # a limit on |A²| for a step's skew matrix A, within which its series converges
+_LONGEST = 0.25  # a limit on |A²| for a step's skew matrix A, within which its series converges
 _SMALL_GAIN = 1e-6  # below which two slopes measure a step better than two values of f
 # The lines of angles, after _MEMORY steps and as many changes of the gradient.
 _GRADIENT, _TRIAL, _CURVATURE, _STEP = range(2 * _MEMORY, 2 * _MEMORY + 4)
-
-
-class Goal(NamedTuple):
-    """The descent ends when its next step would gain less than ``tolerance``.
-
-    To that is added a ``share`` of the way from the gain up to ``edge`` plus a whole number.
-    """
-
-    tolerance: float
-    error: float  # by how much each step may leave the axes short of orthogonal
-    share: float = 0.0
-    edge: float = 0.0
 
 
 def turns_by_descent(structure: Structure, p: int) -> bool:
@@ -106,12 +92,13 @@ def _rotation(angles: Floats, error: float, squares: Floats) -> float:
         size += square.flat[i] ** 2
     size = np.sqrt(size)
     shrink = min(1.0, _LONGEST / size)
-    factor, coefficient = np.sqrt(shrink), shrink / 2
+    factor, size, coefficient = np.sqrt(shrink), size * shrink, 0.5
     for i in range(p * p):
+        square.flat[i] *= shrink
         rotation.flat[i] = factor * rotation.flat[i] + coefficient * square.flat[i]
     latest, term = square, coefficient * size
-    for k in range(1, 60):
-        ratio = shrink * (0.5 - k) / (k + 1)
+    for k in range(1, 60):  # the binomial series
+        ratio = (0.5 - k) / (k + 1)
         if not abs(term * ratio) * size > error:
             break
         np.dot(latest, square, power)
@@ -198,14 +185,15 @@ def descend(
     structure: Structure,
     sizes: Floats,
     scatters: Floats,
-    first_step: Floats,
-    goal: Goal,
     axes: Floats,
     spectra: Floats,
+    tolerance: float,
+    error: float,
 ) -> float:
-    """What turning gains, from the axes that ``scatters`` are in. ``first_step`` may be empty.
+    """What turning gains, from the axes that ``scatters`` are in; infinity if one is singular.
 
-    Fills ``axes``, one a column, and ``spectra``. The gain is infinite for a singular scatter.
+    Fills ``axes``, one a column, and ``spectra``. Ends when a step would gain under ``tolerance``.
+    Each step may leave the axes ``error`` short of orthogonal.
     """
     n_clusters, p = spectra.shape
     runs = (p * (p - 1) // 2 - 1) // LANES + 1
@@ -222,7 +210,7 @@ def descend(
         for b in range(p):
             trial[a, b] = a == b
     assign(images, scatters)
-    for count in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS):
         if not _fit_to_axes(structure, sizes, trial, images, by_axis):
             return np.inf
         np.dot(trial.T, images[0], squares[0])
@@ -242,14 +230,12 @@ def descend(
                 scalars[0, i], stored = last_slope - slope, stored + 1
             _combine(lines, gradient, 1.0, new, 0.0, new)
             _choose_step(lines, stored, scalars[0], scalars[1])
-            if count == 0:
-                assign(lines[_STEP], first_step)
         else:  # back to the least of a parabola
             _combine(lines, step, max(slope / (slope - change) / 2, 0.1), step, 0.0, step)
         slope = _inner(lines, gradient, step)
-        if not -slope / 2 > goal.tolerance + goal.share * ((goal.edge - gain) % 1):
+        if not -slope / 2 > tolerance:
             break
-        factor = _rotation(lines[_STEP], goal.error, squares)
+        factor = _rotation(lines[_STEP], error, squares)
         if factor < 1:
             _combine(lines, step, factor, step, 0.0, step)
             slope *= factor
@@ -272,8 +258,7 @@ def turn_axes(
     axes, has_prior = components.axes[0], len(components.prior_scatters) > 0
     scatters = axes @ (moments.scatters + (components.prior_scatters if has_prior else 0)) @ axes.T
     sizes, turn, turned = moments.sizes + components.prior[0], axes.copy(), components.copy()
-    goal = Goal(tolerance, error=1e-16)
-    gain = descend(structure, sizes, scatters, np.empty(0), goal, turn, turned.spectra)
+    gain = descend(structure, sizes, scatters, turn, turned.spectra, tolerance, 1e-16)
     turned.axes[:] = turn.T @ axes
     if gain == np.inf or collapsed_component(turned, variance_floor) >= 0:
         return False

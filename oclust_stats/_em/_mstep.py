@@ -3,6 +3,7 @@
 Given the axes, the best volumes and shapes depend only on the diagonals of the rotated scatter
 matrices. The axes are fixed (I), each scatter matrix's eigenvectors (V), or found by plane
 rotations that alternate with the volumes and shapes (E). Everything starts from the last solution.
+Where those rotations are slow, EM has the axes held here, and turns them in ``_descent``.
 """
 
 import numpy as np

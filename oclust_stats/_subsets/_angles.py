@@ -1,6 +1,6 @@
 """The information in the angles of common axes, with the spectra following them.
 
-Under VEE, EVE and VVE it is one matrix for all the clusters, and nearly all of the model's size.
+Under VEE, EVE and VVE the angles are most of the parameters, and all clusters share their matrix.
 """
 
 from functools import cache
@@ -27,12 +27,8 @@ class Turning(NamedTuple):
     root: Floats  # lower triangular, with R'R the inverse of the angles' information
 
     def whiten(self, scores: Floats) -> Floats:
-        """R times scores in the angles, one a column. This may overwrite them, as may ``solve``."""
-        return blas.strmm(1.0, self.root, scores.T, 1, 1, 1, overwrite_b=True).T
-
-    def solve(self, whitened: Floats) -> Floats:
-        """R' times that, which is Newton's step."""
-        return blas.strmm(1.0, self.root, whitened.T, 1, 1, 0, overwrite_b=True).T
+        """R times scores in the angles, one a column, which this may overwrite."""
+        return blas.strmm(1.0, self.root, scores.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
 
     def project(self, matrix: Floats) -> Floats:
         n_clusters, count = len(self.slopes), matrix.shape[1]
@@ -46,7 +42,7 @@ class Turning(NamedTuple):
         (n_clusters, n_angles), count = self.slopes.shape, matrix.shape[1]
         p = len(self.spectral) // n_clusters
         free, first_angle = n_clusters * (1 + p), len(matrix) - n_angles
-        angles = self.solve(matrix[first_angle:].copy())
+        angles = blas.strmm(1.0, self.root, matrix[first_angle:].T, side=1, lower=1).T
         squares = self.spectral @ (matrix[free:first_angle] - self.coupling @ angles)
         blocks = np.empty((n_clusters, 1 + 2 * p + n_angles, count), angles.dtype)
         blocks[:, : 1 + p] = matrix[:free].reshape(n_clusters, 1 + p, count)

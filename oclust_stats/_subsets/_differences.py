@@ -189,8 +189,8 @@ def differences_with_foresight(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
         return y, Foresight(None, fits)
-    y, doubt, guide = approximate_differences(rows, fit, members, n_jobs, binned)
     binned = binned and len(members.rows) >= _MANY_ROWS
+    y, doubt, guide = approximate_differences(rows, fit, members, n_jobs, binned)
 
     def refit_contender(place: int) -> None:
         number, doubt[place] = int(members.rows[place]), 0

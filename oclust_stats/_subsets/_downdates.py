@@ -1,6 +1,5 @@
 """How common axes turn when one row leaves the statistics: its slopes, and its whole descent."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em import (
     FullComponents,
-    Goal,
     Memberships,
     Moments,
     Structure,
@@ -35,14 +33,6 @@ class Downdates(NamedTuple):
     scatters: Floats  # in the fit's axes
     members: Memberships
     stretches: Floats
-
-
-class Aim(NamedTuple):
-    """For descents that only have to tell a row's bin. The last two fields are as in ``Goal``."""
-
-    first_steps: Callable[[Ints], Floats]  # from some rows' places
-    edges: Floats
-    share: float
 
 
 def downdates_of(
@@ -112,32 +102,24 @@ def fill_scores(fit: Downdates, places: Ints, out: Floats) -> None:
 
 
 @kernel
-def _descend_each(
-    fit: Downdates, places: Ints, first_steps: Floats, goal: Goal, edges: Floats, out: Floats
-) -> None:
+def _descend_each(fit: Downdates, places: Ints, error: float, out: Floats) -> None:
     sizes, scatters = fit.components.sizes.copy(), fit.scatters.copy()
     p = scatters.shape[1]
     residual, axes, spectra = np.empty(p), np.empty((p, p)), np.empty((len(sizes), p))
     for i, row in enumerate(places):
         _take_out(fit, row, sizes, scatters, residual)
-        own = Goal(goal.tolerance, goal.error, goal.share, edges[i])
-        out[i] = descend(fit.structure, sizes, scatters, first_steps[i], own, axes, spectra)
+        out[i] = descend(fit.structure, sizes, scatters, axes, spectra, EXACT, error)
         _put_back(fit, row, sizes, scatters)
 
 
-def descents(
-    fit: Downdates, places: Ints, tolerance: float, n_jobs: int | None, aim: Aim | None = None
-) -> Floats:
+def descents(fit: Downdates, places: Ints, n_jobs: int | None) -> Floats:
     """What turning gains without each row."""
     (n_clusters, p), out = fit.components.spectra.shape, np.empty(len(places))
     stride = int(BLAS_WORK / (_MANY_STEPS * (n_clusters + 4) * (p + 4) ** 3)) + 1
-    goal = Goal(tolerance, tolerance / fit.components.sizes.sum(), aim.share if aim else 0.0)
-    edges = aim.edges if aim else np.zeros(len(places))
+    error = EXACT / fit.components.sizes.sum()  # since every row feels an error in the axes
 
     def fill(first: int) -> None:
-        some = slice(first, first + stride)
-        steps = aim.first_steps(places[some]) if aim else np.empty((stride, 0))
-        _descend_each(fit, places[some], steps, goal, edges[some], out[some])
+        _descend_each(fit, places[first : first + stride], error, out[first : first + stride])
 
     list(map_threads(fill, range(0, len(places), stride), n_jobs))
     return out

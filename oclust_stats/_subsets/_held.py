@@ -221,7 +221,7 @@ def held_differences(
             structure.orientation != IDENTITY,
         )
         fit = downdates_of(points, structure, components, moments, members, stretches)
-        if hold_axes or descending:
+        if hold_axes or descending:  # a descent then adds what turning gains
             structure = structure._replace(orientation=IDENTITY)
         row_work = 30 * n_clusters * p ** (2 + (structure.orientation != IDENTITY))
         stride, count = max(1, min(_MOST_ROWS, int(CALL_WORK / row_work))), len(wanted)
@@ -232,6 +232,6 @@ def held_differences(
 
     list(map_threads(fill, range(0, count, stride), n_jobs))
     if descending:
-        out[wanted] += descents(fit, wanted, EXACT, n_jobs)
+        out[wanted] += descents(fit, wanted, n_jobs)
     out[np.isnan(out)] = np.inf
     return out if places is None else out[places]

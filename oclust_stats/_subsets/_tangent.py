@@ -109,14 +109,19 @@ def tangent_basis(
     structure: Structure, components: FullComponents, moments: Moments
 ) -> Tangent | None:
     """In single precision. None where the model can move along every feature."""
-    n_clusters, p = components.means.shape
+    p = components.means.shape[1]
     if structure.name in ("VVV", "VVI"):
         return None
     if structure.name in ("EEE", "EEI"):
         roots = np.sqrt(components.sizes / components.sizes.sum())
         return _Pooled(roots.astype(np.float32), 1 + p, n_features(structure, p) - 1 - p)
-    if structure.orientation == EQUAL:
+    if structure.orientation == EQUAL and p > 1:
         return turning_basis(structure, components, moments)
+    return _general_basis(structure, components, moments)
+
+
+def _general_basis(structure: Structure, components: FullComponents, moments: Moments) -> _General:
+    n_clusters, p = components.means.shape
     slopes, information = _unconstrained(structure, components, moments)
     size = slopes.shape[1]
     contrasts = helmert(p, full=True)  # the volume, then p - 1 contrasts of shape

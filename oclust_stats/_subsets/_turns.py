@@ -1,7 +1,9 @@
 """What y gains as common axes turn, worked out exactly only where that matters to a step.
 
-Finding the axes without a row takes dozens of p × p matrix products. Newton's first step costs
-about as much as one of the dozens, and tells which rows could be the largest or change their bin.
+Finding the axes without a row takes dozens of steps. One step of Newton's method estimates the
+gain, and so tells which rows could be the largest or change their bin. Those rows in
+turn show how far the estimates are off, which no expansion about the fit can: where clusters are
+nearly round, a row's absence may send the axes to another maximum.
 """
 
 from collections.abc import Callable
@@ -20,130 +22,86 @@ from oclust_stats._em import (
 )
 from oclust_stats._parallel import map_threads
 from oclust_stats._subsets._angles import Turning
-from oclust_stats._subsets._downdates import (
-    EXACT,
-    Aim,
-    Downdates,
-    descents,
-    downdates_of,
-    fill_scores,
-)
+from oclust_stats._subsets._downdates import Downdates, descents, downdates_of, fill_scores
 from oclust_stats._subsets._held import held_differences
 from oclust_stats._subsets._scores import BLAS_WORK, CHUNK_ENTRIES, MAX_ENTRIES, Scores
 from oclust_stats._subsets._tangent import Tangent
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 
-Sharpen = Callable[[Floats, Floats], None]
+# These two are errors as multiples of a row's estimate, or of the median estimate if that is more.
+_SLACK = 0.1  # the usual one, to which the row's leverage is added
+_REACH = 5.0  # if the axes turn to another maximum
+_MARGIN = 1.25  # on the largest error that has been seen
+_CONTENDERS = 24  # the most rows that are tried for being within reach of the top
+_PROBES = 32  # rows that are tried only to see how far the estimates are off
+_UNKNOWN = 1e4  # an estimate that failed, and so gets its row tried
 
-_MANY_ROWS = 1000  # among which estimates hardly move Kuiper's statistic
-_LOOSE, _LOOSE_SLACK = 1e-5, 2e-3  # a descent's tolerance, and what it may leave to gain
-_EDGE_SHARE = 0.02  # a descent that steps by less than this share of the way will not get there
-_REACH = 5  # times its estimate: what a row may gain if the axes turn to another maximum
-_CONTENDERS, _PROBES = 24, 32
-_JUMP = 0.1  # an excess over the slack that shows another maximum
 
-
-def _worth_estimating(structure: Structure, n: int, p: int) -> bool:
+def _worth_estimating(structure: Structure, p: int) -> bool:
     if structure.orientation != EQUAL or structure.name == "EEE":
         return False
     fewest = 4 if structure.shape == VARIABLE else 8
-    return n >= _MANY_ROWS and p >= fewest and (p * (p - 1) / 2) ** 2 <= MAX_ENTRIES
+    return p >= fewest and (p * (p - 1) / 2) ** 2 <= MAX_ENTRIES
 
 
-def _newton(fit: Downdates, basis: Turning, places: Ints) -> tuple[Floats, Floats]:
-    """What Newton's step should gain without each row, and its angles, one row a line."""
-    scores: np.ndarray = np.empty((len(places), len(basis.root)), np.float32)
-    fill_scores(fit, places, scores)
-    whitened = basis.whiten(scores.T)
-    return np.einsum("ij,ij->j", whitened, whitened) / 2, basis.solve(whitened).T
+def _leverages(fit: Downdates) -> Floats:
+    members = fit.members
+    by_entry = members.responsibilities * members.distances * fit.stretches**2
+    return np.add.reduceat(by_entry / fit.components.sizes[members.clusters], members.starts[:-1])
 
 
-def _first_steps(fit: Downdates, basis: Turning, places: Ints) -> Floats:
-    return np.nan_to_num(_newton(fit, basis, places)[1], posinf=0, neginf=0).astype(float, "C")
-
-
-def _estimates(fit: Downdates, basis: Turning, n_jobs: int | None) -> tuple[Floats, Floats]:
-    """Each row's gain, and how far that may be off unless the axes turn to another maximum."""
-    members, n, n_angles = fit.members, len(fit.members.rows), len(basis.root)
+def _newton_gains(fit: Downdates, basis: Turning, n_jobs: int | None) -> Floats:
+    n, n_angles = len(fit.members.rows), len(basis.root)
     stride = int(min(CHUNK_ENTRIES / n_angles, BLAS_WORK / n_angles**2)) + 1
 
     def from_row(first: int) -> Floats:
-        gains, steps = _newton(fit, basis, np.arange(first, min(first + stride, n)))
-        return np.stack([gains, np.sqrt(np.einsum("ij,ij->i", steps, steps))])
+        places = np.arange(first, min(first + stride, n))
+        scores: np.ndarray = np.empty((len(places), n_angles), np.float32)
+        fill_scores(fit, places, scores)
+        whitened = basis.whiten(scores.T)
+        return np.einsum("ij,ij->j", whitened, whitened) / 2
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = np.hstack(list(map_threads(from_row, range(0, n, stride), n_jobs)))
-    known = np.isfinite(found).all(axis=0)
-    gains, radians = np.where(known, found, 0).astype(float)
-    # The third order is about the second times the row's leverage, or times the step's length.
-    by_entry = members.responsibilities * members.distances * fit.stretches**2
-    by_entry /= fit.components.sizes[members.clusters]
-    leverages = np.add.reduceat(by_entry, members.starts[:-1])
-    slack = gains * np.minimum(0.02 + (leverages + radians) / 2, 1)
-    return gains * (1 + leverages / 2), np.where(known, slack, 1e30)
-
-
-def _near_an_edge(y: Floats, below: Floats | float, above: Floats | float) -> np.ndarray:
-    return np.isfinite(y) & (np.floor(y - below) != np.floor(y + above))
+    gains = np.concatenate(list(map_threads(from_row, range(0, n, stride), n_jobs)), dtype=float)
+    return np.fmin(gains, _UNKNOWN)
 
 
 def _largest(y: Floats) -> float:
     return float(np.max(y, where=np.isfinite(y), initial=-1e300))
 
 
-class _Turns:
-    """What turning gains without each row of one fit. ``held`` gives the bounds of ``_held``."""
+class Turns:
+    """Estimated gains, and the way to exact ones for some places."""
 
-    def __init__(self, fit: Downdates, held: Callable[..., Floats], n_jobs: int | None) -> None:
-        self.fit, self.held, self.n_jobs = fit, held, n_jobs
-        self.unturned = held(hold_axes=True)
-        self.by_descent = turns_by_descent(fit.structure, fit.points.shape[1])
+    def __init__(self, gains: Floats, leverages: Floats, exact: Callable[[Ints], Floats]) -> None:
+        self.gains, self._leverages, self._exact = gains, leverages, exact
 
-    def exact(self, places: Ints) -> Floats:
-        if self.by_descent:
-            return descents(self.fit, places, EXACT, self.n_jobs)
-        return self.held(places=places) - self.unturned[places]
+    def sharpen(self, y: Floats, doubt: Floats, bins: bool = True) -> None:
+        """Make y exact where it could be the largest, or with ``bins`` be in another bin."""
+        pending, gains, n = np.isfinite(y), self.gains, len(y)
+        units = np.maximum(gains, np.median(gains) + 1e-9)
 
-    def loose(self, places: Ints) -> Floats:
-        return descents(self.fit, places, _LOOSE, self.n_jobs)
+        def settle(wanted: Bools) -> Floats:
+            places = np.flatnonzero(wanted & pending)
+            errors = self._exact(places) - gains[places]
+            y[places], pending[places] = y[places] + errors, False
+            return errors / units[places]
 
-    def another_maximum_is_near(self, limits: Floats) -> bool:
-        """Whether many rows send the axes there, which no expansion about the fit foresees."""
-        probes = np.arange(_PROBES) * len(limits) // _PROBES
-        return self.by_descent and int(np.sum(self.loose(probes) > limits[probes] + _JUMP)) > 1
+        def could_matter(below: Floats, above: Floats) -> Bools:
+            wanted = y + above >= _largest(y - below * pending)
+            return wanted | (np.floor(y - below) != np.floor(y + above)) if bins else wanted
 
-    def finish(self, gains: Floats, y: Floats, doubt: Floats) -> None:
-        """Replace loose gains near the top, and just under a bin's edge."""
-        on_top = np.isfinite(y) & (y + _JUMP > _largest(y))
-        places = np.flatnonzero(on_top | _near_an_edge(y, 0.0, _LOOSE_SLACK))
-        y[places] += self.exact(places) - gains[places]
-
-    def correct(
-        self, basis: Turning, gains: Floats, slack: Floats, y: Floats, doubt: Floats
-    ) -> None:
-        """Replace the estimates of rows that could be the largest, or in another bin."""
-        pending = np.isfinite(y)
-        rest = y - gains
-
-        def settle(places: Ints) -> Floats:
-            found, pending[places] = self.exact(places), False
-            y[places] = rest[places] + found
-            return found - gains[places] - slack[places]
-
-        reach = slack + doubt + _REACH * gains + EXACT
-        behind = np.where(pending, _largest(y) - y, np.inf) / reach
-        contenders = np.argpartition(behind, _CONTENDERS)[:_CONTENDERS]
-        jump = settle(contenders[behind[contenders] <= 1]).max(initial=0.0)
-        settle(np.flatnonzero(pending & (y + slack + jump >= _largest(y[~pending]))))
-
-        places = np.flatnonzero(pending & _near_an_edge(y, slack, slack))
-        if not self.by_descent:
-            settle(places)
-            return
-        aim = Aim(partial(_first_steps, self.fit, basis), -rest[places], _EDGE_SHARE)
-        least = rest[places] + descents(self.fit, places, _LOOSE, self.n_jobs, aim)
-        # These descents stop short, so an estimate that they bear out is the better value.
-        y[places] = np.where((y[places] > least) & (y[places] < np.ceil(least)), y[places], least)
+        slack = units * (_SLACK + self._leverages)
+        wanted = could_matter(slack, slack)
+        behind = (_largest(y) - y) / (_REACH * units + doubt)
+        nearest = np.argpartition(behind, _CONTENDERS)[:_CONTENDERS]
+        wanted[nearest[behind[nearest] <= 1]] = True
+        if bins:
+            wanted[:: n // _PROBES] = True
+        least = most = 0.0
+        while len(errors := settle(wanted)):
+            errors = errors[np.isfinite(errors)]
+            least, most = errors.min(initial=least), errors.max(initial=most)
+            wanted = could_matter(-least * units, _MARGIN * most * units)
 
 
 def held_or_estimated(
@@ -155,23 +113,24 @@ def held_or_estimated(
     find_tangent: Callable[[], Tangent | None],
     binned: bool,
     n_jobs: int | None,
-) -> tuple[Floats, Sharpen | None]:
+) -> tuple[Floats, Callable[[Floats, Floats], None] | None]:
     """The bound of ``_held``, or if ``binned`` perhaps an estimate of it.
 
     An estimate comes with a function of y and its doubt, which corrects y where that matters.
     """
     statistics = scores.points, structure, components, moments, members, scores.stretches
-    held, (n, p) = (
-        partial(held_differences, *statistics, n_jobs),
-        (len(members.rows), scores.means.shape[1]),
-    )
-    estimating = _worth_estimating(structure, n, p)
-    if not (binned and (estimating or turns_by_descent(structure, p))):
+    held, p = partial(held_differences, *statistics, n_jobs), scores.means.shape[1]
+    if not (binned and _worth_estimating(structure, p)):
         return held(), None
-    turns = _Turns(downdates_of(*statistics), held, n_jobs)
-    if estimating and isinstance(basis := find_tangent(), Turning):
-        gains, slack = _estimates(turns.fit, basis, n_jobs)
-        if not turns.another_maximum_is_near(gains + slack):
-            return turns.unturned + gains, partial(turns.correct, basis, gains, slack)
-    gains = turns.loose(np.arange(n))
-    return turns.unturned + gains, partial(turns.finish, gains)
+    fit, unturned, basis = downdates_of(*statistics), held(hold_axes=True), find_tangent()
+    assert isinstance(basis, Turning)
+
+    def exact(places: Ints) -> Floats:
+        if turns_by_descent(structure, p):
+            return descents(fit, places, n_jobs)
+        return held(places=places) - unturned[places]
+
+    leverages = _leverages(fit)
+    # The third order is about half the row's leverage times the second.
+    gains = _newton_gains(fit, basis, n_jobs) * (1 + leverages / 2)
+    return unturned + gains, Turns(gains, leverages, exact).sharpen

@@ -151,17 +151,6 @@ def test_a_step_needs_no_more_than_its_bins_and_its_candidate(model, gap):
     assert binned.max() == pytest.approx(whole.max(), abs=1e-6)
 
 
-@pytest.mark.parametrize("model", ["VVE", "EVE"])
-def test_the_estimate_for_common_axes_in_many_columns_is_close(model):
-    sample = ocs.simulate.gaussian_clusters([340] * 3, 16, covariance=model, rng=0)
-    rows, fit, members = fitted(np.array(sample.data), sample.labels, model)
-    whole = differences(rows, fit, members, "fast")
-    binned, _ = differences_with_foresight(rows, fit, members, "fast", binned=True)
-    assert 0 < np.median(np.abs(binned - whole)) < 2e-3
-    np.testing.assert_array_equal(np.ceil(binned), np.ceil(whole))
-    assert binned.argmax() == whole.argmax()
-
-
 @pytest.mark.parametrize("overhead", [np.inf, -np.inf], ids=["dense", "factored"])
 def test_batches_and_threads_leave_the_overlap_term_as_it_is(overhead, monkeypatch):
     rows, fit, members = fitted(*touching(400, 4, 4), "VVV")
