@@ -85,7 +85,7 @@ def turning_basis(structure: Structure, components: FullComponents, moments: Mom
 
     moves = _spectral_moves(structure, n_clusters, p)
     weighted = moves.T * np.diagonal(ratios, axis1=1, axis2=2).ravel() / 2
-    moves = np.linalg.solve(np.linalg.cholesky(weighted @ moves), moves.T).T
+    moves = moves @ np.linalg.inv(np.linalg.cholesky(weighted @ moves)).T
     by_axis = moves.reshape(n_clusters, p, -1)
     coupling = np.einsum("ga,gak->ka", ratios[:, first, second], by_axis[:, first])
     coupling -= np.einsum("ga,gak->ka", ratios[:, second, first], by_axis[:, second])
@@ -109,4 +109,6 @@ def turning_basis(structure: Structure, components: FullComponents, moments: Mom
     roots = np.sqrt(spectra[:, second] / spectra[:, first])
     slopes = np.sqrt(sizes)[:, None] * (roots - 1 / roots)
     spectral = np.repeat(np.sqrt(sizes / 2), p)[:, None] * moves
-    return Turning(*(part.astype(np.float32) for part in (spectral, coupling, slopes)), root)
+    return Turning._make(
+        np.asarray(part, np.float32) for part in (spectral, coupling, slopes, root)
+    )
