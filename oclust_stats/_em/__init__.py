@@ -25,7 +25,7 @@ from oclust_stats._em._fitting import (
     settle,
 )
 from oclust_stats._em._gaps import observed_cells
-from oclust_stats._em._iteration import CALL_WORK, Guide, iteration_work
+from oclust_stats._em._iteration import CALL_WORK, Guide, Newton, iteration_work
 from oclust_stats._em._labelled import labelled_moments
 from oclust_stats._em._law import ClusterLaw, Reference
 from oclust_stats._em._memberships import Memberships
@@ -76,6 +76,7 @@ __all__ = [
     "Memberships",
     "Model",
     "Moments",
+    "Newton",
     "Reference",
     "Rows",
     "Solution",

@@ -39,7 +39,7 @@ from oclust_stats._typing import Floats, Ints
 class Block(NamedTuple):
     """What the E-step knows of the components, and its working space for one block."""
 
-    whiteners: Floats
+    whiteners: Floats  # lower triangular, which halves the work of a distance
     peaks: Floats  # log π_g φ_g(μ_g); then the uniform term, and its log-density for a column
     across: Floats  # the whiteners, means and peaks with the component last, to vectorise over
     bounds: Floats
@@ -63,6 +63,25 @@ def gaps_for(rows: Rows, components: FullComponents) -> Gaps | None:
     return working_space(rows.patterns, *components.means.shape)
 
 
+@lean_kernel
+def _make_triangular(frame: Floats, columns: Floats) -> None:
+    """Replace A by the lower triangular L with L'L = A'A, by modified Gram-Schmidt."""
+    p = np.uint64(len(frame))
+    for a in range(p):
+        for b in range(p):
+            columns[b, a], frame[a, b] = frame[a, b], 0.0
+    for a in range(len(frame) - 1, -1, -1):
+        last = np.uint64(a)
+        for b in range(a, -1, -1):
+            other, inner = np.uint64(b), 0.0
+            for c in range(p):
+                inner += columns[last, c] * columns[other, c]
+            frame[a, b] = np.sqrt(inner) if b == a else inner / frame[a, a]
+            share = frame[a, b] / frame[a, a]
+            for c in range(p if b < a else np.uint64(0)):
+                columns[other, c] -= share * columns[last, c]
+
+
 @kernel
 def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     sizes, means, _, spectra, noise, tails, _, _ = components
@@ -74,15 +93,19 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     peaks[n_clusters] = np.log(noise[0] / total) + noise[1]
     peaks[n_clusters + 1] = noise[1] / p
     frames, across = compiled_whiteners(components), np.empty((p + 1, p + 1, n_clusters))
-    turned = False
+    turned, columns = False, np.empty((p, p))
     for g in range(n_clusters):
+        for a in range(p):
+            for b in range(p):
+                turned = turned or (a != b and frames[g, a, b] != 0)
+        if turned:
+            _make_triangular(frames[g], columns)
         peak = np.log(sizes[g] / total) - p * LOG_2PI / 2
         for b in range(p):
             peak -= np.log(spectra[g, b]) / 2
             across[p, b, g] = means[g, b]
             for a in range(p):
                 across[a, b, g] = frames[g, a, b]
-                turned = turned or (a != b and frames[g, a, b] != 0)
         across[p, p, g] = peaks[g] = peak
     lanes, by_cells = empty_lanes(first_line(n_clusters, p)), np.empty((p + 1, 5))
     if tails[0] > 0:
@@ -106,10 +129,11 @@ def _bound_components(centre: Floats, half_width: Floats, block: Block) -> int:
     p, n_clusters = len(centre), across.shape[2]
     for g in range(n_clusters):
         bounds[0, g] = bounds[1, g] = across[p, p, g]
-    for a in range(p):
+    # Any of the whitened columns give a bound. With few components, more cost more than they spare.
+    for a in range(min(p, 4 * n_clusters) if block.turned else p):
         for g in range(n_clusters):
             bounds[2, g] = bounds[3, g] = 0.0
-        for b in range(0 if block.turned else a, p if block.turned else a + 1):
+        for b in range(0 if block.turned else a, a + 1):
             middle, half = centre[b], half_width[b]
             for g in range(n_clusters):
                 bounds[2, g] += across[a, b, g] * (middle - across[p, b, g])
@@ -163,7 +187,7 @@ def evaluate_block(
         distances = spread(0.0)
         for a in range(p):
             whitened = spread(0.0)
-            for b in range(0 if turned else a, p if turned else a + 1):
+            for b in range(0 if turned else a, a + 1):
                 whitened += frames[g, a, b] * load(lanes, at + _CENTRED + b)
             distances += whitened * whitened
         store(lanes, at + DISTANCE, distances)

@@ -44,22 +44,34 @@ _RUNNING, _CONVERGED = -2, -1  # any other status is the component that collapse
 _LOGLIK, _ITERATIONS, _STORED, _EXTRAPOLATED, _LEAST_GAIN, _STALLED, _PLAIN, _RECENTRED = range(8)
 _TRUST = 8  # the steps downhill that the guide may still cause
 _SUMMED = 9  # the last log-likelihood, before any penalty
-_SUM, _CENTRE, _MOVE = 1, 2, 4  # the parts of an iteration, which add up to a task
+_SUM, _SUBTRACT, _CENTRE, _MOVE = 1, 2, 4, 8  # the parts of an iteration, which add up to a task
+_SMALL_WORK = 3e5  # an E-step that costs less than a call which would spare it
+
+
+class Newton(NamedTuple):
+    """Adds to EM's step the moves that would follow it. It may come from a nearby fit.
+
+    Each cluster has the coordinates (1, u_a, (u_a² - 1)/√2, u_a u_b)/√N for its residual u under
+    ``whiteners``. A diagonal model lacks the last.
+    """
+
+    whiteners: Floats
+    matrix: Floats  # in single precision
 
 
 class Guide(NamedTuple):
     """What a fit knows that speeds up EM from that fit, on nearly the same rows."""
 
+    rows: Rows
     moments: Moments
-    # Adds to EM's step the moves that would follow it. Each cluster has the whitened coordinates
-    # (1, u_a, (u_a² - 1)/√2, u_a u_b)/√N, of which a diagonal model lacks the last.
-    newton: Floats  # in single precision
+    loglik: float  # before any penalty
+    newton: Newton | None
 
 
 class _State(NamedTuple):
     given: Moments  # what the current components were fitted to
     found: Moments  # what the E-step made of them
-    frames: Floats  # the whiteners at the start, in which all residuals are compared
+    frames: Floats  # the whiteners at or near the start, in which all residuals are compared
     images: Floats  # recent values of found
     residuals: Floats  # recent values of found - given, whitened; then one line to work in
     products: Floats  # their inner products; then as many lines to work in
@@ -73,21 +85,21 @@ _UNGUIDED: np.ndarray = np.empty((0, 0), np.float32)
 
 def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     n_clusters, p = components.means.shape
-    given = empty_moments(n_clusters, p)
+    given, newton = empty_moments(n_clusters, p), guide.newton if guide else None
     if guide:
         given.flat[:], given.heavy[:] = guide.moments.flat, guide.moments.heavy
     scalars = np.zeros(10)
-    scalars[_TRUST] = 2 if guide else 0
+    scalars[_TRUST] = 2 if newton else 0
     scalars[_LEAST_GAIN] = np.inf
     return _State(
         given,
         empty_moments(n_clusters, p),
-        whiteners(components),
+        newton.whiteners if newton else whiteners(components),
         np.empty((_MEMORY, len(given.flat))),
         np.empty((_MEMORY + 1, len(given.flat))),
         np.empty((2 * _MEMORY, _MEMORY + 1)),
         np.empty((4, p, p)),
-        guide.newton if guide else _UNGUIDED,
+        newton.matrix if newton else _UNGUIDED,
         scalars,
     )
 
@@ -261,6 +273,29 @@ def _advance(
         stored, jump = 0, False
 
 
+@lean_kernel
+def _subtract(whole: Moments, means: Floats, sums: Moments, eta: float) -> bool:
+    """Turn some rows' sums about ``means`` into those of the other rows of ``whole``.
+
+    Return False if they made most of a variance, whose remainder would have lost digits.
+    """
+    sizes, firsts, seconds, flat, heavy = sums
+    (n_clusters, p), accurate = means.shape, True
+    for g in range(n_clusters):
+        weight, sizes[g] = whole.heavy[g] if eta > 0 else whole.sizes[g], whole.sizes[g] - sizes[g]
+        for a in range(p):
+            first = weight * (whole.means[g, a] - means[g, a])
+            accurate = accurate and seconds[g, a, a] <= whole.scatters[g, a, a] / 2
+            firsts[g, a] = first - firsts[g, a]
+            for b in range(a + 1):
+                second = whole.scatters[g, a, b] + first * (whole.means[g, b] - means[g, b])
+                seconds[g, a, b] = second - seconds[g, a, b]
+    flat[-1] = whole.flat[-1] - flat[-1]
+    for i in range(len(heavy)):
+        heavy[i] = whole.heavy[i] - heavy[i]
+    return accurate
+
+
 @kernel
 def _iterate(
     blocks: Blocks,
@@ -280,17 +315,20 @@ def _iterate(
     """
     status, found, scalars, n_blocks = _RUNNING, state.found, state.scalars, len(blocks.points)
     for _ in range(count):
-        loglik, accurate = 0.0, True
+        loglik, accurate, eta = 0.0, True, components.tails[0]
         if task & _SUM:
             for i in range(len(found.flat)):
                 found.flat[i] = 0.0
             for i in range(len(found.heavy)):
                 found.heavy[i] = 0.0
             # A literal 0 would compile the E-step a second time.
-            scalars[_SUMMED] = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
+            summed = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
+            scalars[_SUMMED] = scalars[_SUMMED] - summed if task & _SUBTRACT else summed
+        if task & _SUBTRACT and not _subtract(state.given, components.means, found, eta):
+            break
         if task & _CENTRE:
             loglik = scalars[_SUMMED] - penalty(components)
-            accurate = centre_sums(components.means, found, variance_floor, components.tails[0])
+            accurate = centre_sums(components.means, found, variance_floor, eta)
         if not task & _MOVE:
             scalars[_LOGLIK] = loglik
             break
@@ -383,8 +421,15 @@ def iterate(
             count, task = 1, task - _SUM
         return _run(rows.blocks, structure, floor, components, state, tolerance, count, task, gaps)
 
-    per_call = max(1, int(CALL_WORK / iteration_work(rows, len(start.sizes))))
+    work = iteration_work(rows, len(start.sizes))
+    per_call = max(1, int(CALL_WORK / work))
     status, done = _RUNNING, 0
+    worthwhile = max_iterations > 1 and gaps is None and work > _SMALL_WORK
+    if guide and worthwhile and (gone := guide.rows.lone_row_beyond(rows)):
+        # The first E-step is the guide's own, less the row that has left.
+        scalars[_SUMMED], task = guide.loglik, _SUM + _SUBTRACT + _CENTRE + _MOVE
+        status = _run(gone, structure, floor, components, state, tolerance, 1, task, gaps)
+        done = int(scalars[_ITERATIONS])
     while status == _RUNNING and done < max_iterations:
         status = take(min(per_call, max_iterations - done), _SUM + _CENTRE + _MOVE)
         done = int(scalars[_ITERATIONS])

@@ -250,7 +250,9 @@ def maximise(
     else:
         if structure.orientation == VARIABLE:
             for g in range(n_clusters):
-                diagonalise(rotated, g, axes[g], 1e-13)
+                # A correlation r that is left between two axes costs N r² / 2.
+                left = np.sqrt(tolerance / sizes[g]) / axes.shape[1]
+                diagonalise(rotated, g, axes[g], min(max(left, 1e-13), 1e-7))
                 # Rotating into stale axes smears a huge variance over the small ones.
                 if not rotated[g, -1, -1] > 1e-8 * rotated[g, 0, 0]:
                     assign(rotated[g], scatters[g])

@@ -5,9 +5,10 @@ identity the term is ½ c'(I - U'U)⁻¹c for c = U's, which needs only inner pr
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, helmert
 
 from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships, Structure
@@ -99,10 +100,27 @@ def _multiplier(
     return multiply
 
 
-def heaviest_pairs(
-    scores: Scores, members: Memberships, pairs: Pairs, most: int
-) -> tuple[Ints, int]:
-    """Of the pairs between clusters, those that give U its columns, and how many are solved for."""
+class Columns(NamedTuple):
+    """Those of U: the ``chosen`` of some pairs, of which the first ``n_solved`` are solved for."""
+
+    scores: Scores
+    pairs: Pairs
+    chosen: Ints
+    n_solved: int
+
+    def first(self, count: int) -> dict[int, Part]:
+        pairs, some, owners = self.pairs, self.chosen[:count], np.tile(np.arange(count), 2)
+        entries, roots = (
+            np.r_[pairs.firsts[some], pairs.seconds[some]],
+            np.sqrt(-pairs.weights[some]),
+        )
+        return parts_of(
+            self.scores, pairs.rows[some][owners], entries, owners, np.r_[roots, -roots]
+        )
+
+
+def heaviest_pairs(scores: Scores, members: Memberships, pairs: Pairs, most: int) -> Columns:
+    """Of the pairs between clusters, those that make nearly all of V."""
     distances = members.distances * scores.stretches**2
     lengths = (1 + distances**2 / 2) / scores.sizes[scores.clusters]
     both = lengths[pairs.firsts] + lengths[pairs.seconds]
@@ -111,31 +129,56 @@ def heaviest_pairs(
     wanted = traces.sum() * np.array([_SOLVED_SHARE, _COUNTED_SHARE])
     ends = np.searchsorted(traces[order].cumsum(), wanted)
     solved, counted = np.maximum(ends + 1, _FEW_COLUMNS).tolist()
-    return order[: min(counted, 2 * most)], min(solved, most, len(order))
+    return Columns(scores, pairs, order[: min(counted, 2 * most)], min(solved, most, len(order)))
+
+
+def stand_ins(scores: Scores, pairs: Pairs) -> Columns:
+    """For Gaussian clusters of one covariance: p + 1 points for each two clusters, with the same V.
+
+    There φ_g - φ_h is linear in the row, so only the rows' weighted mean and covariance count.
+    """
+    (n_clusters, p), whitener = scores.means.shape, scores.whiteners[0]
+    corners = np.sqrt(p + 1) * helmert(p + 1).T  # of a simplex, with mean 0 and covariance I
+    codes = scores.clusters[pairs.firsts] * n_clusters + scores.clusters[pairs.seconds]
+    present, points, totals = np.unique(codes), [], []
+    centre = scores.means.mean(axis=0)
+    for code in present:
+        own = np.flatnonzero(codes == code)
+        total, values = pairs.weights[own].sum(), scores.points[pairs.rows[own]]
+        shares = pairs.weights[own] / total
+        mean = shares @ values
+        values -= mean
+        values *= np.sqrt(shares)[:, None]
+        whitened = values @ whitener.T
+        variances, axes = np.linalg.eigh(whitened.T @ whitened)
+        points.append(whitener @ (mean - centre) + corners * np.sqrt(variances.clip(0)) @ axes.T)
+        totals.append(total)
+    numbers = np.arange(len(present) * (p + 1))
+    whitened_scores = scores._replace(
+        points=np.concatenate(points),
+        whiteners=np.tile(np.eye(p), (n_clusters, 1, 1)),
+        means=(scores.means - centre) @ whitener.T,
+        clusters=np.repeat(np.divmod(present, n_clusters), p + 1),
+        stretches=np.ones(2 * len(numbers)),
+    )
+    weights = np.repeat(totals, p + 1) / (p + 1)
+    few = Pairs(pairs.starts, numbers, numbers, numbers + len(numbers), weights)
+    return Columns(whitened_scores, few, numbers, len(numbers))
 
 
 def factored_terms(
     scores: Scores,
     members: Memberships,
-    pairs: Pairs,
-    chosen: Ints,
-    n_solved: int,
+    columns: Columns,
     size: int,
     tangent: Tangent | None,
     shares: Floats | None,
     n_jobs: int | None,
 ) -> Floats:
-    n, roots = len(members.rows), np.sqrt(-pairs.weights[chosen])
-
-    def first_columns(count: int) -> dict[int, Part]:
-        some, owners = chosen[:count], np.tile(np.arange(count), 2)
-        entries = np.r_[pairs.firsts[some], pairs.seconds[some]]
-        weights = np.r_[roots[:count], -roots[:count]]
-        return parts_of(scores, pairs.rows[some][owners], entries, owners, weights)
-
+    n, chosen, n_solved = len(members.rows), columns.chosen, columns.n_solved
     shape = len(scores.sizes), size, len(chosen)
-    multiply = _multiplier(scores, first_columns(len(chosen)), shape, tangent, shares)
-    root = information_root(multiply(first_columns(n_solved), n_solved)[:, :n_solved])
+    multiply = _multiplier(scores, columns.first(len(chosen)), shape, tangent, shares)
+    root = information_root(multiply(columns.first(n_solved), n_solved)[:, :n_solved])
     stride = int(min(CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
 
     def terms_from(first: int) -> Floats:

@@ -15,8 +15,9 @@ from oclust_stats._subsets._factored import (
     factored_terms,
     heaviest_pairs,
     product_work,
+    stand_ins,
 )
-from oclust_stats._subsets._pairs import between_clusters, find_pairs
+from oclust_stats._subsets._pairs import between_clusters, find_pairs, n_touching
 from oclust_stats._subsets._scores import MAX_ENTRIES, Scores
 from oclust_stats._subsets._tangent import Tangent, n_features
 from oclust_stats._typing import Floats
@@ -48,18 +49,21 @@ def overlap_terms(
     n_pairs = sum(len(pairs.rows) for pairs in batches)
     dense_work = 1.5 * n_pairs * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
     n_heavy = sum(int(np.count_nonzero(pairs.weights < -0.01)) for pairs in batches)
-    if dense_work > _FACTORED_OVERHEAD + n * min(n_heavy, _MAX_ORDER) ** 2:
+    n_solved, n_stand_ins = min(n_heavy, _MAX_ORDER), np.inf
+    if structure.name == "EEE" and scores.for_volume == 1 and dense_work > _FACTORED_OVERHEAD:
+        n_stand_ins = n_touching(batches, n_clusters) * (p + 1)
+    if dense_work > _FACTORED_OVERHEAD + n * min(n_solved, n_stand_ins) ** 2:
         most = min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1) if shares is None else _MAX_ORDER
         pairs = between_clusters(batches)
-        chosen, n_solved = heaviest_pairs(scores, members, pairs, most)
+        columns = heaviest_pairs(scores, members, pairs, most)
+        if n_stand_ins < columns.n_solved:
+            columns = stand_ins(scores, pairs)
+        n_solved = columns.n_solved
         if n_solved == 0:
             return np.zeros(n), None
         each = size if shares is None else product_work(p) * np.mean(shares > 0)
-        products = n_entries * len(chosen) * each
+        products = n_entries * len(columns.chosen) * each
         if _FACTORED_OVERHEAD + products + (n + n_solved) * n_solved**2 < dense_work:
-            terms = factored_terms(
-                scores, members, pairs, chosen, n_solved, size, tangent, shares, n_jobs
-            )
-            return terms, None
+            return factored_terms(scores, members, columns, size, tangent, shares, n_jobs), None
     terms, newton = dense_terms(scores, batches, size, tangent, n_jobs)
     return terms.clip(0, out=terms)[members.rows], newton

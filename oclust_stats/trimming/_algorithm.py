@@ -4,26 +4,20 @@ from collections.abc import Callable
 
 from oclust_stats._em import Collapsed
 from oclust_stats._interrupts import shielded
-from oclust_stats._subsets import Foresight
 from oclust_stats.trimming._batches import batch_size, refine_batches
+from oclust_stats.trimming._carrying import carried_overlap, last_foresight, remeasure_closest
 from oclust_stats.trimming._measure import measure, next_fit, worst_rows
 from oclust_stats.trimming._path import Path, differences_and_foresight
 from oclust_stats.trimming._restart import restart
 from oclust_stats.trimming._steps import stops_at
 
 
-def _last_foresight(path: Path) -> Foresight | None:
-    """Worked out again, so that a resumed path takes the very steps of an unbroken one."""
-    if path.finished or not (path.steps and path.steps[-1].components):
-        return None
-    return differences_and_foresight(path.settings, path.state_at(path.steps[-1].n_removed))[1]
-
-
 def _remove_rows(path: Path, rule: str | None, report: Callable[[int], None]) -> None:
-    kept, foresight = path.rows_after(len(path.removed)), _last_foresight(path)
+    kept, foresight = path.rows_after(len(path.removed)), last_foresight(path)
     while not path.finished:
-        fit = next_fit(path, kept, foresight)
-        y, foresight = differences_and_foresight(path.settings, fit)
+        carried = carried_overlap(path, foresight)
+        fit = next_fit(path, kept, foresight, carried)
+        y, foresight = differences_and_foresight(path.settings, fit, carried)
         step = measure(path, fit, y)
         leaving = worst_rows(fit, y, batch_size(path))
         shielded(path.advance, step, fit, leaving)  # Ctrl-C must not leave half a step
@@ -46,3 +40,5 @@ def extend(
             if not restart(path):
                 path.finished = path.cut_short = True
     refine_batches(path, report)
+    if rule == "kuiper":
+        remeasure_closest(path)

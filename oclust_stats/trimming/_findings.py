@@ -13,6 +13,7 @@ from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.distributions import LogBetaMixture
 from oclust_stats.mixture import MixtureFit, describe_fit
+from oclust_stats.trimming._carrying import exact_state
 from oclust_stats.trimming._caveats import earlier_caveats, least_trimmed, step_caveats
 from oclust_stats.trimming._options import RULES
 from oclust_stats.trimming._path import State, subset_differences
@@ -158,7 +159,7 @@ class Findings:
 
     @cached_property
     def _state(self) -> State:
-        return self._run.path.state_at(self.n_outliers)
+        return exact_state(self._run.path, self.n_outliers)
 
     @cached_property
     def mixture(self) -> MixtureFit:

@@ -6,10 +6,10 @@ import numpy as np
 
 from oclust_stats._em import Collapsed, Rows, components_from_labels, spare_rows
 from oclust_stats._starts import named_partition
-from oclust_stats._subsets import Foresight
+from oclust_stats._subsets import Foresight, Overlap
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_against_reference
-from oclust_stats.trimming._path import Path, State, refit, state_of
+from oclust_stats.trimming._path import Path, State, fit_tolerance, refit, state_of
 from oclust_stats.trimming._steps import Step
 
 # With init="ward", a table of up to this many rows starts every step from a new tree, as R does.
@@ -18,7 +18,9 @@ _TIE = 1e-9
 _FEW_SPARE_ROWS = 10
 
 
-def next_fit(path: Path, kept: Rows, foresight: Foresight | None = None) -> State:
+def next_fit(
+    path: Path, kept: Rows, foresight: Foresight | None = None, carried: Overlap | None = None
+) -> State:
     """The fit of the path's next step. Raises ``Collapsed``."""
     settings = path.settings
     init = "auto" if path.n_restarts else settings.init
@@ -33,8 +35,10 @@ def next_fit(path: Path, kept: Rows, foresight: Foresight | None = None) -> Stat
     # A prior's target is renewed at each step, and a refit for y holds it.
     ready = foresight.fits.get(path.removed[-1]) if settings.model.prior is None else None
     if ready and len(path.removed) == path.steps[-1].n_removed + 1:
-        return state_of(settings, kept, ready)
-    return refit(settings, kept, path.start, guide=foresight.guide)
+        if foresight.tolerance <= fit_tolerance(settings, kept, carried):
+            return state_of(settings, kept, ready)
+        return refit(settings, kept, ready.components)
+    return refit(settings, kept, path.start, guide=foresight.guide, carried=carried)
 
 
 def worst_rows(state: State, y: Floats, count: int) -> Ints:

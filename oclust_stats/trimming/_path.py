@@ -20,7 +20,7 @@ from oclust_stats._em import (
     run_em,
     settle,
 )
-from oclust_stats._subsets import Foresight, differences_with_foresight
+from oclust_stats._subsets import EARLY_TOLERANCE, Foresight, Overlap, differences_with_foresight
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._steps import Step
@@ -51,9 +51,11 @@ def state_of(settings: Settings, rows: Rows, fit: Solution) -> State:
     return State(rows, fit, members, sizes)
 
 
-def _tolerance(settings: Settings, rows: Rows) -> float:
+def fit_tolerance(settings: Settings, rows: Rows, carried: Overlap | None = None) -> float:
     # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
     tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
+    if carried and carried.stops_early:
+        tolerance = EARLY_TOLERANCE
     return max(tolerance, settings.model.useful_tolerance)
 
 
@@ -64,13 +66,14 @@ def refit(
     *,
     faithful: bool = False,
     guide: Guide | None = None,
+    carried: Overlap | None = None,
 ) -> State:
     """Raises ``Collapsed`` also where a cluster has too few rows for the reference."""
     fit = settle(
         rows,
         settings.model,
         start,
-        tolerance=_tolerance(settings, rows),
+        tolerance=fit_tolerance(settings, rows, carried),
         faithful=faithful,
         n_jobs=settings.n_jobs,
         drift=0.01,
@@ -85,7 +88,7 @@ def subset_differences(settings: Settings, state: State) -> Floats:
 
 
 def differences_and_foresight(
-    settings: Settings, state: State, *, binned: bool = True
+    settings: Settings, state: State, carried: Overlap | None = None, *, binned: bool = True
 ) -> tuple[Floats, Foresight]:
     """y for a step's statistics, and what its computation found out about the next step's fit."""
     return differences_with_foresight(
@@ -95,7 +98,8 @@ def differences_and_foresight(
         settings.subsets,
         settle_largest=settings.batch == 1,
         binned=binned,
-        tolerance=_tolerance(settings, state.rows),
+        carried=carried,
+        tolerance=fit_tolerance(settings, state.rows, carried),
         n_jobs=settings.n_jobs,
     )
 

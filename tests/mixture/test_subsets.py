@@ -1,4 +1,6 @@
 import pickle
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -98,16 +100,53 @@ def test_factored_and_dense_overlap_agree(model, p, family, monkeypatch):
     assert np.abs(dense - factored).max() < 1e-3
 
 
+@pytest.mark.parametrize("p", [2, 20])
+def test_stand_ins_give_the_overlap_term_of_one_covariance(p, monkeypatch):
+    X, labels = touching(400, p, 3)
+    rows, fit, members = fitted(X * np.logspace(-4, 4, p) + 1e3, labels, "EEE")
+    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", np.inf)
+    dense = _differences.approximate_differences(rows, fit, members, None)[0]
+    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", -np.inf)
+    with patch.object(_overlap, "stand_ins", wraps=_factored.stand_ins) as stand_ins:
+        few = _differences.approximate_differences(rows, fit, members, None)[0]
+    assert stand_ins.called
+    assert np.median(np.abs(dense - few)) < 1e-5
+    assert np.abs(dense - few).max() < 1e-3
+
+
+@pytest.mark.parametrize("far", [0, 1e9], ids=["ordinary", "sentinel"])
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+@pytest.mark.parametrize("model", ["VVV", "EEE", "VVI"])
+def test_a_first_e_step_by_subtraction_is_the_real_one(model, family, far, monkeypatch):
+    X, labels = touching(400, 8, 3)
+    X[7, 0] += far
+    rows, kind = _em.arrange(X), replace(_em.model_named(model), family=family)
+    # A fit to a sentinel would collapse, but a guide need not be a maximum.
+    start = _em.components_from_labels(rows.without([7]), kind, labels, 3)
+    fit = _em.run_em(rows, kind, start, max_iterations=0 if far else 100)
+    guide, fewer = _em.Guide(rows, fit.moments, fit.loglik, None), rows.without([7])
+    monkeypatch.setattr(_em._iteration, "_SMALL_WORK", 0)
+    plain = _em.run_em(fewer, kind, fit.components, max_iterations=2)
+    short = _em.run_em(fewer, kind, fit.components, max_iterations=2, guide=guide)
+    assert short.loglik == pytest.approx(plain.loglik, abs=1e-8)
+    np.testing.assert_allclose(short.moments.flat, plain.moments.flat, rtol=1e-8, atol=1e-8)
+    if not far:  # the guide's sums are really used
+        wrong = _em.run_em(rows.without([8]), kind, fit.components, max_iterations=0).moments
+        misled = guide._replace(moments=wrong)
+        other = _em.run_em(fewer, kind, fit.components, max_iterations=2, guide=misled)
+        assert other.loglik != pytest.approx(plain.loglik, abs=1e-6)
+
+
 @pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "VEV"])
 def test_a_guide_leads_to_the_same_fit_in_fewer_steps(model):
     rows, fit, members = fitted(*touching(400, 3, 3), model)
-    y, (guide, _) = differences_with_foresight(rows, fit, members, "fast")
+    y, (guide, *_) = differences_with_foresight(rows, fit, members, "fast")
     fewer = rows.without(members.rows[[y.argmax()]])
     plain, guided = (_em.run_em(fewer, fit.model, fit.components, guide=g) for g in (None, guide))
     assert guided.loglik == pytest.approx(plain.loglik, abs=1e-9)
     assert guided.n_iterations <= 0.7 * plain.n_iterations
     # A wrong guide costs time and nothing else.
-    wrong = guide._replace(newton=-3 * guide.newton)
+    wrong = guide._replace(newton=guide.newton._replace(matrix=-3 * guide.newton.matrix))
     misled = _em.run_em(fewer, fit.model, fit.components, guide=wrong)
     assert misled.loglik == pytest.approx(plain.loglik, abs=1e-9)
 

@@ -1,0 +1,87 @@
+"""What a step takes over from the one before it.
+
+A step that could decide a count depends on its own fit alone. The others need only the right
+candidate, so they may carry an earlier step's overlap terms, and stop EM sooner.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from oclust_stats._em import Collapsed
+from oclust_stats._subsets import MANY_ROWS, Foresight, Overlap
+from oclust_stats.trimming._measure import measure
+from oclust_stats.trimming._path import Path, State, differences_and_foresight, refit
+from oclust_stats.trimming._steps import Step, first_passing
+
+_PERIOD = 16  # steps, after which the terms are worked out afresh in any case
+_NEAR_LEAST = 1.15  # a ratio of divergences
+_ORDINARY_TAIL, _CLEAR_MISFIT = 0.5, 1e-3  # p-values
+_CROSSING_ROWS = 4  # over n, what carried terms may do to Kuiper's statistic
+
+
+def _next_could_decide(steps: Sequence[Step], alpha: float) -> bool:
+    """Whether the last of these steps comes close to some rule's answer."""
+    last = steps[-1]
+    least = min([step.kl for step in steps if not step.n_unsupported] or [last.kl])
+    if last.kl <= _NEAR_LEAST * least or last.tail_pvalue < max(alpha, _ORDINARY_TAIL):
+        return True
+    is_near = last.kuiper_pvalue > min(alpha, _CLEAR_MISFIT)
+    return is_near and first_passing(steps[:-1], alpha) is None
+
+
+def _may_carry(path: Path, steps: Sequence[Step]) -> bool:
+    """Whether the step after ``steps`` may. A resumed path must be able to find the same terms."""
+    is_due = len(steps) % _PERIOD == 0 or steps[-1].components is None
+    return not (is_due or _next_could_decide(steps, path.settings.alpha))
+
+
+def carried_overlap(path: Path, foresight: Foresight | None) -> Overlap | None:
+    """The overlap terms that will do for the path's next step."""
+    overlap = foresight.overlap if foresight else None
+    return overlap if overlap and _may_carry(path, path.steps) else None
+
+
+def last_foresight(path: Path) -> Foresight | None:
+    """Worked out again, so that a resumed path takes the very steps of an unbroken one."""
+    if path.finished or not (path.steps and path.steps[-1].components):
+        return None
+    first, foresight = len(path.steps) - 1, None
+    while path.settings.batch == 1 and _may_carry(path, path.steps[:first]):
+        first -= 1
+    for step in path.steps[first:]:
+        state, overlap = path.state_at(step.n_removed), foresight.overlap if foresight else None
+        foresight = differences_and_foresight(path.settings, state, overlap)[1]
+    return foresight
+
+
+def _may_have_carried(path: Path, n_removed: int) -> bool:
+    is_long = path.settings.batch == 1 and len(path.rows.values) - n_removed + 1 >= MANY_ROWS
+    return is_long and _may_carry(path, path.steps[: n_removed - path.steps[0].n_removed])
+
+
+def exact_state(path: Path, n_removed: int) -> State:
+    """The fit of a measured step, taken to the full tolerance if it may have stopped early."""
+    state = path.state_at(n_removed)
+    if _may_have_carried(path, n_removed):
+        with suppress(Collapsed):
+            exact = refit(path.settings, state.rows, state.fit.components)
+            n_iterations = state.fit.n_iterations + exact.fit.n_iterations
+            return exact._replace(fit=exact.fit._replace(n_iterations=n_iterations))
+    return state
+
+
+def remeasure_closest(path: Path) -> None:
+    """Where no step passes, Kuiper's rule takes the closest. Measure its rivals afresh."""
+    if first_passing(path.steps, path.settings.alpha) is not None:
+        return
+    least = min((step.kuiper_statistic for step in path.steps), default=0.0)
+    limit = least + _CROSSING_ROWS / len(path.rows.values)
+    for place, step in enumerate(path.steps):
+        if step.kuiper_statistic <= limit and _may_have_carried(path, step.n_removed):
+            with suppress(Collapsed):
+                state = exact_state(path, step.n_removed)
+                fresh = measure(path, state, differences_and_foresight(path.settings, state)[0])
+                path.steps[place] = replace(
+                    step, kuiper_statistic=fresh.kuiper_statistic, kuiper_pvalue=fresh.kuiper_pvalue
+                )
