@@ -26,6 +26,7 @@ from oclust_stats.trimming._steps import choose, first_passing
 from oclust_stats.trimming._symptoms import (
     Departure,
     View,
+    covered_clusters,
     grouped_share,
     heavy_tails,
     lost_shares,
@@ -62,6 +63,7 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
             *_unseen(run, state),
             *_group(run, view, n_outliers),
             *_lost_cluster(run, view, rule),
+            *_blanket(state),
             *_other_partition(run),
             *_bound(path, rule, n_outliers),
             *(list(_not_round(run, whole)) or _not_gaussian(run, whole, n_outliers)),
@@ -132,6 +134,17 @@ def _lost_cluster(run: Run, view: View, rule: str | None) -> Iterator[Caveat]:
             f"look like the edge of a wider cluster, so the count may be too high. Try {advice}."
         )
         yield Caveat("lost", text, ModelWarning)
+
+
+def _blanket(state: State) -> Iterator[Caveat]:
+    covered = covered_clusters(state.fit.components)
+    if covered.max() > 1:
+        text = (
+            f"Cluster {covered.argmax()} is so wide that it covers {covered.max()} others. It may "
+            "be made of their tails, or of outliers, and not be a cluster. If the clusters should "
+            'be alike, try covariance="EEE". Otherwise try fewer clusters.'
+        )
+        yield Caveat("blanket", text, ModelWarning)
 
 
 def _other_partition(run: Run) -> Iterator[Caveat]:

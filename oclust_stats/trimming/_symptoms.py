@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtr, chdtrc, chdtri, logsumexp, ndtr, softmax
 
-from oclust_stats._em import LOG_2PI, ClusterLaw, Solution, observed_cells
+from oclust_stats._em import LOG_2PI, ClusterLaw, Components, Solution, observed_cells
 from oclust_stats._inputs import wild_cells
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._path import State
@@ -18,6 +18,7 @@ _FEWEST_GROUPED = 8
 _FEWEST_LOST = 5
 _ROUNDS = 12
 _BULK_AGREES = 0.3  # a p-value
+_WELL_INSIDE, _MUCH_WIDER = 2.5, 1.5  # standard deviations, and a ratio of them
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,13 @@ class _Group(NamedTuple):
     def log_intensities(self, points: Floats, members: Ints) -> Floats:
         peak = np.log(self.size) + np.log(np.diag(self.root)).sum() - len(self.mean) * LOG_2PI / 2
         return peak - self.held_out(points, members) / 2
+
+
+def covered_clusters(components: Components) -> Ints:
+    """For each cluster, how many much tighter ones have their centres well inside it."""
+    spreads = components.log_determinants / (2 * components.means.shape[1])
+    inside = components.squared_distances(components.means) < _WELL_INSIDE**2
+    return np.sum(inside & (spreads - spreads[:, None] > np.log(_MUCH_WIDER)), axis=0)
 
 
 class Departure(NamedTuple):

@@ -22,6 +22,7 @@ class Case(NamedTuple):
     df: float = np.inf
     size: int = 150
     p: int = 4
+    n_clusters: int = 3
     n_factors: int | None = None
     log_sd: float = 0  # of lognormal clusters
     gaps: float = 0
@@ -44,6 +45,7 @@ CASES = {
     "factors: p 100, 40 rows": Case({"n_factors": 2}, size=40, p=100, n_factors=2),
     "auto_oclust: Gaussian": Case(None, unscreened=False),
     "auto_oclust: t4": Case(None, 4, unscreened=False),
+    "auto_oclust: t4, one cluster of 50 rows": Case(None, 4, 50, n_clusters=1, unscreened=False),
     "auto_oclust: lognormal 0.5": Case(None, log_sd=0.5, unscreened=False),
     "gaps: 10% MCAR": Case(FIT, gaps=0.1),
     "gaps: 30% MCAR": Case(FIT, gaps=0.3),
@@ -67,10 +69,10 @@ IN_NOISE = {
 TAILS = [1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
 
 
-def outliers(X, options, **more):
+def outliers(X, options, n_clusters=3, **more):
     call = ocs.auto_oclust if options is None else partial(ocs.oclust, rule="sequential", **options)
     try:
-        return set(quietly(call, X, 3, **more).outliers.tolist())
+        return set(quietly(call, X, n_clusters, **more).outliers.tolist())
     except ocs.CollapseError:
         return {-1}
 
@@ -79,6 +81,7 @@ def draw(case, seed):
     """A clean sample, and the same with the planted rows after it."""
     rng = np.random.default_rng(seed)
     truth = separated(rng, case.p, case.df, case.n_factors)
+    truth = Truth(truth.means[: case.n_clusters], truth.scales[: case.n_clusters], truth.df)
     X = gaps_at_random(rng, truth.draw(rng, case.size), case.gaps, case.completely)
     spoilt = np.vstack([X, truth.plant(rng, 6, seen=mask_drawer(case.p, case.gaps))])
     return [np.exp(case.log_sd * table) if case.log_sd else table for table in (X, spoilt)]
@@ -87,11 +90,9 @@ def draw(case, seed):
 def one_sample(case, seed):
     X, spoilt = draw(case, seed)
     planted = set(range(len(X), len(spoilt)))
-    return [
-        not outliers(X, case.options),
-        outliers(spoilt, case.options) == planted,
-        outliers(spoilt, case.options, gross=None) == planted if case.unscreened else np.nan,
-    ]
+    found = partial(outliers, options=case.options, n_clusters=case.n_clusters)
+    unscreened = found(spoilt, gross=None) == planted if case.unscreened else np.nan
+    return [not found(X), found(spoilt) == planted, unscreened]
 
 
 def shares_found(options, wide, seed):

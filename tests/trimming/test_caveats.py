@@ -198,3 +198,10 @@ def test_heavy_tails_are_seen_when_every_row_has_a_gap():
     X[np.arange(400), np.arange(400) % 6] = np.nan
     result = run(X, 1, covariance="VII", missing="fit", max_outliers=30, standardize=False)
     assert says(result, "heavy-tailed")
+
+
+def test_a_cluster_that_covers_others_is_named():
+    X = spheres(0, (150, 150, 150), 2, 6)
+    blanket = np.random.default_rng(1).normal([6, 0], 7, (500, 2))
+    assert says(run(np.r_[X, blanket], 4, max_outliers=5), "is so wide that it covers 3 others")
+    assert not says(run(np.r_[X, blanket + 40], 4, max_outliers=5), "is so wide")
