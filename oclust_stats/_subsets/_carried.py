@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oclust_stats._em import Memberships, Newton
+from oclust_stats._em import Memberships, Newton, Structure
 from oclust_stats._typing import Floats
 
 # A cluster's drift is the summed change in what its rows add, as a share of their sum.
@@ -27,16 +27,18 @@ def _ambiguities(members: Memberships) -> Floats:
 class Overlap:
     """The overlap terms of a fit to some of ``n`` rows, and the matrix that came with them."""
 
-    def __init__(self, n: int, members: Memberships, terms: Floats, newton: Newton | None) -> None:
+    def __init__(
+        self,
+        n: int,
+        structure: Structure,
+        members: Memberships,
+        terms: Floats,
+        newton: Newton | None,
+    ) -> None:
         self._n, self._members, self._terms, self.newton = n, members, terms, newton
-
-    @property
-    def stops_early(self) -> bool:
-        """Whether fits that carry these terms stop at ``EARLY_TOLERANCE``.
-
-        With Newton's steps that would spare less than the refits that its error calls for.
-        """
-        return self.newton is None
+        # Whether fits that carry these terms stop at EARLY_TOLERANCE. Newton's steps leave little
+        # to spare, and a y that is not in closed form would be shifted by the fit's error.
+        self.stops_early = newton is None and structure.name in ("VVV", "EEE")
 
     @cached_property
     def _learnt(self) -> Floats:

@@ -103,7 +103,7 @@ def approximate_differences(
     else:
         terms, matrix = overlap_terms(scores, structure, members, tangent, n_jobs)
         newton = None if matrix is None else Newton(scores.whiteners, matrix)
-        overlap = None if terms is None else Overlap(len(points), members, terms, newton)
+        overlap = None if terms is None else Overlap(len(points), structure, members, terms, newton)
         doubt = np.zeros(len(y))
     if terms is None:
         doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)

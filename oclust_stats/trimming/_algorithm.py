@@ -5,7 +5,7 @@ from collections.abc import Callable
 from oclust_stats._em import Collapsed
 from oclust_stats._interrupts import shielded
 from oclust_stats.trimming._batches import batch_size, refine_batches
-from oclust_stats.trimming._carrying import carried_overlap, last_foresight, remeasure_closest
+from oclust_stats.trimming._carrying import carried_overlap, last_foresight, remeasure_rivals
 from oclust_stats.trimming._measure import measure, next_fit, worst_rows
 from oclust_stats.trimming._path import Path, differences_and_foresight
 from oclust_stats.trimming._restart import restart
@@ -40,5 +40,4 @@ def extend(
             if not restart(path):
                 path.finished = path.cut_short = True
     refine_batches(path, report)
-    if rule == "kuiper":
-        remeasure_closest(path)
+    remeasure_rivals(path, rule)

@@ -18,13 +18,17 @@ _PERIOD = 16  # steps, after which the terms are worked out afresh in any case
 _NEAR_LEAST = 1.15  # a ratio of divergences
 _ORDINARY_TAIL, _CLEAR_MISFIT = 0.5, 1e-3  # p-values
 _CROSSING_ROWS = 4  # over n, what carried terms may do to Kuiper's statistic
+_STATISTICS = ("kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue")
+
+
+def _least_kl(steps: Sequence[Step]) -> float:
+    return min([step.kl for step in steps if not step.n_unsupported] or [step.kl for step in steps])
 
 
 def _next_could_decide(steps: Sequence[Step], alpha: float) -> bool:
     """Whether the last of these steps comes close to some rule's answer."""
     last = steps[-1]
-    least = min([step.kl for step in steps if not step.n_unsupported] or [last.kl])
-    if last.kl <= _NEAR_LEAST * least or last.tail_pvalue < max(alpha, _ORDINARY_TAIL):
+    if last.kl <= _NEAR_LEAST * _least_kl(steps) or last.tail_pvalue < max(alpha, _ORDINARY_TAIL):
         return True
     is_near = last.kuiper_pvalue > min(alpha, _CLEAR_MISFIT)
     return is_near and first_passing(steps[:-1], alpha) is None
@@ -71,17 +75,19 @@ def exact_state(path: Path, n_removed: int) -> State:
     return state
 
 
-def remeasure_closest(path: Path) -> None:
-    """Where no step passes, Kuiper's rule takes the closest. Measure its rivals afresh."""
-    if first_passing(path.steps, path.settings.alpha) is not None:
+def remeasure_rivals(path: Path, rule: str | None) -> None:
+    """Measure afresh each step that came near an answer unforeseen, and so had carried terms."""
+    if not (path.finished and path.steps):
         return
-    least = min((step.kuiper_statistic for step in path.steps), default=0.0)
-    limit = least + _CROSSING_ROWS / len(path.rows.values)
-    for place, step in enumerate(path.steps):
-        if step.kuiper_statistic <= limit and _may_have_carried(path, step.n_removed):
+    steps, kl_limit, kuiper_limit = list(path.steps), _NEAR_LEAST * _least_kl(path.steps), 0.0
+    if rule == "kuiper" and first_passing(steps, path.settings.alpha) is None:  # then the closest
+        kuiper_limit = min(step.kuiper_statistic for step in steps)
+        kuiper_limit += _CROSSING_ROWS / len(path.rows.values)
+    for place, step in enumerate(steps):
+        is_rival = step.kl <= kl_limit or step.kuiper_statistic <= kuiper_limit
+        if is_rival and _may_have_carried(path, step.n_removed):
             with suppress(Collapsed):
                 state = exact_state(path, step.n_removed)
                 fresh = measure(path, state, differences_and_foresight(path.settings, state)[0])
-                path.steps[place] = replace(
-                    step, kuiper_statistic=fresh.kuiper_statistic, kuiper_pvalue=fresh.kuiper_pvalue
-                )
+                steps[place] = replace(step, **{name: getattr(fresh, name) for name in _STATISTICS})
+    path.steps = steps

@@ -30,14 +30,15 @@ def test_carried_terms_change_no_candidate_and_no_count(model, p, route, monkeyp
     X, options = table(p), {"covariance": model, "max_outliers": 110}
     with patch.object(_differences, "overlap_terms", wraps=_overlap.overlap_terms) as terms:
         quick = ocs.oclust(X, 3, **options)
-    assert terms.call_count < 0.8 * len(quick.path)
+    assert terms.call_count < len(quick.path) - 10
     late, closest = quick.select(101), quick.select("kuiper").n_outliers
     monkeypatch.setattr(_carrying, "_PERIOD", 1)
     slow = ocs.oclust(X, 3, **options)
     np.testing.assert_array_equal(quick.removal_order, slow.removal_order)
     assert (quick.counts, closest) == (slow.counts, slow.select("kuiper").n_outliers)
     np.testing.assert_allclose(quick.path["loglik"], slow.path["loglik"], rtol=0, atol=1e-4)
-    np.testing.assert_allclose(quick.path["kl"], slow.path["kl"], rtol=0.1)
+    assert np.median(np.abs(quick.path["kl"] / slow.path["kl"] - 1)) < 1e-3
+    assert quick.path["kl"].min() == pytest.approx(slow.path["kl"].min(), rel=1e-4)
     np.testing.assert_allclose(late.mixture.means, slow.select(101).mixture.means, atol=1e-5)
 
 
