@@ -25,7 +25,10 @@ def _ambiguities(members: Memberships) -> Floats:
 
 
 class Overlap:
-    """The overlap terms of a fit to some of ``n`` rows, and the matrix that came with them."""
+    """The overlap terms of a fit to some of ``n`` rows, and the matrix that came with them.
+
+    Under common axes, ``turns`` has what their turning should add to y, by the rows' numbers.
+    """
 
     def __init__(
         self,
@@ -34,8 +37,10 @@ class Overlap:
         members: Memberships,
         terms: Floats,
         newton: Newton | None,
+        turns: Floats | None = None,
     ) -> None:
         self._n, self._members, self._terms, self.newton = n, members, terms, newton
+        self.turns = turns
         # Whether fits that carry these terms stop at EARLY_TOLERANCE. Newton's steps leave little
         # to spare, and a y that is not in closed form would be shifted by the fit's error.
         self.stops_early = newton is None and structure.name in ("VVV", "EEE")

@@ -92,8 +92,9 @@ def approximate_differences(
     )
     scores = scores_of(points, components, members, stretches)
     tangent = cache(partial(tangent_basis, structure, components, moments))
-    y, sharpen = held_or_estimated(
-        structure, components, moments, members, scores, tangent, binned, n_jobs
+    earlier = carried.turns if carried else None
+    y, turns = held_or_estimated(
+        structure, components, moments, members, scores, tangent, binned, earlier, n_jobs
     )
 
     terms: Floats | None
@@ -103,7 +104,10 @@ def approximate_differences(
     else:
         terms, matrix = overlap_terms(scores, structure, members, tangent, n_jobs)
         newton = None if matrix is None else Newton(scores.whiteners, matrix)
-        overlap = None if terms is None else Overlap(len(points), structure, members, terms, newton)
+        n, overlap = len(points), None
+        if terms is not None:
+            estimates = turns.by_number(n) if turns else None
+            overlap = Overlap(n, structure, members, terms, newton, estimates)
         doubt = np.zeros(len(y))
     if terms is None:
         doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)
@@ -111,12 +115,12 @@ def approximate_differences(
         _add_overlap(y, terms, members.log_densities, doubt)
     y += gains
     doubt += doubts
-    if sharpen:
-        sharpen(y, doubt)
     if carried and overlap is carried:
         carried.correct(members, y, doubt)
     if carried and carried.stops_early:
         doubt += EARLY_DOUBT
+    if turns:
+        turns.sharpen(y, doubt)
     return y, doubt, overlap
 
 
@@ -160,7 +164,8 @@ def differences_with_foresight(
         return y, Foresight(None, {})
     binned = binned and len(members.rows) >= MANY_ROWS
     y, doubt, overlap = approximate_differences(rows, fit, members, n_jobs, binned, carried)
-    overlap_lasts = binned and settle_largest and not separated
+    has_turns = overlap is not None and overlap.turns is not None
+    overlap_lasts = binned and settle_largest and (has_turns or not separated)
     guide = Guide(rows, fit.moments, fit.plain_loglik, overlap.newton if overlap else None)
     tolerance = tolerance if carried else min(tolerance, REFIT_TOLERANCE)
     values = Doubtful(fit, members, guide, y, doubt, tolerance, n_jobs)

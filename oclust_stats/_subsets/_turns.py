@@ -8,6 +8,7 @@ nearly round, a row's absence may send the axes to another maximum.
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from oclust_stats._typing import Bools, Floats, Ints
 _SLACK = 0.1  # the usual one, to which the row's leverage is added
 _REACH = 5.0  # if the axes turn to another maximum
 _MARGIN = 1.25  # on the largest error that has been seen
+_RARE = 0.002  # the share of those errors that is left out of account
 _CONTENDERS = 24  # the most rows that are tried for being within reach of the top
 _PROBES = 32  # rows that are tried only to see how far the estimates are off
 _UNKNOWN = 1e4  # an estimate that failed, and so gets its row tried
@@ -69,20 +71,28 @@ def _largest(y: Floats) -> float:
     return float(np.max(y, where=np.isfinite(y), initial=-1e300))
 
 
-class Turns:
+class Turns(NamedTuple):
     """Estimated gains, and the way to exact ones for some places."""
 
-    def __init__(self, gains: Floats, leverages: Floats, exact: Callable[[Ints], Floats]) -> None:
-        self.gains, self._leverages, self._exact = gains, leverages, exact
+    members: Memberships
+    gains: Floats
+    leverages: Floats
+    exact: Callable[[Ints], Floats]
+    is_fresh: bool  # and not carried from an earlier step
 
-    def sharpen(self, y: Floats, doubt: Floats, bins: bool = True) -> None:
-        """Make y exact where it could be the largest, or with ``bins`` be in another bin."""
-        pending, gains, n = np.isfinite(y), self.gains, len(y)
+    def by_number(self, n: int) -> Floats:
+        gains = np.zeros(n)
+        gains[self.members.rows] = self.gains
+        return gains
+
+    def sharpen(self, y: Floats, doubt: Floats) -> None:
+        """Make y exact where it could be the largest, or from fresh estimates be in another bin."""
+        pending, gains, bins = np.isfinite(y), self.gains, self.is_fresh
         units = np.maximum(gains, np.median(gains) + 1e-9)
 
         def settle(wanted: Bools) -> Floats:
             places = np.flatnonzero(wanted & pending)
-            errors = self._exact(places) - gains[places]
+            errors = self.exact(places) - gains[places]
             y[places], pending[places] = y[places] + errors, False
             return errors / units[places]
 
@@ -90,18 +100,18 @@ class Turns:
             wanted = y + above >= _largest(y - below * pending)
             return wanted | (np.floor(y - below) != np.floor(y + above)) if bins else wanted
 
-        slack = units * (_SLACK + self._leverages)
+        slack = units * (_SLACK + self.leverages)
         wanted = could_matter(slack, slack)
         behind = (_largest(y) - y) / (_REACH * units + doubt)
         nearest = np.argpartition(behind, _CONTENDERS)[:_CONTENDERS]
         wanted[nearest[behind[nearest] <= 1]] = True
         if bins:
-            wanted[:: n // _PROBES] = True
-        least = most = 0.0
+            wanted[:: len(y) // _PROBES] = True
+        seen = np.zeros(1)
         while len(errors := settle(wanted)):
-            errors = errors[np.isfinite(errors)]
-            least, most = errors.min(initial=least), errors.max(initial=most)
-            wanted = could_matter(-least * units, _MARGIN * most * units)
+            seen = np.sort(np.r_[seen, errors[np.isfinite(errors)]])
+            rare = int(_RARE * len(seen))
+            wanted = could_matter(-seen[rare] * units, _MARGIN * seen[-1 - rare] * units)
 
 
 def held_or_estimated(
@@ -112,18 +122,18 @@ def held_or_estimated(
     scores: Scores,
     find_tangent: Callable[[], Tangent | None],
     binned: bool,
+    carried: Floats | None,
     n_jobs: int | None,
-) -> tuple[Floats, Callable[[Floats, Floats], None] | None]:
-    """The bound of ``_held``, or if ``binned`` perhaps an estimate of it.
+) -> tuple[Floats, Turns | None]:
+    """The bound of ``_held``; or if ``binned`` perhaps an estimate, with the turns that it has.
 
-    An estimate comes with a function of y and its doubt, which corrects y where that matters.
+    Those may be ``carried`` from an earlier step, by the rows' numbers.
     """
     statistics = scores.points, structure, components, moments, members, scores.stretches
     held, p = partial(held_differences, *statistics, n_jobs), scores.means.shape[1]
     if not (binned and _worth_estimating(structure, p)):
         return held(), None
-    fit, unturned, basis = downdates_of(*statistics), held(hold_axes=True), find_tangent()
-    assert isinstance(basis, Turning)
+    fit, unturned = downdates_of(*statistics), held(hold_axes=True)
 
     def exact(places: Ints) -> Floats:
         if turns_by_descent(structure, p):
@@ -131,6 +141,11 @@ def held_or_estimated(
         return held(places=places) - unturned[places]
 
     leverages = _leverages(fit)
-    # The third order is about half the row's leverage times the second.
-    gains = _newton_gains(fit, basis, n_jobs) * (1 + leverages / 2)
-    return unturned + gains, Turns(gains, leverages, exact).sharpen
+    if carried is None:
+        basis = find_tangent()
+        assert isinstance(basis, Turning)
+        # The third order is about half the row's leverage times the second.
+        gains = _newton_gains(fit, basis, n_jobs) * (1 + leverages / 2)
+    else:
+        gains = carried[members.rows]
+    return unturned + gains, Turns(members, gains, leverages, exact, carried is None)

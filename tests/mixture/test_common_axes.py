@@ -16,6 +16,7 @@ from oclust_stats._subsets import (
     differences,
     differences_with_foresight,
 )
+from oclust_stats.trimming import _algorithm
 
 UNEQUAL = ["VVE", "EVE"]
 
@@ -165,11 +166,28 @@ def test_threads_leave_y_as_it_is(monkeypatch):
 
 
 @pytest.mark.parametrize("gap", [5, 15])
-def test_a_resumed_path_takes_the_same_steps(gap):
+def test_carried_turns_leave_the_candidates_and_the_counts(gap, monkeypatch):
     X, labels = spheres(360, 8, gap)
     X[:3] *= 3
-    options = {"covariance": "VVE", "init": labels, "max_outliers": 40, "gross": None}
-    early = ocs.oclust(X, 3, rule="kuiper", **options)
-    assert len(early.path) < 20
+    options = {"covariance": "VVE", "init": labels, "max_outliers": 60, "gross": None}
+    newton_gains, calls = _turns._newton_gains, []
+    monkeypatch.setattr(_turns, "_newton_gains", lambda *a: calls.append(1) or newton_gains(*a))
+    quick = ocs.oclust(X, 3, **options)
+    assert 3 < len(calls) < 45
+    monkeypatch.setattr(_turns, "_worth_estimating", lambda *_: False)
+    slow = ocs.oclust(X, 3, **options)
+    np.testing.assert_array_equal(quick.path["candidate"], slow.path["candidate"])
+    for rule in ("kl", "kuiper", "sequential"):
+        assert quick.select(rule).n_outliers == slow.select(rule).n_outliers
+
+
+@pytest.mark.parametrize("gap", [5, 15])
+def test_a_path_resumed_among_carried_steps_takes_the_same_steps(gap, monkeypatch):
+    X, labels = spheres(360, 8, gap)
+    options = {"covariance": "VVE", "init": labels, "max_outliers": 60, "gross": None}
+    with monkeypatch.context() as patch:
+        patch.setattr(_algorithm, "stops_at", lambda rule, step, alpha: step.n_removed == 43)
+        early = ocs.oclust(X, 3, rule="kuiper", **options)
+    assert len(early.path) == 44
     resumed = pickle.loads(pickle.dumps(early)).select("kl")
     assert resumed.path.equals(ocs.oclust(X, 3, **options).path)
