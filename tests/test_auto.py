@@ -175,3 +175,9 @@ def test_a_rare_flag_is_fitted_and_extreme_tails_are_a_warning():
     with pytest.warns(ocs.ModelWarning, match="real ones may pass for tail"):
         auto(X, 1)
     assert auto(np.c_[planted(0, 0)[0], np.arange(240) < 3], 3).mixture.pseudo_rows is not None
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_the_tails_of_one_small_cluster_are_seldom_outliers():
+    tables = [t_clusters(seed, size=60, p=4, n_clusters=1)[0] for seed in range(12)]
+    assert sum(ocs.auto_oclust(X, 1).n_outliers > 0 for X in tables) <= 3

@@ -28,6 +28,7 @@ from oclust_stats._em import (
     VARIABLE,
     Model,
     Structure,
+    memberships,
     most_factors,
     run_em,
     spare_rows,
@@ -35,7 +36,8 @@ from oclust_stats._em import (
 from oclust_stats._inputs import MODEL_NAMES, Powers, pairs_never_together, scaling_for
 from oclust_stats._parallel import map_tasks
 from oclust_stats._starts._background import Candidate, Sample, draw_sample, fit_partition, judge
-from oclust_stats._starts._family import EVIDENCE_FOR_TAILS
+from oclust_stats._starts._family import has_heavy_tails
+from oclust_stats._starts._groups import far_groups
 from oclust_stats._starts._ownership import least_cluster_size
 from oclust_stats._starts._powers import PowerSearch
 from oclust_stats._starts._search import search
@@ -46,7 +48,7 @@ _FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _POWER_ROUNDS = 3
 _ROWS_A_FACTOR = 5  # with fewer, factors fit noise faster than BIC charges for it
 _SPARE_ROWS = 12  # beyond p; fewer rows are a group of outliers, unless the table is tiny
-_NO_TAIL = 0.01  # of 1/ν
+_GROUP_LEVEL = 1e-4
 _MOST_TURNED = 4  # columns
 _PATIENCE = 2  # numbers of clusters that may fail to improve, one after another
 _AT_ONCE = 2  # numbers of clusters, whatever the workers
@@ -66,7 +68,6 @@ class Trial(NamedTuple):
     loglik: float  # in the user's units
     n_parameters: int
     entropy: float
-    eta: float
     rounding: float  # the largest tr(Σ_g⁻¹ Δ), for the variances Δ that rounding causes
 
     @property
@@ -106,13 +107,15 @@ class _View(NamedTuple):
             whole.fit.plain_loglik + self.log_jacobian,
             model.n_parameters(*components.means.shape) + 1 + n_powers,
             whole.entropy,
-            components.eta,
             float(np.max(precisions @ sample.rows.steps**2 / 12)),
         )
 
-    def fit(self, source: Trial, model: Model) -> Trial | None:
+    def candidate(self, source: Trial, model: Model) -> Candidate | None:
         labels, sample = source.labels[self.sample.numbers], self.sample
-        found = fit_partition(sample, model, labels, len(source.sizes), sample.rough_tolerance)
+        return fit_partition(sample, model, labels, len(source.sizes), sample.rough_tolerance)
+
+    def fit(self, source: Trial, model: Model) -> Trial | None:
+        found = self.candidate(source, model)
         return found and self.trial(found)
 
 
@@ -268,11 +271,20 @@ class Stages:
         roomy = source.sizes.min() >= _ROWS_A_PSEUDO_ROW * source.model.pseudo_rows(n_clusters, p)
         if source.model.prior is not None and roomy and source.rounding < _COARSE:
             trials += _listed(view.fit, source, replace(source.model, prior=None))
-        heavy = trials[-1]
-        if light := view.fit(heavy, replace(heavy.model, family="gaussian")):
-            has_tails = heavy.loglik - light.loglik > EVIDENCE_FOR_TAILS and heavy.eta > _NO_TAIL
+        gaussian = replace(trials[-1].model, family="gaussian")
+        if (found := view.candidate(trials[-1], gaussian)) and (light := view.trial(found)):
+            rest = view.sample.without(_far_groups(view.sample, found))
+            has_tails = has_heavy_tails(rest.rows, gaussian, found.fit.components, None)
             trials.insert(len(trials) - has_tails, light)
         return trials
+
+
+def _far_groups(sample: Sample, candidate: Candidate) -> Ints:
+    """The rows of groups that the screen will take, though none of them may be extreme alone."""
+    n, clusters = len(sample.scaled), candidate.fit.components.without_noise()
+    return far_groups(
+        sample.scaled, memberships(sample.rows, clusters).labels_of(n), n, _GROUP_LEVEL
+    )
 
 
 def _exponents(powers: Powers | None) -> list[float] | None:

@@ -165,7 +165,7 @@ def fit_mixture(
         scaling = scaling_for(table.values, standardize=False, powers=chosen)
         rows = arrange(scaling.apply(table.values))
         model, first = _start(rows, n_clusters, models, init, seed, n_jobs)
-        if family == "auto" and has_heavy_tails(rows, model, first, n_jobs):
+        if family == "auto" and has_heavy_tails(rows, model, first, n_jobs, trimming=False):
             model, first = student_start(model, first)
         is_auto = isinstance(init, str) and init == "auto"
         others = plain_starts(rows.values, model, first, seed) if is_auto else []

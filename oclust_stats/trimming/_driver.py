@@ -87,7 +87,7 @@ def oclust(
         One of the 14 covariance models, several to choose among, or "auto" for all.
     family : {"gaussian", "t", "auto"}, default "gaussian"
         "t" gives the clusters heavy tails, whose degrees of freedom are estimated at every step.
-        "auto" takes "t" if the rows that are not gross show such tails.
+        "auto" takes "t" if the rows that are not extreme show such tails.
     powers : None, "auto", "log" or dict, optional
         Powers that make skewed columns symmetric, such as ``{"mass": 0, "area": 0.5}``, where 0 is
         the log. "auto" chooses each within the clusters, from 1, 1/2, 0, -1/2, -1 and 2.

@@ -140,7 +140,6 @@ def begin_path(
 ) -> tuple[Path, pd.DataFrame | None]:
     """A path with its gross rows removed and no step yet, and any candidates compared."""
     path, candidates = _begin(values, options, widest_bound)
-    # The family is judged without the gross rows, so that they cannot pass for a heavy tail.
     if options.choose_family and has_heavy_tails(
         path.rows_after(path.n_screened), path.settings.model, path.start, options.n_jobs
     ):

@@ -308,3 +308,13 @@ def test_powers_are_chosen_without_the_named_rows_and_within_the_given_clusters(
     for call in (ocs.fit_mixture, lambda *given, **how: sequential(*given, **how).mixture):
         fits = [call(X, 2, powers="auto", init=labels) for labels in (first, second)]
         assert fits[0].powers["x1"] < fits[1].powers["x1"] == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_outliers_too_near_for_the_screen_earn_no_heavy_tail(seed):
+    X, labels = t_clusters(seed, df=None, size=150, p=4, separation=12)
+    X = ocs.simulate.add_far_outliers(X, labels, 6, distance=6.3, rng=seed)[0]
+    result = sequential(X, family="auto")
+    assert result.mixture.family == "gaussian"
+    assert set(result.outliers) >= set(range(450, 456))
+    assert ocs.fit_mixture(X, 3, family="auto").family == "t"
