@@ -1,7 +1,6 @@
 """``OCLUST``: the driver as a scikit-learn clusterer."""
 
 import inspect
-import warnings
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, Self
@@ -38,7 +37,7 @@ from oclust_stats.errors import (
     SmallClusterWarning,
     TooFewRowsError,
 )
-from oclust_stats.trimming import OclustResult, oclust
+from oclust_stats.trimming import OclustResult, collecting_notices, notify, oclust, with_notices
 
 __all__ = ["OCLUST"]
 
@@ -159,8 +158,9 @@ class OCLUST(ClusterMixin, BaseEstimator):
         X = self._checked(X, reset=True)
         self._all_columns: tuple[str, ...] | None = None
         if options.pop("covariance") is None:
-            X = self._independent_columns(X)
-            self.result_ = _fit_richest(X, options)
+            with collecting_notices() as fallbacks:
+                result = _fit_richest(self._independent_columns(X), options)
+            self.result_ = with_notices(result, fallbacks) if fallbacks else result
         else:
             self.result_ = oclust(X, covariance=self.covariance, **options)
         self.labels_ = self.result_.labels.copy()
@@ -271,11 +271,10 @@ class OCLUST(ClusterMixin, BaseEstimator):
                 raise
         else:
             return X
-        warnings.warn(
+        notify(
             f"The fit and its predictions leave out {listing(dependent)}: each is a linear "
             'combination of earlier columns. Set covariance="VVV" to refuse such a table.',
             OclustWarning,
-            stacklevel=3,
         )
         self._all_columns = table.columns
         return _as_frame(table).drop(columns=dependent)
@@ -337,7 +336,7 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
             with_prior: dict[str, Any] = options | {"prior": "auto"}
             result = oclust(X, covariance="VVV", **with_prior)
             text = f'There is no plain VVV fit, so prior="auto" was used. {refusal}'
-            warnings.warn(text, SmallClusterWarning, stacklevel=3)
+            notify(text, SmallClusterWarning)
             return result
     size = read_cluster_counts(options["n_clusters"])[0]
     p = len(read_table(X, missing=options["missing"], may_fit_gaps=True).columns)
@@ -351,11 +350,10 @@ def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
         cause, detail = "X has too few rows", ""
         if isinstance(refusal, CollapseError):
             cause, detail = "a cluster collapsed", f" {refusal}"
-        warnings.warn(
+        notify(
             f"There is no VVV fit, because {cause}. {name} was used, as the richest covariance "
             f"model that has one. Set covariance to choose the model yourself.{detail}",
             SmallClusterWarning,
-            stacklevel=3,
         )
         return result
     refusal.add_note(f"None of the {len(simpler)} simpler covariance models has a fit either.")

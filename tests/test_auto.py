@@ -178,6 +178,13 @@ def test_a_rare_flag_is_fitted_and_extreme_tails_are_a_warning():
 
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_advice_says_where_an_option_goes_that_was_chosen():
+    result = ocs.auto_oclust(t_clusters(0, df=3, size=300, n_clusters=1)[0], 1)
+    assert 'family="gaussian"' in result.caveats[0]
+    assert "edit the call that repeats it" in result.caveats[-1]
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 def test_the_tails_of_one_small_cluster_are_seldom_outliers():
     tables = [t_clusters(seed, size=60, p=4, n_clusters=1)[0] for seed in range(12)]
     assert sum(ocs.auto_oclust(X, 1).n_outliers > 0 for X in tables) <= 3

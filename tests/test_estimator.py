@@ -127,6 +127,7 @@ def test_too_few_rows_fall_back_to_the_richest_model_unless_one_was_chosen():
         model = ocs.OCLUST(max_outliers=0).fit(X)
     assert model.covariance is None
     assert model.result_.covariance == "VEE"
+    assert "VEE was used" in model.result_.caveats[0]
     assert ocs.metrics.adjusted_rand_index(model.labels_, np.repeat([0, 1], 7)) == 1
     with pytest.raises(ocs.TooFewRowsError):
         ocs.OCLUST(covariance="VVV").fit(X)
@@ -143,6 +144,7 @@ def test_dependent_columns_are_left_out_unless_a_model_was_chosen(frame, named):
         model = quick(missing="drop").fit(X)
     narrow = quick(missing="drop").fit(wide[["a", "b", "c"]])
     assert model.n_features_in_ == 4
+    assert "leave out" in model.result_.caveats[0]
     np.testing.assert_array_equal(model.labels_, narrow.labels_)
     np.testing.assert_array_equal(model.predict(X), narrow.labels_)
     assert model.result_.data.index.equals(pd.DataFrame(X).index)

@@ -6,7 +6,6 @@ from oclust_stats.assumptions._report import AssumptionReport
 from oclust_stats.assumptions._separation import separation_index
 from oclust_stats.assumptions._window import Window as Window
 from oclust_stats.assumptions._window import any_beyond as any_beyond
-from oclust_stats.assumptions._window import check_result as check_result
 from oclust_stats.assumptions._window import truncated_tail as truncated_tail
 
 # The other names above are for the rest of the package, and are not public.

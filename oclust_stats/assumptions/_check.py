@@ -9,12 +9,12 @@ from oclust_stats._typing import Seed
 from oclust_stats.assumptions._normality import normality_table
 from oclust_stats.assumptions._report import AssumptionReport
 from oclust_stats.assumptions._separation import separation_matrix
-from oclust_stats.assumptions._window import Window, check_result
+from oclust_stats.assumptions._window import Window
 from oclust_stats.distributions import BetaMixture, ShiftedScaledBeta
 from oclust_stats.errors import InputError
 from oclust_stats.gof import kuiper_test
 from oclust_stats.mixture import MixtureFit
-from oclust_stats.trimming import OclustResult, untrimmed_tails
+from oclust_stats.trimming import OclustResult, check_result, untrimmed_tails
 
 _LEAST_ALPHA = 0.001
 _MANY_CLUSTERS = 20

@@ -14,14 +14,6 @@ from oclust_stats.trimming import OclustResult, cut_in_y, shrinkage
 _FAR_TAIL = 1e-200
 
 
-def check_result(result: object) -> None:
-    if not isinstance(result, OclustResult):
-        raise TypeError(
-            f"result must be what oclust() returns, not a {type(result).__name__}. To check data "
-            "without removing any row, pass oclust(X, n_clusters, max_outliers=0)."
-        )
-
-
 def to_distance(law: Any, p: int, y: Floats) -> Floats:
     """The χ²_p quantile at which y stands in ``law``; 0 for a y below the support."""
     far = law.isf(_FAR_TAIL)

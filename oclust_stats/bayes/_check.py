@@ -10,14 +10,13 @@ from oclust_stats._inputs import as_seed, check_flag, check_integer
 from oclust_stats._interrupts import shielded
 from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.assumptions import check_result
 from oclust_stats.bayes._distances import check_supported, window_of
 from oclust_stats.bayes._family import NEGLIGIBLE, NEGLIGIBLE_FOR_T, Cells, Parameters
 from oclust_stats.bayes._model import sample
 from oclust_stats.bayes._predictive import predictive_table, replicate_differences
 from oclust_stats.bayes._result import PosteriorCheck, sampling_faults
 from oclust_stats.errors import ConvergenceWarning
-from oclust_stats.trimming import OclustResult
+from oclust_stats.trimming import OclustResult, check_result
 
 _PLOTTED_ROWS = 500
 

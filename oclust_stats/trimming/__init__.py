@@ -6,9 +6,12 @@ from oclust_stats.trimming._correction import cut_in_y as cut_in_y
 from oclust_stats.trimming._correction import shrinkage as shrinkage
 from oclust_stats.trimming._driver import Interrupted, oclust
 from oclust_stats.trimming._driver import trim as trim
+from oclust_stats.trimming._notices import collecting_notices as collecting_notices
+from oclust_stats.trimming._notices import notify as notify
 from oclust_stats.trimming._repeat import repeat_on as repeat_on
 from oclust_stats.trimming._result import OclustResult
 from oclust_stats.trimming._result import check_result as check_result
+from oclust_stats.trimming._result import with_notices as with_notices
 from oclust_stats.trimming._words import CANDIDATE_TERMS as CANDIDATE_TERMS
 from oclust_stats.trimming._words import call_arguments as call_arguments
 from oclust_stats.trimming._words import describe_model as describe_model

@@ -1,5 +1,6 @@
 """When not to trust a count. The warnings, ``result.caveats`` and the summary share these words."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from math import isqrt
@@ -44,6 +45,7 @@ _TAILS_LEVEL, NEGLIGIBLE_KURTOSIS = 0.01, 0.03
 _SKEW_LEVEL, _SKEW_SIZE = 0.005, 0.02
 _OVAL_LEVEL, _OVAL_SIZE = 0.001, 1.2
 _HEAVY_DEGREES, _EXTREME_DEGREES = 5, 3  # of t clusters, for a note and for a warning
+_CHOSEN_OPTION = re.compile(r"(covariance|family|init|reference|standardize)=")
 
 
 def earlier_caveats(run: Run) -> list[Caveat]:
@@ -59,7 +61,7 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
     with single_threaded_blas():
         view = View.of(state)
         whole = whole or view
-        return [
+        found = [
             *_unseen(run, state),
             *_group(run, view, n_outliers),
             *_lost_cluster(run, view, rule),
@@ -73,6 +75,10 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
             *_rough_step(path, rule, n_outliers),
             *_partial_path(path),
         ]
+    if run.is_automatic and any(_CHOSEN_OPTION.search(caveat.text) for caveat in found):
+        text = "auto_oclust chooses such options itself. To try one, edit the call that repeats it."
+        found.append(Caveat("automatic", text))
+    return found
 
 
 def untrimmed_tails(result: "OclustResult") -> Departure:
@@ -239,9 +245,9 @@ def _crowd(run: Run, state: State) -> Iterator[Caveat]:
         model, components, values[path.removed[: path.n_screened]], level
     ):
         text = (
-            f"{count:,} of the {counted(path.n_screened, 'row')} removed at the start would not be "
-            "extreme alone. Together they are more than the clusters' tails can explain, but a "
-            "few may be ordinary rows. gross=None leaves them to the rule."
+            f"Of the {counted(path.n_screened, 'row')} removed at the start, {count:,} would not "
+            "be extreme alone. Together they are more than the clusters' tails can explain, but a "
+            "few may be ordinary rows."
         )
         yield Caveat("crowd", text)
 

@@ -1,5 +1,6 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -351,5 +352,12 @@ def _score_frame(table: Table, labels: Ints, scores: Scores) -> pd.DataFrame:
 
 def check_result(result: object) -> None:
     if not isinstance(result, OclustResult):
-        hint = " Pass its result_." if hasattr(result, "result_") else ""
-        raise TypeError(f"result must be what oclust returns, not {type(result).__name__}.{hint}")
+        hint = "To fit data without removing any row, pass oclust(X, n_clusters, max_outliers=0)."
+        hint = "Pass its result_." if hasattr(result, "result_") else hint
+        raise TypeError(f"result must be what oclust returns, not {type(result).__name__}. {hint}")
+
+
+def with_notices(result: OclustResult, texts: Sequence[str]) -> OclustResult:
+    """The same result, whose caveats begin with these warnings from before the run."""
+    run = result._run
+    return OclustResult(replace(run, notices=(*texts, *run.notices)), result._choice)
