@@ -18,7 +18,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from oclust_stats._compile import _lanes
+from oclust_stats._compile import _lanes, _lowering
 from oclust_stats._compile._fingerprint import fingerprint
 from oclust_stats._interrupts import checkpoint
 from oclust_stats._progress import tell_watcher
@@ -100,13 +100,13 @@ class KernelCache(Checkpoints):
 
 
 def _seal(stamp: bytes, payload: bytes) -> bytes:
-    return hashlib.sha256(stamp + _lanes_source() + payload).digest()
+    return hashlib.sha256(stamp + _compiler_source() + payload).digest()
 
 
 @cache
-def _lanes_source() -> bytes:
-    """No kernel names the code that compiles its lanes, so no fingerprint covers it."""
-    return inspect.getsource(_lanes).encode()
+def _compiler_source() -> bytes:
+    """No kernel names the code that compiles it, so no fingerprint covers that."""
+    return (inspect.getsource(_lanes) + inspect.getsource(_lowering)).encode()
 
 
 def _write_whole(file: Path, contents: bytes) -> None:

@@ -8,10 +8,13 @@ import gc
 from typing import Any
 
 from llvmlite import binding
-from numba.core import cgutils, codegen, compiler, config
+from numba.core import cgutils, codegen, compiler, config, types
+from numba.core.typed_passes import NativeLowering
 
-# They fuse array expressions and inline overloads, which only saves time that kernels do not spend.
-_UNUSED_PASSES = ("NopythonRewrites", "InlineOverloads")
+from oclust_stats._compile._lowering import ShortLowering
+
+# They work on array expressions, inlined overloads and inner functions, none of which kernels have.
+_UNUSED_PASSES = ("NopythonRewrites", "InlineOverloads", "InlineClosureLikes")
 
 
 class _EntryLibrary(codegen.JITCodeLibrary):
@@ -21,6 +24,10 @@ class _EntryLibrary(codegen.JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         """Unverified, since the whole library is verified at the end."""
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
         parsed = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
         parsed.name = module.name
         self.add_llvm_module(parsed)
@@ -61,6 +68,19 @@ class _CalleeLibrary(_EntryLibrary):
                 function.linkage = "available_externally"  # for which LLVM makes no machine code
 
 
+_resolve = types.Function.get_call_type
+_signatures: dict[Any, Any] = {}
+
+
+def _resolve_once(function: Any, context: Any, args: Any, named: Any) -> Any:
+    """numba searches every overload of an operator each time that it meets one."""
+    if named or not all(isinstance(kind, types.Number | types.Boolean) for kind in args):
+        return _resolve(function, context, args, named)
+    if (key := (function, context, *args)) not in _signatures:
+        _signatures[key] = _resolve(function, context, args, named)
+    return _signatures[key]
+
+
 class EntryCompiler(compiler.Compiler):
     """For a kernel that Python calls."""
 
@@ -69,18 +89,24 @@ class EntryCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         for pipeline in pipelines:
-            pipeline.passes[:] = [p for p in pipeline.passes if p[0].__name__ not in _UNUSED_PASSES]
+            pipeline.passes[:] = [
+                (ShortLowering if kind is NativeLowering else kind, description)
+                for kind, description in pipeline.passes
+                if kind.__name__ not in _UNUSED_PASSES
+            ]
         return pipelines
 
     def compile_extra(self, function: Any) -> Any:
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
         self.state.library = library
-        collecting = gc.isenabled()
+        collecting, resolve = gc.isenabled(), types.Function.get_call_type
+        types.Function.get_call_type = _resolve_once  # no other code compiles under numba's lock
         gc.disable()  # a compile makes millions of objects that are all still in use
         try:
             return super().compile_extra(function)
         finally:
+            types.Function.get_call_type = resolve
             if collecting:
                 gc.enable()
 

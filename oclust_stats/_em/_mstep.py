@@ -239,8 +239,8 @@ def maximise(
         noise[0] = max(moments.flat[-1], 1e-3)
     if tails[0] > 0:
         tails[0] = min(max(moments.flat[-2], 1 / MOST_DEGREES), 1 / LEAST_DEGREES)
-    summed, added = scatters.ravel(), prior_scatters.ravel()
-    for i in range(len(added)):
+    summed, added = scatters.flat, prior_scatters.flat
+    for i in range(prior_scatters.size):
         summed[i] += added[i]
     rotated = rotate_scatters(structure, scatters, axes)
     if structure.orientation == EQUAL:

@@ -26,7 +26,9 @@ def _seed(columns: Floats, uniforms: Floats) -> Floats:
     p, n = columns.shape
     n_clusters, n_trials = uniforms.shape
     centres, trial = np.empty((n_clusters, p)), np.empty(p)
-    nearest, distances, cumulative = np.ones(n), np.empty(n), np.empty(n)
+    nearest, distances, cumulative = np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):  # np.ones would be one more function to compile
+        nearest[i] = 1.0
     for g in range(n_clusters):
         total = 0.0
         for i in range(n):
@@ -75,7 +77,9 @@ def lloyd(columns: Floats, centres: Floats, labels: Ints, max_iterations: int) -
             cost += nearest[i]
         if iteration == max_iterations or cost >= previous * (1 - 1e-4):
             break
-        sums = np.zeros((len(centres), p + 1))
+        sums = np.empty((len(centres), p + 1))
+        for i in range(sums.size):  # np.zeros would be one more function to compile
+            sums.flat[i] = 0.0
         for i in range(n):
             sums[labels[i], p] += 1
             for a in range(p):

@@ -67,7 +67,13 @@ def _fill_features(
 
 @kernel
 def _sum_pairs(
-    scores: Scores, pairs: Pairs, first: int, last: int, matrix: Floats, forms: Floats
+    scores: Scores,
+    pairs: Pairs,
+    first: int,
+    last: int,
+    matrix: Floats,
+    forms: Floats,
+    space: Floats,
 ) -> None:
     """Put the V of pairs ``first:last`` in ``matrix``, or their parts of ½ s'M s in ``forms``.
 
@@ -75,7 +81,6 @@ def _sum_pairs(
     """
     sizes, taus, with_forms = scores.sizes, scores.responsibilities, int(len(forms) > 0)
     size, lanes = len(matrix) // len(sizes), empty_lanes(2 * scores.means.shape[1] + 1)
-    space = empty_lanes(3 * size * _RUNS // 2).view(np.float32).reshape((3, -1))
     squares, by_pair = np.empty((2, size, size), np.float32), np.empty(_RUNS * LANES)
     block, product = squares[0], squares[1]
     for g in range(len(sizes)):
@@ -126,6 +131,14 @@ def _sum_pairs(
                     matrix[one, other] = matrix[other, one] = block[a, b]
 
 
+def _space(size: int) -> Floats:
+    """Room for three pieces' features, which starts on a cache line."""
+    count = 3 * size * _RUNS * LANES
+    flat: np.ndarray = np.empty(count + 16, np.float32)
+    first = -flat.ctypes.data % 64 // 4
+    return flat[first : first + count].reshape(3, -1)
+
+
 def _excess(missing: Floats, tangent: Tangent | None) -> tuple[Floats, Floats]:
     """I_obs⁻¹ - I_com⁻¹, and the matrix V I_obs⁻¹ of Newton's method."""
     half = tangent.project(missing).T if tangent else missing
@@ -166,7 +179,7 @@ def dense_terms(
 
     def missing(task: tuple[Pairs, int, int]) -> Floats:
         part: np.ndarray = np.zeros((order, order), np.float32)
-        _sum_pairs(scores, *task, part, np.empty(0))
+        _sum_pairs(scores, *task, part, np.empty(0), _space(size))
         return part
 
     excess, newton = _excess(reduce(np.add, map_threads(missing, tasks, n_jobs)), tangent)
@@ -176,7 +189,7 @@ def dense_terms(
     def forms_of(task: tuple[Pairs, int, int]) -> tuple[Ints, Floats]:
         pairs, first, last = task
         forms = np.zeros(len(pairs.rows))
-        _sum_pairs(scores, pairs, first, last, excess, forms)
+        _sum_pairs(scores, pairs, first, last, excess, forms, _space(size))
         return pairs.rows[first:last].astype(np.int64), forms[first:last]
 
     terms = np.zeros(len(scores.points))

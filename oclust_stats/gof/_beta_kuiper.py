@@ -10,6 +10,7 @@ from scipy.special import betaln
 from oclust_stats._compile import (
     LANES,
     REACH,
+    empty_lanes,
     exp_within_reach,
     if_above,
     kernel,
@@ -75,7 +76,8 @@ def _mixture_cdf(table: Floats, bounded: bool, lanes: Floats) -> None:
 
 @kernel
 def _statistic(ordered: Floats, table: Floats, bounded: bool) -> float:
-    n, lanes = len(ordered), np.zeros((2, LANES))
+    n, lanes = len(ordered), empty_lanes(2)
+    store(lanes, 0, 0.0)
     # A queue of stretches, and the cdf at their ends. The whole sample lies between -1 and n.
     lefts, rights, cdf = (
         np.empty(2 * n + 2, np.int64),

@@ -1,0 +1,39 @@
+"""The shorter code for elements, ranges and powers, against what Python does."""
+
+import sys
+
+import numpy as np
+from numba.core import types
+
+from oclust_stats._compile import kernel
+
+
+@kernel
+def _mixed(cube, counts, first, last):
+    totals, some = np.empty(4), cube[1]
+    for i in range(4):
+        totals[i] = 0
+    for i in range(first, last):
+        cube[i % 2, -1, i % 4 - 4] = counts[np.uint32(i % 3)] + cube[-2, np.uint64(1), i % 4] ** 2
+        counts[-1] += i
+        totals[0] += some[i % 3, -1] ** 3 - cube[:, 1][1, 2] ** 4
+        some = cube[i % 2]
+    for i in range(last, first, -2):
+        totals[1] += i
+    for i in range(np.uint64(2), np.uint64(abs(last))):
+        totals[2] += i
+    return totals
+
+
+def test_a_kernel_does_what_its_python_does():
+    function = getattr(_mixed, "py_func", _mixed)
+    for first, last in [(0, 7), (-5, 3), (4, 4), (6, -1)]:
+        cube, counts = np.random.default_rng(0).normal(size=(2, 3, 4)), np.int32([3, -1, 2])
+        copies, references = (cube.copy(), counts.copy()), sys.getrefcount(cube)
+        np.testing.assert_allclose(
+            _mixed(cube, counts, first, last), function(*copies, first, last)
+        )
+        np.testing.assert_allclose(cube, copies[0])
+        np.testing.assert_array_equal(counts, copies[1])
+        assert sys.getrefcount(cube) == references
+    assert types.Function.get_call_type.__module__.startswith("numba")
