@@ -1,9 +1,9 @@
 """What y gains as common axes turn, worked out exactly only where that matters to a step.
 
 Finding the axes without a row takes dozens of steps. One step of Newton's method estimates the
-gain, and so tells which rows could be the largest or change their bin. Those rows in
-turn show how far the estimates are off, which no expansion about the fit can: where clusters are
-nearly round, a row's absence may send the axes to another maximum.
+gain, and so tells which rows could be the largest or change their bin. Those rows then show how far
+the estimates are off, which no expansion about the fit can: where clusters are nearly round, a
+row's absence may send the axes to another maximum.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,8 @@ _MARGIN = 1.25  # on the largest error that has been seen
 _RARE = 0.002  # the share of those errors that is left out of account
 _CONTENDERS = 24  # the most rows that are tried for being within reach of the top
 _PROBES = 32  # rows that are tried only to see how far the estimates are off
+# With more rows a path runs in batches, and only about so many are tried near the bins' edges.
+_FEW_ROWS, _NEAR_EDGES = 4000, 1000
 _UNKNOWN = 1e4  # an estimate that failed, and so gets its row tried
 
 
@@ -71,6 +73,13 @@ def _largest(y: Floats) -> float:
     return float(np.max(y, where=np.isfinite(y), initial=-1e300))
 
 
+def _near_an_edge(y: Floats, below: Floats, above: Floats) -> Bools:
+    if len(y) > _FEW_ROWS:  # a width is also the share of rows that it brings near an edge
+        scale = _NEAR_EDGES / max(len(y) * float(np.median(below + above)), _NEAR_EDGES)
+        below, above = scale * below, scale * above
+    return np.floor(y - below) != np.floor(y + above)
+
+
 class Turns(NamedTuple):
     """Estimated gains, and the way to exact ones for some places."""
 
@@ -91,6 +100,7 @@ class Turns(NamedTuple):
         units = np.maximum(gains, np.median(gains) + 1e-9)
 
         def settle(wanted: Bools) -> Floats:
+            """Make those rows exact, and return their errors."""
             places = np.flatnonzero(wanted & pending)
             errors = self.exact(places) - gains[places]
             y[places], pending[places] = y[places] + errors, False
@@ -98,7 +108,7 @@ class Turns(NamedTuple):
 
         def could_matter(below: Floats, above: Floats) -> Bools:
             wanted = y + above >= _largest(y - below * pending)
-            return wanted | (np.floor(y - below) != np.floor(y + above)) if bins else wanted
+            return wanted | _near_an_edge(y, below, above) if bins else wanted
 
         slack = units * (_SLACK + self.leverages)
         wanted = could_matter(slack, slack)

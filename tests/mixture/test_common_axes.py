@@ -191,3 +191,17 @@ def test_a_path_resumed_among_carried_steps_takes_the_same_steps(gap, monkeypatc
     assert len(early.path) == 44
     resumed = pickle.loads(pickle.dumps(early)).select("kl")
     assert resumed.path.equals(ocs.oclust(X, 3, **options).path)
+
+
+def test_a_large_table_rations_the_rows_that_it_tries(monkeypatch):
+    fit = fitted(*spheres(340, 20, seed=7), "VVE")
+    descents, counts = _turns.descents, []
+    monkeypatch.setattr(_turns, "descents", lambda *a: counts.append(len(a[1])) or descents(*a))
+    whole, _ = differences_with_foresight(*fit, "fast", binned=True)
+    assert sum(counts) > 500
+    counts.clear()
+    monkeypatch.setattr(_turns, "_FEW_ROWS", 1000)
+    monkeypatch.setattr(_turns, "_NEAR_EDGES", 50)
+    rationed, _ = differences_with_foresight(*fit, "fast", binned=True)
+    assert sum(counts) < 250
+    assert rationed.argmax() == whole.argmax()
