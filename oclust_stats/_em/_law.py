@@ -24,6 +24,7 @@ from oclust_stats.distributions import (
     WarpedMixture,
     beta_law,
     exact_law,
+    fitted_mixture,
 )
 
 Reference = BetaMixture | LogBetaMixture | WarpedMixture
@@ -50,7 +51,7 @@ class ClusterLaw(ABC):
     @cached_property
     def separated(self) -> LogBetaMixture:
         """The distribution of y if no clusters overlap. Overlap only shortens its upper tail."""
-        return LogBetaMixture.from_parameters(*self._law(), self.sizes / self.sizes.sum())
+        return fitted_mixture(LogBetaMixture, self._law(), self.sizes / self.sizes.sum())
 
     def reference(self, kind: str) -> Reference:
         """What all of y is compared with. Only the published model has a ``"beta"`` kind."""
@@ -120,7 +121,9 @@ class GaussianLaw(ClusterLaw):
         self.structure, self.components, self.sizes = structure, components, sizes
         self.p, self.observed_share = components.means.shape[1], observed_share
         # With gaps, a covariance rests on the rows that have both of its cells.
-        self._rows = np.maximum(sizes * observed_share**2, np.minimum(sizes, self.p + 2.0))
+        self._rows = sizes * observed_share**2
+        if observed_share < 1:
+            self._rows = np.maximum(self._rows, np.minimum(sizes, self.p + 2.0))
         self._with_prior = self._rows + components.prior[0]
 
     @cached_property
@@ -136,16 +139,18 @@ class GaussianLaw(ClusterLaw):
 
     def _gaussian_law(self, added: int) -> Law:
         structure, p, rows = self.structure, self.p, self._with_prior
-        own = rows + added - 1
-        pooled = np.full(len(rows), rows.sum() + added - 1)
-        shape = _shape_leverage(structure, rows, self.components.spectra, own, pooled)
-        volume = own if structure.volume == VARIABLE else pooled
-        effective = 1 / (1 / (p * volume) + 2 * shape / (p * (p + 2)))
+        own, total = rows + (added - 1), float(rows.sum())
+        volume = own if structure.volume == VARIABLE else np.full(len(rows), total + added - 1)
+        effective, overfit = volume, np.zeros(len(rows))
+        if len(set(structure)) > 1:  # under VVV and EEE the same rows estimate everything
+            pooled = np.full(len(rows), total + added - 1)
+            shape = _shape_leverage(structure, rows, self.components.spectra, own, pooled)
+            effective = 1 / (1 / (p * volume) + 2 * shape / (p * (p + 2)))
+            overfit = (shape @ rows / total - shape) / p
         residual = effective
         if structure.volume == EQUAL:
             # A common volume is too small for each cluster's mean, least so where shape overfits.
-            overfit = (np.average(shape, weights=rows) - shape) / p
-            residual = effective * (pooled - len(rows) + 1) / pooled * np.exp(-overfit)
+            residual = effective * (1 - (len(rows) - 1) / (total + added - 1)) * np.exp(-overfit)
         return exact_law(
             self.sizes + float(added),
             self.components.log_determinants,
@@ -159,7 +164,7 @@ class GaussianLaw(ClusterLaw):
         if kind != "beta":
             return self.separated
         law = beta_law(self.sizes, self.components.log_determinants, self.p)
-        return BetaMixture.from_parameters(*law, self.sizes / self.sizes.sum())
+        return fitted_mixture(BetaMixture, law, self.sizes / self.sizes.sum())
 
     def _odds(
         self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool

@@ -120,14 +120,14 @@ class Doubtful:
         """As many as a budget allows; if ``binned``, only those that could matter to a step."""
         y, doubt = self.y, self.doubt
         affordable = int(_DOUBT_BUDGET / refit_work(self.guide.rows, self.fit))
-        if affordable and len(places := np.flatnonzero(doubt > 0.01)):
+        if affordable and len(places := (doubt > 0.01).nonzero()[0]):
             places = places[np.argsort(-doubt[places], kind="stable")[:affordable]]
             if binned:
                 places = places[_could_matter(y[places], doubt[places], y.max())]
             self._refit_roughly(places)
 
     def refit_infinite(self) -> None:
-        if self.y.max() == np.inf:
+        if self.y[self.y.argmax()] == np.inf:
             places = np.flatnonzero(np.isinf(self.y) & (self.doubt > 0))
             self._refit_roughly(places[:_MAX_CONTENDERS])
 
@@ -135,7 +135,8 @@ class Doubtful:
         """Decide a close race for the top. ``hastily`` stops a refit once the row has lost it."""
         y, doubt = self.y, self.doubt
         for _ in range(_MAX_CONTENDERS):
-            contenders = (y + doubt >= (y - doubt).max()).nonzero()[0]
+            lower = y - doubt
+            contenders = (y + doubt >= lower[lower.argmax()]).nonzero()[0]
             unsure = contenders[doubt[contenders] > (1e-7 if len(contenders) > 1 else 0.25)]
             if len(unsure) == 0:
                 break

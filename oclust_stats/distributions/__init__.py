@@ -6,6 +6,7 @@ from oclust_stats.distributions._families import (
     ShiftedScaledBeta,
     ShiftedScaledLogBeta,
 )
+from oclust_stats.distributions._families import fitted_mixture as fitted_mixture
 from oclust_stats.distributions._families import mixture_parts as mixture_parts
 from oclust_stats.distributions._laws import Law as Law
 from oclust_stats.distributions._laws import beta_law as beta_law

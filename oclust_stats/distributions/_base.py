@@ -258,9 +258,11 @@ class Distribution(ABC):
     def _map(self, function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
         points = np.asarray(x, dtype=float)
         flat = points.ravel()
-        result = np.empty(len(flat))
         step = max(1, _CHUNK // len(self._weights))
         with np.errstate(all="ignore"):  # the ends of the support pass through log(0)
+            if 0 < len(flat) <= step:
+                return function(flat).reshape(points.shape)[()]
+            result = np.empty(len(flat))
             for start in range(0, len(flat), step):
                 result[start : start + step] = function(flat[start : start + step])
         return result.reshape(points.shape)[()]

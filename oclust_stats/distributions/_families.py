@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -246,6 +246,18 @@ class LogBetaMixture(_Mixture):
         sizes, log_scatters, p = cluster_scatters(X, labels)
         law = exact_law(sizes, log_scatters - p * np.log(sizes), p)
         return cls.from_parameters(*law, sizes / sizes.sum())
+
+
+Mixture = TypeVar("Mixture", bound=_Mixture)
+
+
+def fitted_mixture(kind: type[Mixture], law: Law, weights: Floats) -> Mixture:
+    """``from_parameters`` for a fit's own arrays. A path cannot afford the checks at each step."""
+    mixture = kind.__new__(kind)
+    vars(mixture).update(_law=law, _weights=weights)
+    for array in (*law, weights):
+        array.setflags(write=False)
+    return mixture
 
 
 def mixture_parts(mixture: BetaMixture | LogBetaMixture) -> tuple[Law, Floats]:

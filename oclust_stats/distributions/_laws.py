@@ -49,22 +49,23 @@ def exact_law(
     ``residual_rows`` is twice a + b. The defaults, n_h, n_h - 1 and n_h - 1, are those of VVV.
     """
     rows = np.asarray(sizes, dtype=float)
-    n = rows.sum()
-
-    def per_cluster(given: ArrayLike | None, default: Floats) -> Floats:
-        return default if given is None else np.full(rows.shape, given, dtype=float)
-
+    n, own = float(rows.sum()), rows - 1
     log_volume = (np.asarray(log_determinants, dtype=float) + p * (1 + _LOG_2PI)) / 2
     weight_term = np.log(n / rows) + _shrinkage(rows) - _shrinkage(n)
     return Law(
         a=np.full(rows.shape, p / 2),
-        b=(per_cluster(residual_rows, rows - 1) - p) / 2,
-        loc=log_volume + p / 2 * _shrinkage(per_cluster(volume_rows, rows)) + weight_term,
-        scale=per_cluster(effective_rows, rows - 1) / 2,
+        b=(_per_cluster(residual_rows, own) - p) / 2,
+        loc=log_volume + p / 2 * _shrinkage(_per_cluster(volume_rows, rows)) + weight_term,
+        scale=_per_cluster(effective_rows, own) / 2,
     )
 
 
-def _shrinkage(m: Floats) -> Floats:
+def _per_cluster(given: ArrayLike | None, default: Floats) -> Floats:
+    values = np.asarray(default if given is None else given, dtype=float)
+    return values if values.shape == default.shape else np.full(default.shape, values)
+
+
+def _shrinkage(m: Floats | float) -> Floats:
     """(m - 1) log((m - 1) / m), without cancellation."""
     return xlog1py(m - 1, -1 / m)
 

@@ -9,6 +9,7 @@ from oclust_stats.gof._results import Divergence
 
 # The published method's bins cover at least this range, whatever the sample.
 _LEAST_SPAN = (0.0, 100.0)
+_FEW_BINS, _EXACT = 100, 2.0**52  # the second bounds the whole numbers that floats can count
 
 
 def kl_divergence(y: ArrayLike, dist: HasCdf) -> Divergence:
@@ -42,21 +43,34 @@ def kl_divergence(y: ArrayLike, dist: HasCdf) -> Divergence:
     return divergence_of_sorted(np.sort(read_sample(y)), dist)
 
 
-def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
-    lowest = min(_LEAST_SPAN[0], np.floor(sample[0]))
-    highest = max(_LEAST_SPAN[1], np.ceil(sample[-1]))
-    # Only occupied bins add to the sum; the empty ones matter through the total mass alone.
-    bins = np.maximum(np.ceil(sample), lowest + 1)
-    ends = np.concatenate([[-1], np.flatnonzero(bins[1:] != bins[:-1]), [len(bins) - 1]])
-    right, counts = bins[ends[1:]], ends[1:] - ends[:-1]
-    edges = np.array(sorted({lowest, highest, *(right - 1).tolist(), *right.tolist()}))
-    cdf = evaluate_cdf(dist, edges)
-    mass = cdf[edges.searchsorted(right)] - cdf[edges.searchsorted(right - 1)]
+def _edges(sample: Floats) -> Floats:
+    """From the lowest edge to the highest, with at least both ends of each occupied bin.
 
-    counts, mass = counts[mass > 0], mass[mass > 0]
+    Only those bins add to the sum; the empty ones matter through the total mass alone.
+    """
+    first, last = float(np.ceil(sample[0])), float(np.ceil(sample[-1]))
+    lowest, highest = min(_LEAST_SPAN[0], float(np.floor(sample[0]))), max(_LEAST_SPAN[1], last)
+    if last - first < _FEW_BINS and -_EXACT < first < _EXACT:
+        inner = set(range(int(first) - 1, int(last) + 1))
+    else:
+        right = np.unique(np.ceil(sample))
+        inner = {*(right - 1).tolist(), *right.tolist()}
+    return np.array(
+        sorted(edge for edge in {lowest, lowest + 1, highest, *inner} if edge >= lowest)
+    )
+
+
+def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
+    edges = _edges(sample)
+    cdf, ends = evaluate_cdf(dist, edges), sample.searchsorted(edges, "right")
+    ends[0] = 0  # the first bin is closed on both sides
+    counts, mass = ends[1:] - ends[:-1], cdf[1:] - cdf[:-1]
+    # Far out, no float is 1 below an edge, and the bin has no width and no mass.
+    counted = (counts > 0) & (mass > 0) & (edges[1:] - edges[:-1] == 1)
+    counts, mass = counts[counted], mass[counted]
     n_supported = int(counts.sum())
     if n_supported == 0:
         return Divergence(np.inf, len(sample))
-    frequency = counts / n_supported
-    log_ratio = np.log(frequency) - np.log(mass) + np.log(max(cdf[-1] - cdf[0], mass.max()))
-    return Divergence(max(0.0, float((frequency * log_ratio).sum())), len(sample) - n_supported)
+    whole = max(float(cdf[-1] - cdf[0]), *mass.tolist())
+    total = float(counts @ (np.log(counts * (whole / n_supported)) - np.log(mass)))
+    return Divergence(max(0.0, total / n_supported), len(sample) - n_supported)

@@ -45,7 +45,8 @@ def worst_rows(state: State, y: Floats, count: int) -> Ints:
     """The rows with the largest y. Of equal rows, the first in the table goes first."""
     numbers = state.members.rows
     if count == 1:
-        return numbers[y >= y.max() - _TIE].min(keepdims=True)
+        tied = numbers[y >= y[y.argmax()] - _TIE]
+        return tied if len(tied) == 1 else tied.min(keepdims=True)
     top = np.argpartition(-y, count - 1)[:count]
     return numbers[top[np.lexsort((numbers[top], -y[top]))]]
 
