@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships, Newton, Structure
 from oclust_stats._typing import Floats
 
@@ -17,11 +18,30 @@ _SPREAD = 6  # how many times its cluster's drift one term may move, as a share 
 _LITTLE_INFORMATION = 1e-3  # in a whole cluster
 # The share of its doubt that a refitted row gets back in a step. It grows as a random walk does.
 _FORGETTING = 0.1
-EARLY_TOLERANCE, EARLY_DOUBT = 1e-6, 2e-3  # the second is the error that it may leave in y
+EARLY_TOLERANCE, EARLY_DOUBT = 1e-6, 3e-4  # the second is the error that it may leave in y
 
 
-def _ambiguities(members: Memberships) -> Floats:
-    return 1 - np.add.reduceat(members.responsibilities**2, members.starts[:-1])
+@lean_kernel
+def _carry(earlier: Floats, members: Memberships, held: Floats, sums: Floats, out: Floats) -> float:
+    """Write each member's term and its doubt in ``out``. Return the clusters' largest drift."""
+    numbers, labels, log_densities, starts, _, responsibilities, _ = members
+    for i in range(len(held)):
+        before, ambiguity, g = earlier[1, numbers[i]], 1.0, labels[i]
+        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            ambiguity -= responsibilities[entry] ** 2
+        leverage = min(abs(held[i] + log_densities[i]), 3.0)
+        change = abs(ambiguity - before) * leverage
+        sums[0, g] += change
+        sums[1, g] += before * leverage
+        # A row's own part of its term is its ambiguity times the square of twice its leverage.
+        out[0, i], out[1, i] = earlier[0, numbers[i]], 4 * change * leverage
+    largest = 0.0
+    for g in range(sums.shape[1]):
+        sums[0, g] /= sums[1, g] + _LITTLE_INFORMATION
+        largest = max(largest, sums[0, g])
+    for i in range(len(held)):
+        out[1, i] += out[0, i] * _SPREAD * sums[0, labels[i]]
+    return largest
 
 
 class Overlap:
@@ -41,9 +61,9 @@ class Overlap:
     ) -> None:
         self._n, self._members, self._terms, self.newton = n, members, terms, newton
         self.turns = turns
-        # Whether fits that carry these terms stop at EARLY_TOLERANCE. Newton's steps leave little
-        # to spare, and a y that is not in closed form would be shifted by the fit's error.
-        self.stops_early = newton is None and structure.name in ("VVV", "EEE")
+        # Whether fits that carry these terms stop at EARLY_TOLERANCE. A y that is not in closed
+        # form would be shifted by the first order of the fit's error.
+        self.stops_early = structure.name in ("VVV", "EEE")
 
     @cached_property
     def _learnt(self) -> Floats:
@@ -52,24 +72,23 @@ class Overlap:
 
     @cached_property
     def _by_number(self) -> Floats:
-        table = np.zeros((2, self._n))
-        table[:, self._members.rows] = self._terms, _ambiguities(self._members)
+        members, table = self._members, np.zeros((2, self._n))
+        table[0, members.rows] = self._terms
+        table[1, members.rows] = 1 - np.add.reduceat(
+            members.responsibilities**2, members.starts[:-1]
+        )
         return table
 
-    def carried_to(self, members: Memberships, held: Floats) -> tuple[Floats, Floats] | None:
+    def carried_to(
+        self, members: Memberships, n_clusters: int, held: Floats
+    ) -> tuple[Floats, Floats] | None:
         """The terms for a later fit, and how far each may be off. None if that fit is too unlike.
 
         ``held`` is that fit's y without the terms.
         """
-        terms, before = self._by_number.take(members.rows, axis=1)
-        labels, leverages = members.labels, np.minimum(held + members.log_densities, 3.0)
-        changes = np.abs((_ambiguities(members) - before) * leverages)
-        totals = np.bincount(labels, before * leverages)
-        drifts = np.bincount(labels, changes) / (np.abs(totals) + _LITTLE_INFORMATION)
-        if not drifts.max() < _MOST_DRIFT:
-            return None
-        # A row's own part of its term is its ambiguity times the square of twice its leverage.
-        return terms, terms * (_SPREAD * drifts)[labels] + 4 * changes * np.abs(leverages)
+        out, sums = np.empty((2, len(held))), np.zeros((2, n_clusters))
+        drift = _carry(self._by_number, members, held, sums, out)
+        return (out[0], out[1]) if drift < _MOST_DRIFT else None
 
     def learn(self, n_rows: int, corrections: dict[int, tuple[float, float]]) -> None:
         """Keep what refits found in a fit to ``n_rows``, since their rows will contend again."""
@@ -79,7 +98,7 @@ class Overlap:
 
     def correct(self, members: Memberships, y: Floats, doubt: Floats) -> None:
         """Apply that in place to a later fit's y, which has the carried terms."""
-        places = self._learnt[0].take(members.rows).nonzero()[0]
+        places = (self._learnt[0] > 0).take(members.rows).nonzero()[0]
         if len(places):
             n_rows, changes, doubts = self._learnt[:, members.rows[places]]
             y[places] += changes

@@ -99,7 +99,7 @@ def approximate_differences(
 
     terms: Floats | None
     overlap: Overlap | None
-    if carried and (found := carried.carried_to(members, y)):
+    if carried and (found := carried.carried_to(members, len(scores.sizes), y)):
         (terms, doubt), overlap = found, carried
     else:
         terms, matrix = overlap_terms(scores, structure, members, tangent, n_jobs)

@@ -42,10 +42,13 @@ def _total(values: Floats, first: int, last: int) -> float:
 @formula
 def _log_one_minus(x: float) -> float:
     """log(1 - x). Nearly every x here is small, and the series is then exact and quicker."""
-    if abs(x) > 0.01:
+    if abs(x) > 0.15:
         return np.log1p(-x)
-    tail = 1 / 5 + x * (1 / 6 + x * (1 / 7 + x * (1 / 8)))
-    return -x * (1 + x * (1 / 2 + x * (1 / 3 + x * (1 / 4 + x * tail))))
+    s = x / (x - 2)  # the logarithm is 2 artanh(s)
+    t = s * s
+    return s * (
+        2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9 + t * (2 / 11 + t * (2 / 13))))))
+    )
 
 
 @formula

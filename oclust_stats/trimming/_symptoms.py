@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import chdtr, chdtrc, chdtri, logsumexp, ndtr, softmax
+from scipy.special import chdtr, chdtrc, chdtri, ndtr
 
 from oclust_stats._em import LOG_2PI, ClusterLaw, Components, Solution, observed_cells
 from oclust_stats._inputs import wild_cells
@@ -45,7 +45,10 @@ class View:
         places = np.flatnonzero(np.isin(members.rows, rows, kind="table"))
         places = places[np.argsort(members.rows[places])]
         own[kept], nearest[kept] = members.own_distances()[places], members.labels[places]
-        weights, log_densities = softmax(terms, axis=1), logsumexp(terms, 1)
+        largest = terms[np.arange(len(rows)), terms.argmax(axis=1)]
+        weights = np.exp(np.maximum(terms - largest[:, None], -100))  # an underflow is slow
+        totals = weights.sum(axis=1)
+        weights, log_densities = weights / totals[:, None], largest + np.log(totals)
         return cls(state.fit, state.law, values, kept, weights, nearest, own, log_densities)
 
     @property
