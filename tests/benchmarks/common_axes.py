@@ -74,7 +74,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--steps", type=int, default=12, help="of each path")
+    parser.add_argument("--steps", type=int, default=24, help="of each path")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     _, model, X, labels = next(tables(None))
