@@ -49,7 +49,7 @@ class FullComponents(NamedTuple):
 
     @property
     def log_determinants(self) -> Floats:
-        return np.log(self.spectra).sum(axis=1)
+        return np.add.reduce(np.log(self.spectra), 1)
 
     def copy(self) -> "FullComponents":
         return FullComponents(*[part.copy() for part in self])

@@ -27,6 +27,7 @@ from oclust_stats._em._components import (
     LOG_2PI,
     FullComponents,
     Moments,
+    assign,
     compiled_whiteners,
     empty_moments,
 )
@@ -84,7 +85,7 @@ def _make_triangular(frame: Floats, columns: Floats) -> None:
 
 @kernel
 def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
-    sizes, means, _, spectra, noise, tails, _, _ = components
+    sizes, means, axes, spectra, noise, tails, _, _ = components
     n_clusters, p = means.shape
     total = noise[0]
     for g in range(n_clusters):
@@ -95,10 +96,15 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     frames, across = compiled_whiteners(components), np.empty((p + 1, p + 1, n_clusters))
     turned, columns = False, np.empty((p, p))
     for g in range(n_clusters):
+        repeated = g > 0  # as under EEE
         for a in range(p):
+            repeated = repeated and spectra[g, a] == spectra[g - 1, a]
             for b in range(p):
                 turned = turned or (a != b and frames[g, a, b] != 0)
-        if turned:
+                repeated = repeated and axes[g, a, b] == axes[g - 1, a, b]
+        if repeated:
+            assign(frames[g], frames[g - 1])
+        elif turned:
             _make_triangular(frames[g], columns)
         peak = np.log(sizes[g] / total) - p * LOG_2PI / 2
         for b in range(p):

@@ -53,7 +53,8 @@ class Rows(NamedTuple):
     def without(self, numbers: Ints | list[int]) -> "Rows":
         kept = self.blocks.kept.copy()
         kept[self.slots[numbers]] = 0
-        return self._replace(blocks=self.blocks._replace(kept=kept))
+        points, _, centres, half_widths = self.blocks
+        return self._replace(blocks=Blocks(points, kept, centres, half_widths))
 
     def lone_row_beyond(self, fewer: "Rows") -> Blocks | None:
         """If ``fewer`` lacks just one of these rows, its block with only that row kept."""

@@ -1,6 +1,6 @@
 """The subset log-likelihood differences y of every row, from one fit."""
 
-from oclust_stats._subsets._carried import EARLY_TOLERANCE, Overlap
+from oclust_stats._subsets._carried import Haste
 from oclust_stats._subsets._differences import (
     MANY_ROWS,
     METHODS,
@@ -10,11 +10,10 @@ from oclust_stats._subsets._differences import (
 )
 
 __all__ = [
-    "EARLY_TOLERANCE",
     "MANY_ROWS",
     "METHODS",
     "Foresight",
-    "Overlap",
+    "Haste",
     "differences",
     "differences_with_foresight",
 ]

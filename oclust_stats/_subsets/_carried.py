@@ -5,11 +5,12 @@ times its leverage. So the change in the ambiguities says how far a carried term
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from oclust_stats._compile import lean_kernel
-from oclust_stats._em import Memberships, Newton, Structure
+from oclust_stats._em import Memberships, Model, Newton
 from oclust_stats._typing import Floats
 
 # A cluster's drift is the summed change in what its rows add, as a share of their sum.
@@ -18,7 +19,7 @@ _SPREAD = 6  # how many times its cluster's drift one term may move, as a share 
 _LITTLE_INFORMATION = 1e-3  # in a whole cluster
 # The share of its doubt that a refitted row gets back in a step. It grows as a random walk does.
 _FORGETTING = 0.1
-EARLY_TOLERANCE, EARLY_DOUBT = 1e-6, 3e-4  # the second is the error that it may leave in y
+_EARLY_TOLERANCE, _CROWDED_TOLERANCE = 1e-6, 3e-5
 
 
 @lean_kernel
@@ -53,7 +54,6 @@ class Overlap:
     def __init__(
         self,
         n: int,
-        structure: Structure,
         members: Memberships,
         terms: Floats,
         newton: Newton | None,
@@ -61,9 +61,6 @@ class Overlap:
     ) -> None:
         self._n, self._members, self._terms, self.newton = n, members, terms, newton
         self.turns = turns
-        # Whether fits that carry these terms stop at EARLY_TOLERANCE. A y that is not in closed
-        # form would be shifted by the first order of the fit's error.
-        self.stops_early = structure.name in ("VVV", "EEE")
 
     @cached_property
     def _learnt(self) -> Floats:
@@ -103,3 +100,24 @@ class Overlap:
             n_rows, changes, doubts = self._learnt[:, members.rows[places]]
             y[places] += changes
             doubt[places] = doubts + doubt[places] * _FORGETTING * np.sqrt(n_rows - len(y))
+
+
+class Haste(NamedTuple):
+    """Given to a step that needs only its largest y to be sure."""
+
+    tolerance: float  # at which its fits may stop
+    carried: Overlap | None
+
+    @classmethod
+    def of(cls, model: Model, n: int, shape: tuple[int, ...], carried: Overlap | None) -> "Haste":
+        """For ``n`` rows, and clusters whose means have this shape."""
+        if model.structure.name not in ("VVV", "EEE"):
+            return cls(0.0, carried)  # a y not in closed form is shifted by the fit's error
+        # With many parameters for each row, y from one fit is itself less exact.
+        crowding = min(model.n_parameters(*shape) / n, 1.5)
+        return cls(max(_EARLY_TOLERANCE, _CROWDED_TOLERANCE * crowding**2), carried)
+
+    @property
+    def doubt(self) -> float:
+        """The error that stopping there may leave in y."""
+        return 0.3 * self.tolerance**0.5

@@ -1,6 +1,6 @@
 """y_j, the log-likelihood without row j minus the one with it, for every kept row."""
 
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from oclust_stats._em import (
     Rows,
     Solution,
 )
-from oclust_stats._subsets._carried import EARLY_DOUBT, Overlap
+from oclust_stats._subsets._carried import Haste, Overlap
 from oclust_stats._subsets._equivalent import gaussian_equivalent
 from oclust_stats._subsets._overlap import overlap_terms
 from oclust_stats._subsets._refits import (
@@ -24,7 +24,7 @@ from oclust_stats._subsets._refits import (
     refitted_differences,
 )
 from oclust_stats._subsets._scores import scores_of
-from oclust_stats._subsets._tangent import tangent_basis
+from oclust_stats._subsets._tangent import Tangent, tangent_basis
 from oclust_stats._subsets._turns import held_or_estimated
 from oclust_stats._typing import Floats, Ints
 
@@ -91,7 +91,13 @@ def approximate_differences(
         fit.components, fit.moments, members
     )
     scores = scores_of(points, components, members, stretches)
-    tangent = cache(partial(tangent_basis, structure, components, moments))
+    found_tangent: list[Tangent | None] = []
+
+    def tangent() -> Tangent | None:  # ``cache`` takes longer to set up than some bases to find
+        if not found_tangent:
+            found_tangent.append(tangent_basis(structure, components, moments))
+        return found_tangent[0]
+
     earlier = carried.turns if carried else None
     y, turns = held_or_estimated(
         structure, components, moments, members, scores, tangent, binned, earlier, n_jobs
@@ -107,7 +113,7 @@ def approximate_differences(
         n, overlap = len(points), None
         if terms is not None:
             estimates = turns.by_number(n) if turns else None
-            overlap = Overlap(n, structure, members, terms, newton, estimates)
+            overlap = Overlap(n, members, terms, newton, estimates)
         doubt = np.zeros(len(y))
     if terms is None:
         doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)
@@ -117,8 +123,6 @@ def approximate_differences(
     doubt += doubts
     if carried and overlap is carried:
         carried.correct(members, y, doubt)
-    if carried and carried.stops_early:
-        doubt += EARLY_DOUBT
     if turns:
         turns.sharpen(y, doubt)
     return y, doubt, overlap
@@ -139,7 +143,7 @@ def differences_with_foresight(
     *,
     settle_largest: bool = True,
     binned: bool = False,
-    carried: Overlap | None = None,
+    haste: Haste | None = None,
     tolerance: float = REFIT_TOLERANCE,
     n_jobs: int | None = None,
 ) -> tuple[Floats, Foresight]:
@@ -147,7 +151,7 @@ def differences_with_foresight(
 
     ``binned`` says that y goes only into a step's statistics. In a large table, slow work is then
     done only for the rows that it could make the largest, or move to another KL bin. With
-    ``carried`` terms, only the largest is sure. ``tolerance`` is that of the fit, which the fits
+    ``haste``, only the largest is sure. ``tolerance`` is that of the fit, which the fits
     in the foresight meet too.
     """
     if fit.model.ranks_by_tails:
@@ -163,17 +167,20 @@ def differences_with_foresight(
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members, n_jobs)[0], y)
         return y, Foresight(None, {})
     binned = binned and len(members.rows) >= MANY_ROWS
+    carried = haste.carried if haste else None
     y, doubt, overlap = approximate_differences(rows, fit, members, n_jobs, binned, carried)
+    if haste and not separated:
+        doubt += haste.doubt
     has_turns = overlap is not None and overlap.turns is not None
     overlap_lasts = binned and settle_largest and (has_turns or not separated)
     guide = Guide(rows, fit.moments, fit.plain_loglik, overlap.newton if overlap else None)
-    tolerance = tolerance if carried else min(tolerance, REFIT_TOLERANCE)
+    tolerance = tolerance if haste else min(tolerance, REFIT_TOLERANCE)
     values = Doubtful(fit, members, guide, y, doubt, tolerance, n_jobs)
-    if published and not carried:
+    if published and not haste:
         values.refit_most_doubtful(binned)
     values.refit_infinite()
     if settle_largest:
-        values.settle_largest(hastily=carried is not None)
+        values.settle_largest(hastily=haste is not None)
     if not (overlap and overlap_lasts):
         return y, Foresight(guide, values.fits, tolerance)
     overlap.learn(len(y), values.corrections)

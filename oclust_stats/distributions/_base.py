@@ -131,7 +131,7 @@ class Distribution(ABC):
 
     def support(self) -> tuple[float, float]:
         """The ends of the smallest interval that holds all the mass."""
-        return float(self._law.loc.min()), float(self._upper_ends().max())
+        return min(self._law.loc.tolist()), max(self._upper_ends().tolist())
 
     def mean(self) -> float:
         """The mean."""
@@ -271,16 +271,17 @@ class Distribution(ABC):
         return self._law.loc + self._law.scale * self._link.upper
 
     def _depth(self, y: Floats) -> Floats:
-        z = np.maximum((y[:, None] - self._law.loc) / self._law.scale, 0)
+        column = y[:, None]
+        z = np.maximum((column - self._law.loc) / self._law.scale, 0.0)
         if self._link.upper < np.inf:  # at the end itself, z may have rounded to just under it
-            z[y[:, None] >= self._upper_ends()] = self._link.upper
+            z[column >= self._upper_ends()] = self._link.upper
             np.minimum(z, self._link.upper, out=z)
         return self._link.to_depth(z)
 
     def _mix(self, values: Floats) -> Floats:
         # Unlike a matrix product, this rounds a point the same way in any batch, and reaches
         # exactly 1. The KL divergence relies on both to tell which bins have no mass.
-        return (values * self._weights).sum(axis=1) / self._weights.sum()
+        return np.add.reduce(values * self._weights, 1) / np.add.reduce(self._weights)
 
     def _log_mix(self, logs: Floats) -> Floats:
         if len(self._weights) == 1:

@@ -27,7 +27,7 @@ def beta_law(sizes: ArrayLike, log_determinants: ArrayLike, p: int) -> Law:
     log_volume = (np.asarray(log_determinants, dtype=float) + p * _LOG_2PI) / 2
     return Law(
         a=np.full(rows.shape, p / 2),
-        b=(rows - p - 1) / 2,
+        b=(rows - (p + 1)) / 2,
         loc=log_volume + np.log(rows.sum() / rows),
         scale=(rows - 1) ** 2 / (2 * rows),
     )

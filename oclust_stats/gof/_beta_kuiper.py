@@ -120,7 +120,9 @@ def statistic_against_reference(
     """Kuiper's V for a sorted, finite sample."""
     ordered, reference = unwarped(ordered, reference)
     (a, b, loc, scale), weights = mixture_parts(reference)
-    if len(ordered) not in _SAMPLES or b.min() < _LEAST_SHAPE or b.max() > _MOST_SHAPE:
+    if len(ordered) not in _SAMPLES or not all(
+        _LEAST_SHAPE <= x <= _MOST_SHAPE for x in b.tolist()
+    ):
         return statistic_of_sorted(ordered, reference)
     table = np.array([a, b, loc, scale, weights, np.log(a) + betaln(a, b)])
     return _statistic(ordered, table, isinstance(reference, BetaMixture))

@@ -68,7 +68,7 @@ def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
     # Far out, no float is 1 below an edge, and the bin has no width and no mass.
     counted = (counts > 0) & (mass > 0) & (edges[1:] - edges[:-1] == 1)
     counts, mass = counts[counted], mass[counted]
-    n_supported = int(counts.sum())
+    n_supported = sum(counts.tolist())
     if n_supported == 0:
         return Divergence(np.inf, len(sample))
     whole = max(float(cdf[-1] - cdf[0]), *mass.tolist())

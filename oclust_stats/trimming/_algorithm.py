@@ -5,7 +5,7 @@ from collections.abc import Callable
 from oclust_stats._em import Collapsed
 from oclust_stats._interrupts import shielded
 from oclust_stats.trimming._batches import batch_size, refine_batches
-from oclust_stats.trimming._carrying import carried_overlap, last_foresight, remeasure_rivals
+from oclust_stats.trimming._carrying import allowed_haste, last_foresight, remeasure_rivals
 from oclust_stats.trimming._measure import measure, next_fit, worst_rows
 from oclust_stats.trimming._path import Path, differences_and_foresight
 from oclust_stats.trimming._restart import restart
@@ -15,9 +15,9 @@ from oclust_stats.trimming._steps import stops_at
 def _remove_rows(path: Path, rule: str | None, report: Callable[[int], None]) -> None:
     kept, foresight = path.rows_after(len(path.removed)), last_foresight(path)
     while not path.finished:
-        carried = carried_overlap(path, foresight)
-        fit = next_fit(path, kept, foresight, carried)
-        y, foresight = differences_and_foresight(path.settings, fit, carried)
+        haste = allowed_haste(path, foresight)
+        fit = next_fit(path, kept, foresight, haste)
+        y, foresight = differences_and_foresight(path.settings, fit, haste)
         step = measure(path, fit, y)
         leaving = worst_rows(fit, y, batch_size(path))
         shielded(path.advance, step, fit, leaving)  # Ctrl-C must not leave half a step

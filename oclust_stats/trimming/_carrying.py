@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from oclust_stats._em import Collapsed
-from oclust_stats._subsets import MANY_ROWS, Foresight, Overlap
+from oclust_stats._subsets import MANY_ROWS, Foresight, Haste
 from oclust_stats.trimming._measure import measure
 from oclust_stats.trimming._path import Path, State, differences_and_foresight, refit
 from oclust_stats.trimming._steps import Step, first_passing
@@ -28,22 +28,41 @@ def _least_kl(steps: Sequence[Step]) -> float:
 def _next_could_decide(steps: Sequence[Step], alpha: float) -> bool:
     """Whether the last of these steps comes close to some rule's answer."""
     last = steps[-1]
-    if last.kl <= _NEAR_LEAST * _least_kl(steps) or last.tail_pvalue < max(alpha, _ORDINARY_TAIL):
+    is_beaten = any(_NEAR_LEAST * step.kl < last.kl and not step.n_unsupported for step in steps)
+    if not is_beaten or last.tail_pvalue < max(alpha, _ORDINARY_TAIL):
         return True
     is_near = last.kuiper_pvalue > min(alpha, _CLEAR_MISFIT)
     return is_near and first_passing(steps[:-1], alpha) is None
 
 
-def _may_carry(path: Path, steps: Sequence[Step]) -> bool:
-    """Whether the step after ``steps`` may. A resumed path must be able to find the same terms."""
-    is_due = len(steps) % _PERIOD == 0 or steps[-1].components is None
-    return not (is_due or _next_could_decide(steps, path.settings.alpha))
+def _is_hasty(path: Path, place: int) -> bool:
+    """Whether the step at this place of the path was, or will be, taken in haste."""
+    settings, steps = path.settings, path.steps[:place]
+    if (
+        not steps
+        or settings.batch != 1
+        or settings.subsets == "refit"
+        or settings.model.ranks_by_tails
+    ):
+        return False
+    is_long = len(path.rows.values) - steps[-1].n_removed > MANY_ROWS
+    return is_long and not _next_could_decide(steps, settings.alpha)
 
 
-def carried_overlap(path: Path, foresight: Foresight | None) -> Overlap | None:
-    """The overlap terms that will do for the path's next step."""
-    overlap = foresight.overlap if foresight else None
-    return overlap if overlap and _may_carry(path, path.steps) else None
+def _renews(path: Path, place: int) -> bool:
+    """Whether it works out its own terms in any case. A resumed path must find the same ones."""
+    return place % _PERIOD == 0 or path.steps[place - 1].components is None
+
+
+def allowed_haste(
+    path: Path, foresight: Foresight | None, place: int | None = None
+) -> Haste | None:
+    """For the path's next step, or the one at ``place``, given the foresight of the one before."""
+    place = len(path.steps) if place is None else place
+    if not _is_hasty(path, place):
+        return None
+    carried = foresight.overlap if foresight and not _renews(path, place) else None
+    return Haste.of(path.settings.model, len(path.rows.values), path.start.means.shape, carried)
 
 
 def last_foresight(path: Path) -> Foresight | None:
@@ -51,23 +70,21 @@ def last_foresight(path: Path) -> Foresight | None:
     if path.finished or not (path.steps and path.steps[-1].components):
         return None
     first, foresight = len(path.steps) - 1, None
-    while path.settings.batch == 1 and _may_carry(path, path.steps[:first]):
+    while _is_hasty(path, first) and not _renews(path, first):
         first -= 1
-    for step in path.steps[first:]:
-        state, overlap = path.state_at(step.n_removed), foresight.overlap if foresight else None
-        foresight = differences_and_foresight(path.settings, state, overlap)[1]
+    for place in range(first, len(path.steps)):
+        state, haste = (
+            path.state_at(path.steps[place].n_removed),
+            allowed_haste(path, foresight, place),
+        )
+        foresight = differences_and_foresight(path.settings, state, haste)[1]
     return foresight
-
-
-def _may_have_carried(path: Path, n_removed: int) -> bool:
-    is_long = path.settings.batch == 1 and len(path.rows.values) - n_removed + 1 >= MANY_ROWS
-    return is_long and _may_carry(path, path.steps[: n_removed - path.steps[0].n_removed])
 
 
 def exact_state(path: Path, n_removed: int) -> State:
     """The fit of a measured step, taken to the full tolerance if it may have stopped early."""
     state = path.state_at(n_removed)
-    if _may_have_carried(path, n_removed):
+    if _is_hasty(path, n_removed - path.steps[0].n_removed):
         with suppress(Collapsed):
             exact = refit(path.settings, state.rows, state.fit.components)
             n_iterations = state.fit.n_iterations + exact.fit.n_iterations
@@ -76,7 +93,7 @@ def exact_state(path: Path, n_removed: int) -> State:
 
 
 def remeasure_rivals(path: Path, rule: str | None) -> None:
-    """Measure afresh each step that came near an answer unforeseen, and so had carried terms."""
+    """Measure afresh each step that came near an answer unforeseen, and so was hasty."""
     if not (path.finished and path.steps):
         return
     steps, kl_limit, kuiper_limit = list(path.steps), _NEAR_LEAST * _least_kl(path.steps), 0.0
@@ -85,7 +102,7 @@ def remeasure_rivals(path: Path, rule: str | None) -> None:
         kuiper_limit += _CROSSING_ROWS / len(path.rows.values)
     for place, step in enumerate(steps):
         is_rival = step.kl <= kl_limit or step.kuiper_statistic <= kuiper_limit
-        if is_rival and _may_have_carried(path, step.n_removed):
+        if is_rival and _is_hasty(path, place):
             with suppress(Collapsed):
                 state = exact_state(path, step.n_removed)
                 fresh = measure(path, state, differences_and_foresight(path.settings, state)[0])

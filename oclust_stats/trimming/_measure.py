@@ -6,7 +6,7 @@ import numpy as np
 
 from oclust_stats._em import Collapsed, Rows, components_from_labels, spare_rows
 from oclust_stats._starts import named_partition
-from oclust_stats._subsets import Foresight, Overlap
+from oclust_stats._subsets import Foresight, Haste
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_against_reference
 from oclust_stats.trimming._path import Path, State, fit_tolerance, refit, state_of
@@ -19,7 +19,7 @@ _FEW_SPARE_ROWS = 10
 
 
 def next_fit(
-    path: Path, kept: Rows, foresight: Foresight | None = None, carried: Overlap | None = None
+    path: Path, kept: Rows, foresight: Foresight | None = None, haste: Haste | None = None
 ) -> State:
     """The fit of the path's next step. Raises ``Collapsed``."""
     settings = path.settings
@@ -35,10 +35,10 @@ def next_fit(
     # A prior's target is renewed at each step, and a refit for y holds it.
     ready = foresight.fits.get(path.removed[-1]) if settings.model.prior is None else None
     if ready and len(path.removed) == path.steps[-1].n_removed + 1:
-        if foresight.tolerance <= fit_tolerance(settings, kept, carried):
+        if foresight.tolerance <= fit_tolerance(settings, kept, haste):
             return state_of(settings, kept, ready)
         return refit(settings, kept, ready.components)
-    return refit(settings, kept, path.start, guide=foresight.guide, carried=carried)
+    return refit(settings, kept, path.start, guide=foresight.guide, haste=haste)
 
 
 def worst_rows(state: State, y: Floats, count: int) -> Ints:
@@ -75,7 +75,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
     reference = law.reference(settings.reference)
     divergence = divergence_of_sorted(ordered, reference)
     statistic = statistic_against_reference(ordered, reference)
-    # Overlap, not an outlier, puts a y below the reference, so those do not mark the step.
+    # Haste, not an outlier, puts a y below the reference, so those do not mark the step.
     n_below = int(ordered.searchsorted(np.floor(reference.support()[0]), "right"))
     null = KuiperNull(n, seed=settings.seed, n_jobs=settings.n_jobs)
     return Step(

@@ -20,7 +20,7 @@ from oclust_stats._em import (
     run_em,
     settle,
 )
-from oclust_stats._subsets import EARLY_TOLERANCE, Foresight, Overlap, differences_with_foresight
+from oclust_stats._subsets import Foresight, Haste, differences_with_foresight
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._steps import Step
@@ -46,17 +46,15 @@ def state_of(settings: Settings, rows: Rows, fit: Solution) -> State:
     members, p = memberships(rows, fit.components), rows.values.shape[1]
     sizes = np.bincount(members.labels, minlength=len(fit.components.sizes))
     least = p + 2 if settings.reference == "beta" else settings.model.min_cluster_rows(p)
-    if sizes.min() < least:
+    if min(sizes.tolist()) < least:
         raise Collapsed
     return State(rows, fit, members, sizes)
 
 
-def fit_tolerance(settings: Settings, rows: Rows, carried: Overlap | None = None) -> float:
+def fit_tolerance(settings: Settings, rows: Rows, haste: Haste | None = None) -> float:
     # An error in the fit reaches y through the row's score, which shrinks as clusters grow.
     tolerance = TOLERANCE * min(1 + (len(rows.values) / 300) ** 2, 300)
-    if carried and carried.stops_early:
-        tolerance = EARLY_TOLERANCE
-    return max(tolerance, settings.model.useful_tolerance)
+    return max(tolerance, haste.tolerance if haste else 0.0, settings.model.useful_tolerance)
 
 
 def refit(
@@ -66,14 +64,14 @@ def refit(
     *,
     faithful: bool = False,
     guide: Guide | None = None,
-    carried: Overlap | None = None,
+    haste: Haste | None = None,
 ) -> State:
     """Raises ``Collapsed`` also where a cluster has too few rows for the reference."""
     fit = settle(
         rows,
         settings.model,
         start,
-        tolerance=fit_tolerance(settings, rows, carried),
+        tolerance=fit_tolerance(settings, rows, haste),
         faithful=faithful,
         n_jobs=settings.n_jobs,
         drift=0.01,
@@ -88,7 +86,7 @@ def subset_differences(settings: Settings, state: State) -> Floats:
 
 
 def differences_and_foresight(
-    settings: Settings, state: State, carried: Overlap | None = None, *, binned: bool = True
+    settings: Settings, state: State, haste: Haste | None = None, *, binned: bool = True
 ) -> tuple[Floats, Foresight]:
     """y for a step's statistics, and what its computation found out about the next step's fit."""
     return differences_with_foresight(
@@ -98,8 +96,8 @@ def differences_and_foresight(
         settings.subsets,
         settle_largest=settings.batch == 1,
         binned=binned,
-        carried=carried,
-        tolerance=fit_tolerance(settings, state.rows, carried),
+        haste=haste,
+        tolerance=fit_tolerance(settings, state.rows, haste),
         n_jobs=settings.n_jobs,
     )
 

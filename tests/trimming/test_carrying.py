@@ -9,7 +9,7 @@ import pytest
 
 import oclust_stats as ocs
 from oclust_stats import _em
-from oclust_stats._subsets import _differences, _overlap, differences_with_foresight
+from oclust_stats._subsets import Haste, _differences, _overlap, differences_with_foresight
 from oclust_stats.trimming import _algorithm, _carrying, _driver
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.errors.OclustWarning")
@@ -32,7 +32,7 @@ def test_carried_terms_change_no_candidate_and_no_count(model, p, route, monkeyp
         quick = ocs.oclust(X, 3, **options)
     assert terms.call_count < len(quick.path) - 10
     late, closest = quick.select(101), quick.select("kuiper").n_outliers
-    monkeypatch.setattr(_carrying, "_PERIOD", 1)
+    monkeypatch.setattr(_carrying, "MANY_ROWS", np.inf)
     slow = ocs.oclust(X, 3, **options)
     np.testing.assert_array_equal(quick.removal_order, slow.removal_order)
     assert (quick.counts, closest) == (slow.counts, slow.select("kuiper").n_outliers)
@@ -48,7 +48,7 @@ def test_kuipers_closest_step_is_measured_afresh(monkeypatch):
     closest = quick.select("kuiper")
     assert quick.counts["kuiper"] is None
     assert not closest.path.equals(quick.path)
-    monkeypatch.setattr(_carrying, "_PERIOD", 1)
+    monkeypatch.setattr(_carrying, "MANY_ROWS", np.inf)
     slow = ocs.oclust(X, 3, max_outliers=120, rule="kuiper")
     assert closest.n_outliers == slow.n_outliers
     least = [result.path["kuiper_statistic"].min() for result in (closest, slow)]
@@ -78,7 +78,8 @@ def test_terms_are_carried_only_to_a_fit_like_their_own():
     def step(rows, carried=None):
         fit = _em.run_em(rows, model, _em.components_from_labels(rows, model, sample.labels, 3))
         members = _em.memberships(rows, fit.components)
-        return differences_with_foresight(rows, fit, members, "fast", binned=True, carried=carried)
+        haste = carried and Haste(0.0, carried)
+        return differences_with_foresight(rows, fit, members, "fast", binned=True, haste=haste)
 
     overlap = step(rows)[1].overlap
     few, many = rows.without([0, 500]), rows.without(np.argsort(sample.data[:400, 0])[:190])
