@@ -242,11 +242,18 @@ def maximise(
     summed, added = scatters.flat, prior_scatters.flat
     for i in range(prior_scatters.size):
         summed[i] += added[i]
-    rotated = rotate_scatters(structure, scatters, axes)
+    is_pooled = structure.volume == structure.shape == structure.orientation == EQUAL
+    count, square = 1 if is_pooled else n_clusters, axes[0].size  # the matrices to fit
+    for g in range(count, n_clusters):
+        sizes[0] += sizes[g]
+        for i in range(square):
+            summed[i] += summed[g * square + i]
+    rotated = rotate_scatters(structure, scatters[:count], axes)
     if structure.orientation == EQUAL:
-        fit_common_axes(structure, sizes, rotated, axes[0], spectra, tolerance)
+        fit_common_axes(structure, sizes, rotated, axes[0], spectra[:count], tolerance)
         for g in range(1, n_clusters):
             assign(axes[g], axes[0])
+            assign(spectra[g], spectra[0 if is_pooled else g])
     else:
         if structure.orientation == VARIABLE:
             for g in range(n_clusters):

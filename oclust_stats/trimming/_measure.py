@@ -4,11 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from oclust_stats._em import Collapsed, Rows, components_from_labels, spare_rows
+from oclust_stats._em import ClusterLaw, Collapsed, Rows, components_from_labels, spare_rows
 from oclust_stats._starts import named_partition
 from oclust_stats._subsets import Foresight, Haste
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import KuiperNull, divergence_of_sorted, statistic_against_reference
+from oclust_stats.trimming._options import Settings
 from oclust_stats.trimming._path import Path, State, fit_tolerance, refit, state_of
 from oclust_stats.trimming._steps import Step
 
@@ -65,6 +66,15 @@ def _is_worn(path: Path, state: State, cluster: int) -> bool:
     return size - needed < min(_FEW_SPARE_ROWS, (at_first - needed) * 2 / 3)
 
 
+def _tail_pvalue(settings: Settings, law: ClusterLaw, ordered: Floats, beyond: float) -> float:
+    """Bonferroni's. The step's own reference has the probability ``beyond`` past the largest y."""
+    # Here the exact tail is at least half the beta one, so most steps need not form that law.
+    is_bounded = settings.reference == "beta" and settings.model.structure.name in ("VVV", "EEE")
+    if is_bounded and len(ordered) * beyond > 2:
+        return 1.0
+    return min(1.0, len(ordered) * float(law.separated.sf(ordered[-1])))
+
+
 def measure(path: Path, state: State, y: Floats) -> Step:
     """Compare y with its reference. Raises ``Collapsed`` if some row's absence leaves no fit."""
     settings, n = path.settings, len(path.rows.values)
@@ -73,7 +83,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
         raise Collapsed
     law = state.law
     reference = law.reference(settings.reference)
-    divergence = divergence_of_sorted(ordered, reference)
+    divergence, beyond = divergence_of_sorted(ordered, reference)
     statistic = statistic_against_reference(ordered, reference)
     # Haste, not an outlier, puts a y below the reference, so those do not mark the step.
     n_below = int(ordered.searchsorted(np.floor(reference.support()[0]), "right"))
@@ -85,7 +95,7 @@ def measure(path: Path, state: State, y: Floats) -> Step:
         n_unsupported=max(divergence.n_unsupported - n_below, 0),
         kuiper_statistic=statistic,
         kuiper_pvalue=null.pvalue(statistic, len(y), settings.alpha),
-        tail_pvalue=min(1.0, len(y) * float(law.separated.sf(ordered[-1]))),
+        tail_pvalue=_tail_pvalue(settings, law, ordered, beyond),
         worn=_is_worn(path, state, int(state.members.labels[y.argmax()])),
         candidate=int(worst_rows(state, y, 1)[0]),
         converged=state.fit.converged,

@@ -6,6 +6,7 @@ from naive import MODELS, planted
 from scipy import stats
 
 import oclust_stats as ocs
+from oclust_stats import _em
 
 
 def unfiltered(X, model, **options):
@@ -105,3 +106,18 @@ def test_new_rows_have_uniform_tail_probabilities_and_their_own_y(model):
     assert scores["score"].iloc[-1] == pytest.approx(
         y, abs=1e-6 if model in ("VVV", "EEE") else 0.3
     )
+
+
+@pytest.mark.parametrize("model", ["VVV", "EEE"])
+def test_the_exact_tail_is_at_least_half_the_beta_one(model):
+    """A step relies on this to know that its tail p-value is 1."""
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        n_clusters, p = rng.integers(1, 6), int(rng.choice([1, 2, 5, 30]))
+        sizes = p + 2 + (10 ** rng.uniform(-1, 4, n_clusters)).astype(int)
+        spectra = np.exp(rng.normal(size=(n_clusters, p)) * (model == "VVV"))
+        axes = np.tile(np.eye(p), (n_clusters, 1, 1))
+        fit = _em.FullComponents(sizes * 1.0, np.zeros((n_clusters, p)), axes, spectra, np.zeros(2))
+        law = _em.model_named(model).law(fit, sizes)
+        tails = np.logspace(-6, -0.01, 12)
+        assert (law.separated.sf(law.reference("beta").isf(tails)) > tails / 2).all()
