@@ -35,7 +35,10 @@ def prior_for(
             shape = (scatters / volumes).sum(axis=0) / sizes.sum()
             volumes = np.sum(scatters * np.linalg.inv(shape), axis=(1, 2), keepdims=True)
             volumes /= p * sizes
-        targets = volumes * shape
+        # A t cluster's volume is a mean by its rows' weights. Those rise as the prior widens it, so
+        # a mean by its rows would widen the target in turn, without end.
+        weights = moments.heavy[: len(sizes), None, None]
+        targets = volumes * shape * sizes / np.where(weights > 0, weights, sizes)
         added = added + pseudo_rows * targets
         constant = pseudo_rows * (np.linalg.slogdet(targets)[1] + p).sum()
     return {"prior": np.array([pseudo_rows, constant]), "prior_scatters": added}
