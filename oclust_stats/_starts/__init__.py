@@ -1,6 +1,6 @@
 """A first fit that outliers have not shaped, and the choice among models."""
 
-from oclust_stats._starts._background import Start
+from oclust_stats._starts._background import Start, box_widths
 from oclust_stats._starts._diagnosis import describe_markers, diagnose_collapse
 from oclust_stats._starts._family import has_heavy_tails, student_start
 from oclust_stats._starts._filling import without_gaps
@@ -27,6 +27,7 @@ __all__ = [
     "Init",
     "Start",
     "Trial",
+    "box_widths",
     "choose_everything",
     "choose_model",
     "collapse_error",

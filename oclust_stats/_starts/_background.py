@@ -128,6 +128,14 @@ def draw_sample(values: Floats, n_clusters: int, seed: int) -> Sample:
     )
 
 
+def box_widths(rows: Rows) -> Floats:
+    """Each column's range over the kept rows, without its wild cells."""
+    kept = rows.values[rows.kept]
+    kept[wild_cells(kept)] = np.nan
+    widths = np.fmax.reduce(kept) - np.fmin.reduce(kept)
+    return np.where(widths > 0, widths, 1.0)
+
+
 def judge(sample: Sample, fit: Solution) -> Candidate:
     members = memberships(sample.rows, fit.components)
     labels = members.labels_of(len(sample.scaled))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from oclust_stats._em import FIRST_DEGREES, LOG_2PI, Collapsed, Components, Model, Rows, settle
+from oclust_stats._starts._background import box_widths
 from oclust_stats._typing import Floats
 
 # Of the log-likelihood, as for AIC. BIC leaves the Gaussian too slowly: mild tails that it passes
@@ -26,11 +27,10 @@ def _sparse_background(rows: Rows, start: Components) -> Floats:
 
     Around a small cluster the box is so tight that it would fit any tail.
     """
-    kept = rows.values[rows.kept]
-    (n, p), widths = kept.shape, np.fmax.reduce(kept) - np.fmin.reduce(kept)
+    n, p = rows.n_kept, rows.values.shape[1]
     lowest_peak = np.min(np.log(start.sizes) - start.log_determinants / 2) - p * LOG_2PI / 2
     at_extreme = lowest_peak - chdtri(p, _EXTREME * min(n / _TELLING_ROWS, 1) ** 2 / n) / 2
-    return np.array([1, min(at_extreme, -np.log(widths[widths > 0]).sum())])
+    return np.array([1, min(at_extreme, -np.log(box_widths(rows)).sum())])
 
 
 def has_heavy_tails(

@@ -22,7 +22,7 @@ from oclust_stats.errors import (
 from oclust_stats.mixture import describe_flattened, gap_warnings
 from oclust_stats.trimming._path import Path, State
 from oclust_stats.trimming._run import Caveat, Run
-from oclust_stats.trimming._screen import count_unremarkable
+from oclust_stats.trimming._screen import CROWD, count_unremarkable
 from oclust_stats.trimming._steps import choose, first_passing
 from oclust_stats.trimming._symptoms import (
     Departure,
@@ -60,7 +60,7 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
     path, n_outliers = run.path, len(run.table.values) - len(state.members.rows)
     with single_threaded_blas():
         view = View.of(state)
-        whole = whole or view
+        whole = _own_rows(path, whole or view)
         found = [
             *_unseen(run, state),
             *_group(run, view, n_outliers),
@@ -83,7 +83,14 @@ def step_caveats(run: Run, rule: str | None, state: State, whole: View | None) -
 
 def untrimmed_tails(result: "OclustResult") -> Departure:
     """How heavy the clusters' tails are, with the rows that a rule cut from them put back."""
-    return heavy_tails(least_trimmed(result._run.path, result.n_outliers) or View.of(result._state))
+    path = result._run.path
+    view = least_trimmed(path, result.n_outliers) or View.of(result._state)
+    return heavy_tails(_own_rows(path, view))
+
+
+def _own_rows(path: Path, view: View) -> View:
+    """Without a crowd that the screen took from t clusters, which would pass for their tails."""
+    return view.without(path.removed[: path.n_screened]) if view.fit.components.eta else view
 
 
 def least_trimmed(path: Path, n_outliers: int) -> View | None:
@@ -241,9 +248,8 @@ def _crowd(run: Run, state: State) -> Iterator[Caveat]:
     if not components.eta or (run.options or {}).get("gross") != "auto":
         return
     values, level = path.rows.values, path.settings.alpha / len(path.rows.values)
-    if count := count_unremarkable(
-        model, components, values[path.removed[: path.n_screened]], level
-    ):
+    count = count_unremarkable(model, components, values[path.removed[: path.n_screened]], level)
+    if count and path.n_screened >= CROWD:
         text = (
             f"Of the {counted(path.n_screened, 'row')} removed at the start, {count:,} would not "
             "be extreme alone. Together they are more than the clusters' tails can explain, but a "

@@ -72,7 +72,7 @@ def _without_column(
     precision: Floats, residual: Floats, left: Ints, a: int | np.integer
 ) -> tuple[Floats, Floats, Ints]:
     rest = np.arange(len(left)) != a
-    precision = precision - np.outer(precision[a], precision[a]) / precision[a, a]
+    precision = precision - np.outer(precision[a] / precision[a, a], precision[a])
     return precision[rest][:, rest], residual[rest], left[rest]
 
 
@@ -93,7 +93,7 @@ def telling_variables(
         for column in np.flatnonzero(np.isnan(row))[::-1]:
             precision, residual, left = _without_column(precision, residual, left, column)
         while True:
-            a = np.argmax((precision @ residual) ** 2 / np.diag(precision))
+            a = np.argmax(np.abs(precision @ residual) / np.sqrt(np.diag(precision)))
             chosen.append(int(left[a]))
             precision, residual, left = _without_column(precision, residual, left, a)
             if not len(left):

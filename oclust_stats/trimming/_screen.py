@@ -18,7 +18,7 @@ from oclust_stats._em import (
     observed_cells,
     run_em,
 )
-from oclust_stats._starts import far_groups, log_beta_cdf, log_subsets, without_gaps
+from oclust_stats._starts import box_widths, far_groups, log_beta_cdf, log_subsets, without_gaps
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.trimming._options import Settings
 
@@ -29,7 +29,9 @@ _TOO_MANY = 1e-2  # a probability
 _HEAVY = 3  # rows of the clusters that are themselves as far out
 _GAP = 2.0  # a ratio of squared distances
 _SWOLLEN = 4.0  # a ratio of variances
-_CROWD = 10  # rows
+CROWD = 10  # rows
+_LEAST_BOX = 10  # standard deviations within clusters
+_FEW = 0.02  # of the rows
 _MAX_ROUNDS = 4
 _CHUNK = 1 << 14
 
@@ -96,7 +98,7 @@ def _take_a_component(
     rows: Rows, model: Model, start: Components, kept_suspects: Ints, n_jobs: int | None
 ) -> bool:
     """Whether, in a fit to ``rows``, one component swells to gather the suspects of the others."""
-    if len(kept_suspects) < _CROWD:
+    if len(kept_suspects) < CROWD:
         return False
     try:
         fit = run_em(rows, model, start, tolerance=1e-3, n_jobs=n_jobs).components
@@ -110,32 +112,40 @@ def _take_a_component(
         return True
     before, after = (mixture.squared_distances(values).argmin(axis=1) for mixture in (start, fit))
     gathered = np.sum((after == g) & (before != g))
-    return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(_CROWD, len(values) / 3))
+    return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(CROWD, len(values) / 3))
 
 
-def _lengthen_the_tails(
+def _with_roomy_box(rows: Rows, start: Components) -> Components:
+    """In a bounded column a box beats any cluster, which says nothing of the rows that it takes."""
+    variances = np.diagonal(start.covariances, axis1=1, axis2=2)
+    spreads = np.sqrt(np.average(variances, axis=0, weights=start.sizes))
+    widening = np.log(np.maximum(_LEAST_BOX * spreads / box_widths(rows), 1)).sum()
+    return start._replace(noise=start.noise - [0, widening])
+
+
+def _passing_for_tails(
     rows: Rows, settings: Settings, start: Components, kept_suspects: Ints
-) -> tuple[Ints, Components] | None:
-    """A crowd of suspects that would pass for the tails of t clusters, and the others' components.
+) -> Ints:
+    """A crowd of suspects that, left among t clusters, would lower ν until none is extreme.
 
-    Left in, they lower ν until none of them is extreme. But they are too evenly spread for a tail,
-    so the fit with the background is much the better, and its tails are the ones to test them by.
+    If they are too evenly spread for a tail, the fit with a background is much the better, and its
+    tails are the ones to test them by.
     """
-    if not start.eta or len(kept_suspects) < _CROWD:
-        return None
+    none, n, p = kept_suspects[:0], rows.n_kept, rows.values.shape[1]
+    if not start.eta or len(kept_suspects) < CROWD:
+        return none
     fit = partial(run_em, rows, settings.model, tolerance=1e-2, n_jobs=settings.n_jobs)
     try:
-        apart, absorbed = fit(start), fit(start.without_noise())
+        apart = fit(start).components
+        gain = fit(_with_roomy_box(rows, apart)).loglik - fit(apart.without_noise()).loglik
     except Collapsed:
-        return None
-    n, clusters = rows.n_kept, apart.components.without_noise()
-    # BIC, with the background's share and the ends of its box as parameters.
-    if apart.loglik - absorbed.loglik < (start.means.shape[1] + 0.5) * np.log(n):
-        return None
-    tails = _assess(settings.model, clusters, rows.values[kept_suspects]).tails
+        return none
+    if gain < (p + 0.5) * np.log(n):  # BIC, for the background's share and the ends of its box
+        return none
+    tails = _assess(settings.model, apart.without_noise(), rows.values[kept_suspects]).tails
     order, counts = np.argsort(tails, kind="stable"), np.arange(1, len(tails) + 1)
     count = counts[n * tails[order] <= settings.alpha * counts].max(initial=0)  # Benjamini-Hochberg
-    return (kept_suspects[order[:count]], clusters) if count >= _CROWD else None
+    return kept_suspects[order[:count]] if count >= CROWD else none
 
 
 def _worst_first(model: Model, components: Components, rows: Rows, numbers: Ints) -> Ints:
@@ -169,8 +179,8 @@ def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
     if _take_a_component(kept, model, clusters, others, n_jobs):
         gross, components, n_left = suspects, clusters, 0
     else:
-        if crowd := _lengthen_the_tails(kept, settings, start, others):
-            gross, components = np.concatenate([gross, crowd[0]]), crowd[1]
+        if len(crowd := _passing_for_tails(kept, settings, start, others)):
+            gross, components = np.concatenate([gross, crowd]), clusters
             kept = rows.without(gross)
         grouped, without_groups = _grouped(kept, settings, components, level)
         # A part of a group would leave the rest as well hidden as before.
@@ -197,7 +207,11 @@ def _grouped(
             others = rows.without(grouped)
             fit = run_em(others, model, components, tolerance=1e-2, n_jobs=settings.n_jobs)
             # That test is for Gaussian clusters. The model's own tails must not hold so many rows.
-            tails = _assess(model, fit.components, rows.values[grouped]).tails
+            # Without its few farthest rows ν is too high, and so few can hardly hide themselves.
+            judged = fit
+            if components.eta and len(grouped) < _FEW * rows.n_kept:
+                judged = run_em(rows, model, components, tolerance=1e-2, n_jobs=settings.n_jobs)
+            tails = _assess(model, judged.components, rows.values[grouped]).tails
             if bdtrc(len(tails) // 2, rows.n_kept, np.sort(tails)[len(tails) // 2]) < _TOO_MANY:
                 # A few very far rows can carry a t cluster's own tail into their group.
                 foreign = rows.n_kept * tails < _TOO_MANY * len(tails)

@@ -27,6 +27,7 @@ class View:
 
     fit: Solution
     law: ClusterLaw
+    numbers: Ints
     values: Floats
     kept: Bools
     weights: Floats  # each row's chance of belonging to each cluster
@@ -49,7 +50,12 @@ class View:
         weights = np.exp(np.maximum(terms - largest[:, None], -100))  # an underflow is slow
         totals = weights.sum(axis=1)
         weights, log_densities = weights / totals[:, None], largest + np.log(totals)
-        return cls(state.fit, state.law, values, kept, weights, nearest, own, log_densities)
+        return cls(state.fit, state.law, rows, values, kept, weights, nearest, own, log_densities)
+
+    def without(self, numbers: list[int]) -> "View":
+        stays = ~np.isin(self.numbers, numbers)
+        fit, law, *by_row = vars(self).values()
+        return View(fit, law, *(part[stays] for part in by_row))
 
     @property
     def p(self) -> int:

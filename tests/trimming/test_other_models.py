@@ -285,7 +285,21 @@ def test_a_crowd_of_outliers_does_not_pass_for_a_heavier_tail(seed):
     assert np.sum(result.outliers < 450) <= 4
     assert result.mixture.degrees_of_freedom > 3
     assert any("would not be extreme alone" in text for text in result.caveats)
+    assert not any("The clusters look" in text for text in result.caveats)
     assert ocs.fit_mixture(X, 3, family="t").degrees_of_freedom < 2.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_bounded_column_makes_no_crowd_of_the_tails(seed):
+    X = t_clusters(seed, size=200, p=2, separation=10)[0]
+    X = np.c_[X, np.random.default_rng(seed).integers(2, size=len(X))]
+    assert sequential(X, family="t", prior="auto", max_outliers=30, batch=10).n_outliers < 10
+
+
+def test_a_prior_does_not_bias_the_degrees_of_freedom_in_many_columns():
+    X, labels = t_clusters(0, df=5, size=150, p=60, n_clusters=2, separation=20)
+    fit = ocs.fit_mixture(X, 2, family="t", prior="auto", init=labels)
+    assert 4 < fit.degrees_of_freedom < 6.5
 
 
 @pytest.mark.parametrize("df", [1.5, 2.5])
@@ -318,3 +332,5 @@ def test_outliers_too_near_for_the_screen_earn_no_heavy_tail(seed):
     assert result.mixture.family == "gaussian"
     assert set(result.outliers) >= set(range(450, 456))
     assert ocs.fit_mixture(X, 3, family="auto").family == "t"
+    X[0] = 99999
+    assert ocs.auto_oclust(X, 3, max_outliers=12).mixture.family == "gaussian"

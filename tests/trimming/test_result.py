@@ -153,3 +153,11 @@ def test_a_summarys_own_tables_and_added_notes_stay_text():
     summary.add_extra_txt(["<i>Mine"])
     assert "&lt;b&gt;a" in summary.tables[2]._repr_html_()
     assert "&lt;i&gt;Mine" in summary.as_html()
+
+
+@pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
+def test_explanations_do_not_depend_on_the_units():
+    X = np.random.default_rng(0).normal(size=(100, 3))
+    X[0, 1] = 12
+    runs = [ocs.oclust(X * unit, 1, rule="sequential", standardize=False) for unit in (1, 1e-100)]
+    assert [list(run.explain()["variables"].iloc[0]) for run in runs] == [["x1"]] * 2
