@@ -249,14 +249,11 @@ def maximise(
         for i in range(square):
             summed[i] += summed[g * square + i]
     rotated = rotate_scatters(structure, scatters[:count], axes)
-    if structure.orientation == EQUAL:
-        fit_common_axes(structure, sizes, rotated, axes[0], spectra[:count], tolerance)
-        for g in range(1, n_clusters):
-            assign(axes[g], axes[0])
-            assign(spectra[g], spectra[0 if is_pooled else g])
+    if structure.orientation == EQUAL and not is_pooled:
+        fit_common_axes(structure, sizes, rotated, axes[0], spectra, tolerance)
     else:
-        if structure.orientation == VARIABLE:
-            for g in range(n_clusters):
+        if structure.orientation == VARIABLE or is_pooled:
+            for g in range(count):
                 # A correlation r that is left between two axes costs N r² / 2.
                 left = np.sqrt(tolerance / sizes[g]) / axes.shape[1]
                 diagonalise(rotated, g, axes[g], min(max(left, 1e-13), 1e-7))
@@ -267,5 +264,8 @@ def maximise(
                         for b in range(axes.shape[1]):
                             axes[g, a, b] = a == b
                     diagonalise(rotated, g, axes[g], 1e-13)
-        fit_spectra(structure, sizes, rotated, spectra, tolerance)
+        fit_spectra(structure, sizes, rotated, spectra[:count], tolerance)
+    for g in range(1, n_clusters if structure.orientation == EQUAL else 0):
+        assign(axes[g], axes[0])
+        assign(spectra[g], spectra[0 if is_pooled else g])
     return collapsed_component(components, variance_floor)
