@@ -108,6 +108,9 @@ class EntryCompiler(compiler.Compiler):
         finally:
             types.Function.get_call_type = resolve
             if collecting:
+                if not gc.get_freeze_count():  # straight to the oldest generation, unexamined
+                    gc.freeze()
+                    gc.unfreeze()
                 gc.enable()
 
 

@@ -64,7 +64,7 @@ def full_from_labels(rows: Rows, model: Model, labels: Ints, n_clusters: int) ->
         moments = labelled_moments(filled, labels, n_clusters)
         moments.scatters[:, np.arange(p), np.arange(p)] += lacking
     axes = np.eye(p)
-    if model.structure.orientation == EQUAL:
+    if model.structure.orientation == EQUAL and model.structure.name != "EEE":  # the M-step does it
         diagonalise(moments.scatters.sum(axis=0, keepdims=True), 0, axes, 1e-13)
     moments.flat[-2] = model.first_eta
     components = FullComponents(

@@ -76,7 +76,7 @@ def _mixture_cdf(table: Floats, bounded: bool, lanes: Floats) -> None:
 
 @kernel
 def _statistic(ordered: Floats, table: Floats, bounded: bool) -> float:
-    n, lanes = len(ordered), empty_lanes(2)
+    n, lanes = len(ordered), empty_lanes(ordered.ndim + 1)  # a literal 2 would compile it again
     store(lanes, 0, 0.0)
     # A queue of stretches, and the cdf at their ends. The whole sample lies between -1 and n.
     lefts, rights, cdf = (
