@@ -8,13 +8,17 @@ import gc
 from typing import Any
 
 from llvmlite import binding
-from numba.core import cgutils, codegen, compiler, config, types
+from numba.core import cgutils, codegen, compiler, config, ir, types
 from numba.core.typed_passes import NativeLowering
 
 from oclust_stats._compile._lowering import ShortLowering
 
-# They work on array expressions, inlined overloads and inner functions, none of which kernels have.
-_UNUSED_PASSES = ("NopythonRewrites", "InlineOverloads", "InlineClosureLikes")
+# They work on array expressions, inlining, inner functions and the like, which kernels do not have.
+_UNUSED_PASSES = (
+    "NopythonRewrites", "InlineOverloads", "InlineClosureLikes", "InlineInlinables", "WithLifting",
+    "MakeFunctionToJitFunction", "FindLiterallyCalls", "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+)  # fmt: skip
 
 
 class _EntryLibrary(codegen.JITCodeLibrary):
@@ -81,6 +85,23 @@ def _resolve_once(function: Any, context: Any, args: Any, named: Any) -> Any:
     return _signatures[key]
 
 
+def _variables_in(statement: Any, value: Any) -> list[Any]:
+    """numba's ``_rec_list_vars``, a tenth of a compile, without a call for every leaf."""
+    found, waiting = [], [value]
+    for item in waiting:
+        if (kind := type(item)) is ir.Var:
+            found.append(item)
+        elif isinstance(item, dict):
+            waiting += item.values()
+        elif kind is ir.Expr:
+            waiting += item._kws.values()
+        elif isinstance(item, (list, tuple)):
+            waiting += item
+        elif isinstance(item, ir.Inst):
+            found += item.list_vars()
+    return found
+
+
 class EntryCompiler(compiler.Compiler):
     """For a kernel that Python calls."""
 
@@ -100,13 +121,15 @@ class EntryCompiler(compiler.Compiler):
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
         self.state.library = library
-        collecting, resolve = gc.isenabled(), types.Function.get_call_type
-        types.Function.get_call_type = _resolve_once  # no other code compiles under numba's lock
+        # No other code compiles while this holds numba's lock.
+        replaced = types.Function.get_call_type, ir.Inst._rec_list_vars
+        types.Function.get_call_type, ir.Inst._rec_list_vars = _resolve_once, _variables_in
+        collecting = gc.isenabled()
         gc.disable()  # a compile makes millions of objects that are all still in use
         try:
             return super().compile_extra(function)
         finally:
-            types.Function.get_call_type = resolve
+            types.Function.get_call_type, ir.Inst._rec_list_vars = replaced
             if collecting:
                 if not gc.get_freeze_count():  # straight to the oldest generation, unexamined
                     gc.freeze()
