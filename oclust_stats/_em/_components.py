@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel, lean_kernel
+from oclust_stats._compile import lean_kernel
 from oclust_stats._em._gaps import fill_residuals
 from oclust_stats._em._tails import log_peak_ratio
 from oclust_stats._typing import Floats
@@ -149,17 +149,15 @@ def whiteners(components: FullComponents) -> Floats:
     return components.axes * (1 / np.sqrt(components.spectra))[:, :, None]
 
 
-@kernel
-def compiled_whiteners(components: FullComponents) -> Floats:
+@lean_kernel
+def fill_whiteners(axes: Floats, spectra: Floats, out: Floats) -> None:
     """``whiteners`` for kernels, in which broadcasts are slow to compile."""
-    n_clusters, p = components.spectra.shape
-    result = np.empty((n_clusters, p, p))
+    n_clusters, p = spectra.shape
     for g in range(n_clusters):
         for a in range(p):
-            scale = 1 / np.sqrt(components.spectra[g, a])
+            scale = 1 / np.sqrt(spectra[g, a])
             for b in range(p):
-                result[g, a, b] = components.axes[g, a, b] * scale
-    return result
+                out[g, a, b] = axes[g, a, b] * scale
 
 
 @lean_kernel

@@ -28,8 +28,8 @@ from oclust_stats._em._components import (
     FullComponents,
     Moments,
     assign,
-    compiled_whiteners,
     empty_moments,
+    fill_whiteners,
 )
 from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
 from oclust_stats._em._rows import Blocks, Rows
@@ -93,7 +93,8 @@ def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     peaks = np.empty(n_clusters + 2)
     peaks[n_clusters] = np.log(noise[0] / total) + noise[1]
     peaks[n_clusters + 1] = noise[1] / p
-    frames, across = compiled_whiteners(components), np.empty((p + 1, p + 1, n_clusters))
+    frames, across = np.empty((n_clusters, p, p)), np.empty((p + 1, p + 1, n_clusters))
+    fill_whiteners(axes, spectra, frames)
     turned, columns = False, np.empty((p, p))
     for g in range(n_clusters):
         repeated = g > 0  # as under EEE

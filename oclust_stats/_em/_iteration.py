@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, kernel, lean_kernel, load, spread, sum_of
+from oclust_stats._compile import LANES, lean_kernel, load, spread, sum_of
 from oclust_stats._em._components import (
     Collapsed,
     FullComponents,
     Moments,
     assign,
-    compiled_whiteners,
     empty_moments,
+    fill_whiteners,
     sandwich,
     whiten,
     whiteners,
@@ -31,7 +31,7 @@ from oclust_stats._em._structure import HELD, Structure
 from oclust_stats._parallel import map_threads
 from oclust_stats._typing import Floats
 
-_MEMORY = 10
+_MEMORY, _SQUARES = 10, 4
 _PLAIN_ITERATIONS = 200
 # In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
 _LONGEST_JUMP = 0.3
@@ -73,9 +73,9 @@ class _State(NamedTuple):
     found: Moments  # what the E-step made of them
     frames: Floats  # the whiteners at or near the start, in which all residuals are compared
     images: Floats  # recent values of found
-    residuals: Floats  # recent values of found - given, whitened; then one line to work in
+    residuals: Floats  # recent values of found - given, whitened; then two lines to work in
     products: Floats  # their inner products; then as many lines to work in
-    squares: Floats  # (4, p, p) to work in
+    squares: Floats  # p × p matrices to work in: a few, and then one for each cluster
     newton: Floats  # the guide's, or empty
     scalars: Floats
 
@@ -96,9 +96,9 @@ def _new_state(components: FullComponents, guide: Guide | None) -> _State:
         empty_moments(n_clusters, p),
         newton.whiteners if newton else whiteners(components),
         np.empty((_MEMORY, len(given.flat))),
-        np.empty((_MEMORY + 1, len(given.flat))),
+        np.empty((_MEMORY + 2, len(given.flat))),
         np.empty((2 * _MEMORY, _MEMORY + 1)),
-        np.empty((4, p, p)),
+        np.empty((_SQUARES + n_clusters, p, p)),
         newton.matrix if newton else _UNGUIDED,
         scalars,
     )
@@ -212,7 +212,7 @@ def _extrapolate(state: _State, newest: int, n_stored: int) -> None:
             flat[k] = found.flat[k] + (flat[k] - found.flat[k]) * (_LONGEST_JUMP / length)
 
 
-@kernel
+@lean_kernel
 def _advance(
     structure: Structure,
     variance_floor: Floats,
@@ -246,7 +246,8 @@ def _advance(
             limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
             if later and gain < limit:
                 # The second look is in the current frames, where a shrinking component shows.
-                current = compiled_whiteners(components)
+                current = squares[_SQUARES:]
+                fill_whiteners(components.axes, components.spectra, current)
                 if _residual(given, found, current, squares, residuals[_MEMORY]) < limit:
                     return _CONVERGED
             assign(images[newest], found.flat)
@@ -256,7 +257,9 @@ def _advance(
             # After a step downhill comes a plain one, even with a guide.
             jump = stored > (1 if later else 0) and scalars[_ITERATIONS] > scalars[_PLAIN]
 
-    axes, spectra = components.axes.copy(), components.spectra.copy()
+    axes, spectra = squares[_SQUARES:], residuals[_MEMORY + 1]  # to go back to
+    assign(axes, components.axes)
+    assign(spectra, components.spectra)
     while True:
         assign(given.flat, found.flat)
         if jump:
@@ -268,7 +271,7 @@ def _advance(
         if collapsed < 0 or not jump:
             return collapsed if collapsed >= 0 else _RUNNING
         assign(components.axes, axes)
-        assign(components.spectra, spectra)
+        assign(components.spectra, spectra[: components.spectra.size])
         scalars[_TRUST] -= 1
         stored, jump = 0, False
 
@@ -296,7 +299,7 @@ def _subtract(whole: Moments, means: Floats, sums: Moments, eta: float) -> bool:
     return accurate
 
 
-@kernel
+@lean_kernel
 def _iterate(
     blocks: Blocks,
     structure: Structure,
