@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import oclust_stats as ocs
 from oclust_stats import comparators
 
-DRAWS = range(3)
+DRAWS, STUDENT_DRAWS = range(3), range(20)
 FORMATS = {
     "ari": ("ARI", ".3f"),
     "nmi": ("NMI", ".3f"),
@@ -220,6 +220,23 @@ def print_models(folder, names):
             )
 
 
+def print_student(folder, names):
+    """t clusters under VVV over more draws, and the fit that no outlier disturbs."""
+    ari = ocs.metrics.adjusted_rand_index
+    print()
+    print_header("VVV, t", "Mean ARI", "Least", "Greatest", "No noise, from the true labels")
+    for name in (name for name in ("s3", "s4") if name in names):
+        scores = []
+        for draw in STUDENT_DRAWS:
+            X, truth = load_set(folder, name, draw)
+            with warnings.catch_warnings(action="ignore"):
+                scores.append(ari(truth, run_oclust(X, name, **MODELS["VVV, t"]).labels))
+        X, truth = X[truth >= 0], truth[truth >= 0]
+        clean = ocs.fit_mixture(X, SETS[name].n_clusters, family="t", init=truth)
+        figures = np.mean(scores), min(scores), max(scores), ari(truth, clean.labels)
+        print_row(name.capitalize(), *(f"{figure:.3f}" for figure in figures))
+
+
 def compile_kernels(methods):
     sample = ocs.simulate.gaussian_clusters([700] * 3, 2, separation=4)
     X = ocs.simulate.add_uniform_noise(sample.data, sample.labels, 50)[0]
@@ -233,7 +250,7 @@ def compile_kernels(methods):
 
 
 def main():
-    parts = [*METHODS, "truth", "models", "tuned"]
+    parts = [*METHODS, "truth", "models", "student", "tuned"]
     parser = sets_parser(__doc__.splitlines()[0])
     parser.add_argument(
         "--methods",
@@ -241,7 +258,8 @@ def main():
         choices=parts,
         default=parts,
         help="truth: classify with the true parameters; models: OCLUST on S3 and S4 under four "
-        "models; tuned: the best of each named rival (or of all) over a grid",
+        "models; student: the same with t clusters, over 20 draws; "
+        "tuned: the best of each named rival (or of all) over a grid",
     )
     arguments = parser.parse_args()
     folder, names, chosen = arguments.folder, arguments.sets, arguments.methods
@@ -252,6 +270,8 @@ def main():
             print_scores(folder, names, methods, "truth" in chosen)
         if "models" in chosen and {"s3", "s4"} & set(names):
             print_models(folder, names)
+        if "student" in chosen:
+            print_student(folder, names)
         if "tuned" in chosen:
             print_tuned(folder, names, methods)
 
