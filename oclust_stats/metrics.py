@@ -41,12 +41,9 @@ def adjusted_rand_index(truth: ArrayLike, labels: ArrayLike) -> float:
     >>> adjusted_rand_index([0, 0, 1, 1, -1], [1, 1, 0, 0, -1])
     1.0
     """
-    # From the counts of pairs. scikit-learn's would set the peak of memory after a large run.
-    true, found = _scored(truth, labels)
-    together, in_truth, in_labels = _n_pairs(true, found), _n_pairs(true), _n_pairs(found)
-    every = len(true) * (len(true) - 1) // 2
-    most = every * (in_truth + in_labels) - 2 * in_truth * in_labels
-    return 2 * (every * together - in_truth * in_labels) / most if most else 1.0
+    from sklearn.metrics import adjusted_rand_score
+
+    return float(adjusted_rand_score(*_scored(truth, labels)))
 
 
 def normalized_mutual_information(truth: ArrayLike, labels: ArrayLike) -> float:
@@ -184,24 +181,13 @@ def scores(X: Any, truth: ArrayLike, labels: ArrayLike) -> dict[str, float]:
     }
 
 
-def _n_pairs(*partitions: Ints) -> int:
-    """The pairs of rows that every one of these partitions puts together."""
-    order = np.lexsort(partitions)
-    differs = np.zeros(len(order) - 1, dtype=bool)
-    for partition in partitions:
-        ordered = partition[order]
-        differs |= ordered[1:] != ordered[:-1]
-    sizes = np.diff(np.r_[-1, np.flatnonzero(differs), len(differs)])
-    return int(sizes @ (sizes - 1)) // 2
-
-
 def _scored(truth: ArrayLike, labels: ArrayLike) -> tuple[Ints, Ints]:
     true = read_labels(truth, "truth")
     found = read_labels(labels, "labels", len(true))
     kept = (true != DROPPED) & (found != DROPPED)
     if not kept.any():
         raise InputError("There is no row to score. Pass labels other than -2 (a dropped row).")
-    return (true, found) if kept.all() else (true[kept], found[kept])
+    return true[kept], found[kept]
 
 
 def _centroids(values: Floats, labels: Ints) -> Floats:

@@ -71,15 +71,3 @@ def test_dropped_rows_are_left_out():
 def test_bad_labels(labels, message):
     with pytest.raises(InputError, match=message):
         metrics.adjusted_rand_index([0, 1], labels)
-
-
-def test_the_adjusted_rand_index_is_scikit_learns():
-    from sklearn.metrics import adjusted_rand_score
-
-    rng = np.random.default_rng(0)
-    for n in [1, 2, 3, 5, 40, 200_000]:
-        for n_true, n_found in [(0, 0), (0, 3), (2, 2), (10**12, 4), (10**12, 10**12)]:
-            truth, labels = rng.integers(-1, n_true, n), rng.integers(-1, n_found, n)
-            labels[::2] = truth[::2]
-            expected = adjusted_rand_score(truth, labels)
-            assert metrics.adjusted_rand_index(truth, labels) == pytest.approx(expected, abs=1e-12)

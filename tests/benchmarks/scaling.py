@@ -22,13 +22,13 @@ def run(n, options):
     seconds, result = timed(
         lambda: ocs.oclust(X, 10, max_outliers=n // 20, progress=False, **options)
     )
-    ari = ocs.metrics.adjusted_rand_index(labels, result.labels)
     counts = ", ".join(map(str, result.counts.values()))
-    cpu = time.process_time() - cpu
+    cpu, peak = time.process_time() - cpu, peak_megabytes()
+    ari = ocs.metrics.adjusted_rand_index(labels, result.labels)  # which is no part of the run
     return (
         f"{seconds:.1f}",
         f"{cpu:.1f}",
-        f"{peak_megabytes():.0f}",
+        f"{peak:.0f}",
         len(result.path),
         counts,
         f"{ari:.3f}",
