@@ -14,7 +14,7 @@ from oclust_stats._typing import Floats
 # over still give false outliers, whereas a t fit to Gaussian clusters keeps the error rate.
 _EVIDENCE_FOR_TAILS = 1.0
 _NO_TAIL = 0.01  # of 1/ν
-_EXTREME = 0.01  # the chance that a Gaussian table holds a row so far out
+_EXTREME = 0.02  # the chance that a Gaussian table holds a row so far out
 _TELLING_ROWS = 300  # with fewer, only the far rows can show a tail, so more of them must count
 
 
@@ -28,8 +28,9 @@ def _sparse_background(rows: Rows, start: Components) -> Floats:
     Around a small cluster the box is so tight that it would fit any tail.
     """
     n, p = rows.n_kept, rows.values.shape[1]
-    lowest_peak = np.min(np.log(start.sizes) - start.log_determinants / 2) - p * LOG_2PI / 2
-    at_extreme = lowest_peak - chdtri(p, _EXTREME * min(n / _TELLING_ROWS, 1) ** 2 / n) / 2
+    peaks = np.log(start.sizes) - (start.log_determinants + p * LOG_2PI) / 2
+    level = _EXTREME * min(n / _TELLING_ROWS, 1) ** 2
+    at_extreme = np.average(peaks, weights=start.sizes) - chdtri(p, level / n) / 2
     return np.array([1, min(at_extreme, -np.log(box_widths(rows)).sum())])
 
 

@@ -115,6 +115,15 @@ def _take_a_component(
     return bool(growth[g] > np.log(_SWOLLEN) and gathered >= max(CROWD, len(values) / 3))
 
 
+def _background_share(rows: Rows, start: Components) -> Ints:
+    """The unlikeliest rows, as many as the background has.
+
+    t tails reach so far that the suspects are too few: those left would still swell a cluster.
+    """
+    members = memberships(rows, start)
+    return members.rows[np.argsort(members.log_densities, kind="stable")[: round(start.noise[0])]]
+
+
 def _with_roomy_box(rows: Rows, start: Components) -> Components:
     """In a bounded column a box beats any cluster, which says nothing of the rows that it takes."""
     variances = np.diagonal(start.covariances, axis1=1, axis2=2)
@@ -177,7 +186,8 @@ def screen(rows: Rows, settings: Settings, start: Components) -> Screened:
     # A background with over a quarter of the rows may just be evenly spread data.
     others = np.setdiff1d(suspects, gross) if 4 * len(suspects) <= rows.n_kept else gross[:0]
     if _take_a_component(kept, model, clusters, others, n_jobs):
-        gross, components, n_left = suspects, clusters, 0
+        gross = np.union1d(suspects, _background_share(rows, start)) if start.eta else suspects
+        components, n_left = clusters, 0
     else:
         if len(crowd := _passing_for_tails(kept, settings, start, others)):
             gross, components = np.concatenate([gross, crowd]), clusters

@@ -120,7 +120,7 @@ def under_overlap(seed):
     rng = np.random.default_rng(seed)
     grid = Truth(4.0 * np.argwhere(np.ones((3, 3))), np.tile(np.eye(2), (9, 1, 1)), 4)
     result = quietly(ocs.oclust, grid.draw(rng, 150), 9, family="t", max_outliers=135)
-    return [count / 1350 for count in result.counts.values()]
+    return [quietly(result.select, rule).n_outliers / 1350 for rule in result.counts]
 
 
 def draw_curves(curves, path):

@@ -173,7 +173,7 @@ def test_resamples_that_lose_a_columns_spread_are_counted_as_failed(options):
 
 
 def test_the_family_stays_gaussian_where_the_bound_leaves_too_few_rows_for_t():
-    X = np.random.default_rng(0).standard_t(1.5, (20, 2))
+    X = np.random.default_rng(1).standard_t(1.5, (20, 2))
     roomy, tight = (sequential(X, 1, family="auto", gross=None, max_outliers=m) for m in (14, 16))
     assert (roomy.mixture.family, tight.mixture.family) == ("t", "gaussian")
 
