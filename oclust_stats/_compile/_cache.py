@@ -121,4 +121,4 @@ def _write_whole(file: Path, contents: bytes) -> None:
 
 @cache
 def _announce_compiling() -> None:
-    tell_watcher("oclust-stats is compiling its kernels. A first run takes some 15 seconds more.")
+    tell_watcher("oclust-stats is compiling its kernels. A first run takes some 10 seconds more.")

@@ -141,6 +141,8 @@ class Findings:
         ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
         divergence is infinite. ``candidate`` is the position of the row with the largest y.
         ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
+        In a table of over 1,000 rows, a step that is far from every rule's count has approximate
+        statistics: its ``kl`` may be off by a tenth.
         """
         steps = self._run.path.steps
         return pd.DataFrame(
