@@ -6,19 +6,18 @@ both a stale file and a damaged one. Whatever goes wrong costs a compile and not
 """
 
 import hashlib
-import inspect
 import pickle
 import sys
 import uuid
 from contextlib import suppress
 from functools import cache, cached_property
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
-from oclust_stats._compile import _lanes, _lowering
 from oclust_stats._compile._fingerprint import fingerprint
 from oclust_stats._interrupts import checkpoint
 from oclust_stats._progress import tell_watcher
@@ -106,7 +105,8 @@ def _seal(stamp: bytes, payload: bytes) -> bytes:
 @cache
 def _compiler_source() -> bytes:
     """No kernel names the code that compiles it, so no fingerprint covers that."""
-    return (inspect.getsource(_lanes) + inspect.getsource(_lowering)).encode()
+    folder = files(__package__)
+    return b"".join((folder / f"{name}.py").read_bytes() for name in ("_lanes", "_lowering"))
 
 
 def _write_whole(file: Path, contents: bytes) -> None:

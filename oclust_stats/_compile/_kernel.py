@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 import numba
 
 from oclust_stats._compile._cache import Checkpoints, KernelCache
-from oclust_stats._compile._linking import CalleeCompiler, EntryCompiler
 from oclust_stats._interrupts import checkpoint, shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,6 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+_NEWEST_TRIED = (0, 68)  # of numba's releases, with the compilers of ``_linking``
 
 
 def kernel(function: Function) -> Function:
@@ -43,9 +43,18 @@ def formula(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
+def _pipeline(*, callee: bool) -> dict[str, type]:
+    """Our compilers reach into numba, so a release that they have not met keeps its own."""
+    if numba.version_info.short > _NEWEST_TRIED:
+        return {}
+    from oclust_stats._compile._linking import CalleeCompiler, EntryCompiler
+
+    return {"pipeline_class": CalleeCompiler if callee else EntryCompiler}
+
+
 def _compiled(function: Function, **special: bool) -> Function:
     options = {**_OPTIONS, "_nrt": True, **special}
-    dispatcher: Any = numba.njit(pipeline_class=EntryCompiler, **options)(function)
+    dispatcher: Any = numba.njit(**_pipeline(callee=False), **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
     with suppress(AttributeError):  # a numba that caches in another way
@@ -58,7 +67,7 @@ def _compiled(function: Function, **special: bool) -> Function:
 def _as_callee(dispatcher: Any) -> Any:
     """The twin that other kernels call. It has no machine code, and no file in the cache."""
     options = {**dispatcher.targetoptions, "no_cpython_wrapper": True}
-    twin: Any = numba.jit(pipeline_class=CalleeCompiler, **options)(dispatcher.py_func)
+    twin: Any = numba.jit(**_pipeline(callee=True), **options)(dispatcher.py_func)
     twin._cache = Checkpoints(twin)
     return twin
 

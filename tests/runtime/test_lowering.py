@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from numba.core import types
 
-from oclust_stats._compile import kernel
+from oclust_stats._compile import _kernel, _linking, kernel, lean_kernel
 
 
 @kernel
@@ -37,3 +37,18 @@ def test_a_kernel_does_what_its_python_does():
         np.testing.assert_array_equal(counts, copies[1])
         assert sys.getrefcount(cube) == references
     assert types.Function.get_call_type.__module__.startswith("numba")
+
+
+def test_a_numba_that_is_newer_than_those_tried_uses_its_own_compiler(monkeypatch):
+    monkeypatch.setattr(_kernel, "_NEWEST_TRIED", (0, 0))
+    monkeypatch.delattr(_linking, "EntryCompiler")
+
+    @lean_kernel
+    def cube_of_last(values):
+        return values[-1] ** 3
+
+    @kernel
+    def of_doubled(values):
+        return cube_of_last(2 * values)
+
+    assert of_doubled(np.array([5.0, 1.5])) == 27
