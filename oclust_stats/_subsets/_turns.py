@@ -44,7 +44,7 @@ _UNKNOWN = 1e4  # an estimate that failed, and so gets its row tried
 def _worth_estimating(structure: Structure, p: int) -> bool:
     if structure.orientation != EQUAL or structure.name == "EEE":
         return False
-    fewest = 4 if structure.shape == VARIABLE else 8
+    fewest = 3 if structure.shape == VARIABLE else 8
     return p >= fewest and (p * (p - 1) / 2) ** 2 <= MAX_ENTRIES
 
 
