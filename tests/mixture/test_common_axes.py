@@ -116,7 +116,7 @@ def test_one_column_has_no_angles(model):
 
 
 @pytest.mark.parametrize("model", UNEQUAL)
-@pytest.mark.parametrize(("table", "p"), [(ovals, 16), (spheres, 5), (spheres, 12)])
+@pytest.mark.parametrize(("table", "p"), [(ovals, 16), (spheres, 3), (spheres, 5), (spheres, 12)])
 def test_estimated_turns_give_the_same_bins_and_candidate(model, table, p):
     fit = fitted(*table(340, p), model)
     whole = differences(*fit, "fast")
