@@ -109,10 +109,12 @@ class _Lower(Lower):
         return iterator._getvalue()
 
     def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
-        is_low_power = op is operator.pow and expr.static_rhs in (2, 3, 4)
+        """numba's power is a loop, which is not unrolled here and stops its caller vectorising."""
+        power = getattr(self.typeof(expr.rhs.name), "literal_value", 0)
+        is_low_power = op is operator.pow and power in (2, 3, 4)
         if not (is_low_power and self.typeof(expr.lhs.name) == resty == types.float64):
             return super().lower_binop(resty, expr, op)
-        return reduce(self.builder.fmul, [self.loadvar(expr.lhs.name)] * int(expr.static_rhs))
+        return reduce(self.builder.fmul, [self.loadvar(expr.lhs.name)] * power)
 
     def delvar(self, name: str) -> None:
         """Only a counted reference needs any code."""

@@ -2,7 +2,9 @@
 
 import sys
 
+import numba
 import numpy as np
+import pytest
 from numba.core import types
 
 from oclust_stats._compile import _kernel, _linking, kernel, lean_kernel
@@ -37,6 +39,19 @@ def test_a_kernel_does_what_its_python_does():
         np.testing.assert_array_equal(counts, copies[1])
         assert sys.getrefcount(cube) == references
     assert types.Function.get_call_type.__module__.startswith("numba")
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="There is no compiled code.")
+def test_a_square_is_one_product_and_no_loop():
+    shift = 1.0  # a closure is never cached, so its code can be read
+
+    @lean_kernel
+    def square(x):
+        return (x + shift) ** 2
+
+    assert square(2.0) == 9
+    code = square.inspect_llvm(square.signatures[0])
+    assert code.count(" = fmul ") == 1
 
 
 def test_a_numba_that_is_newer_than_those_tried_uses_its_own_compiler(monkeypatch):
