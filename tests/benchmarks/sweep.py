@@ -1,7 +1,7 @@
 """How a whole path at the defaults grows with the rows and the columns, for three models.
 
 Each cell has three Gaussian spheres, and a quick one keeps its best of three turns. The last lines
-give the least-squares law n^a p^b for each kind of table. VVE takes most of the half hour.
+give the least-squares law n^a p^b for each kind of table. VVE takes most of the 40 minutes.
 """
 
 import argparse
