@@ -1,8 +1,8 @@
 """List the public surface of whichever ``oclust_stats`` is on the path.
 
-``released.json`` is this script's output for the first release, commit b087af7:
+Each JSON file beside it is its output for a release, and is named after that commit:
 
-    PYTHONPATH=a/checkout/of/it python tests/surface/describe.py > tests/surface/released.json
+    PYTHONPATH=a/checkout/of/it python tests/surface/describe.py > tests/surface/COMMIT.json
 
 Each entry is ``"kind of fact: subject": value``. ``test_surface.py`` says how each kind may grow.
 """
@@ -33,6 +33,7 @@ PROTOCOLS = ["__iter__", "__len__", "__getitem__", "_repr_html_", "_repr_latex_"
 REQUIRED = {"": [], "demo": ["demo"], "run": ["run", "table.csv", "--clusters", "7"]}
 VALUES = {"--missing": "drop", "--decimal": "comma", "--rule": "kuiper", "--reference": "exact"}
 VALUES |= {"--covariance": "EEE", "--alpha": "0.1", "--init": "ward", "--subsets": "fast"}
+VALUES |= {"--family": "t", "--powers": "log", "--standardize": "false"}
 # These are parsed into private forms, so the command's own tests check what they mean.
 READER_FLAGS = ["--decimal", "--skip"]
 
@@ -145,9 +146,31 @@ def returned_values():
     for name in ("contaminated_mixture", "mean_shift", "noise_mixture", "two_stage_threshold"):
         values[f"{name}()"] = getattr(ocs.comparators, name)(X, 2)
     values["trimmed_clusters()"] = ocs.comparators.trimmed_clusters(X, 2)
+    values |= later_values(X, result)
     for subject, value in values.items():
         yield from contents(subject, value)
     yield from members("OCLUST().fit()", ocs.OCLUST(max_outliers=5).fit(X))
+
+
+def later_values(X, result):
+    """What the second release added."""
+    automatic, holed = ocs.auto_oclust(X, max_outliers=5), X.mask(X.round() == 1)
+    wide = X.join(pd.DataFrame(np.random.default_rng(1).normal(size=(100, 3))).add_prefix("c"))
+    with tempfile.TemporaryDirectory() as folder:
+        X.to_csv(Path(folder, "in.csv"), index=False)
+        read = ocs.read_file(Path(folder, "in.csv"))
+    return {
+        "auto_oclust()": automatic,
+        "result of t clusters": ocs.oclust(X, 2, family="t", prior="auto", max_outliers=5),
+        "result of factors": ocs.oclust(wide, 2, n_factors=[1, 2], max_outliers=5),
+        "result.impute()": ocs.oclust(holed, 2, missing="fit", max_outliers=5).impute(),
+        "result.test_rows()": result.test_rows(),
+        "result.to_frame(probabilities=True)": result.to_frame(probabilities=True),
+        "bootstrap()": (boot := ocs.bootstrap(result, 3)),
+        "bootstrap().to_frame()": boot.to_frame(),
+        "read_file()": read,
+        "load_penguins()": ocs.datasets.load_penguins(),
+    }
 
 
 def posterior():

@@ -1,6 +1,6 @@
-"""Every program that was written against the first release keeps working.
+"""Every program that was written against a release keeps working.
 
-If this fails, change the package. ``released.json`` records a release, and is not edited.
+If this fails, change the package. Each JSON file here records a release, and is not edited.
 """
 
 import json
@@ -9,7 +9,11 @@ from pathlib import Path
 import pytest
 from surface.describe import PARTS, describe
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
+FOLDER = Path(__file__).parent
+RELEASES = {
+    commit: json.loads((FOLDER / f"{commit}.json").read_text("utf-8"))
+    for commit in ("b087af7", "cbf8e29")
+}
 
 
 def same_arguments(old, new):
@@ -47,8 +51,10 @@ def breaks(released, current):
 def test_the_released_surface_is_whole(part):
     if part == "posterior":
         pytest.importorskip("pymc")
-    assert RELEASED[part]
-    assert not (found := breaks(RELEASED[part], describe(part))), "\n".join(found)
+    current = describe(part)
+    for commit, released in RELEASES.items():
+        assert released[part]
+        assert not (found := breaks(released[part], current)), "\n".join([commit, *found])
 
 
 @pytest.mark.parametrize(
