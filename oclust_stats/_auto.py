@@ -18,8 +18,7 @@ from oclust_stats._inputs import (
     read_cluster_counts,
     read_table,
 )
-from oclust_stats._parallel import single_threaded_blas
-from oclust_stats._progress import progress_bar
+from oclust_stats._runtime import progress_bar, single_threaded_blas
 from oclust_stats._starts import N_LATER_STAGES, Trial, choose_everything
 from oclust_stats._typing import Seed
 from oclust_stats.errors import CollapseError, TooFewRowsError

@@ -27,7 +27,7 @@ from oclust_stats._inputs import (
     read_new_rows,
     read_table,
 )
-from oclust_stats._interrupts import guarded
+from oclust_stats._runtime import guarded
 from oclust_stats._storage import FORMAT, check_format, pack_value, unpack_value
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import (

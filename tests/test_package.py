@@ -7,8 +7,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import oclust_stats as ocs
-from oclust_stats._compile import kernel
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime._compile import kernel
+from oclust_stats._runtime._parallel import map_tasks
 
 
 def test_every_public_name_is_reached_without_the_heavy_imports():

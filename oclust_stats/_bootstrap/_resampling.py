@@ -11,8 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from oclust_stats._bootstrap._result import Bootstrap, Parameters
 from oclust_stats._em import Collapsed, Components
 from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
-from oclust_stats._parallel import map_tasks, single_threaded_blas
-from oclust_stats._progress import progress_bar
+from oclust_stats._runtime import map_tasks, progress_bar, single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Ints, Seed
 from oclust_stats.errors import CollapseError, OclustWarning
 from oclust_stats.mixture import MixtureFit

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import lean_kernel
 from oclust_stats._em._gaps import fill_residuals
 from oclust_stats._em._tails import log_peak_ratio
+from oclust_stats._runtime import lean_kernel
 from oclust_stats._typing import Floats
 
 LOG_2PI = float(np.log(2 * np.pi))

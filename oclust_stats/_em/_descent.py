@@ -7,7 +7,10 @@ root of their number of sweeps, and each of its steps is a few matrix products.
 
 import numpy as np
 
-from oclust_stats._compile import (
+from oclust_stats._em._components import FullComponents, Moments, assign
+from oclust_stats._em._mstep import collapsed_component
+from oclust_stats._em._structure import EQUAL, VARIABLE, Structure
+from oclust_stats._runtime import (
     LANES,
     empty_lanes,
     kernel,
@@ -18,9 +21,6 @@ from oclust_stats._compile import (
     store,
     sum_of,
 )
-from oclust_stats._em._components import FullComponents, Moments, assign
-from oclust_stats._em._mstep import collapsed_component
-from oclust_stats._em._structure import EQUAL, VARIABLE, Structure
 from oclust_stats._typing import Floats
 
 _FEWEST_COLUMNS = 6  # in fewer, plane rotations are as quick

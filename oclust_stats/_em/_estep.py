@@ -7,7 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import (
+from oclust_stats._em._components import (
+    LOG_2PI,
+    FullComponents,
+    Moments,
+    assign,
+    empty_moments,
+    fill_whiteners,
+)
+from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
+from oclust_stats._em._rows import Blocks, Rows
+from oclust_stats._em._tails import degree_terms, log_peak_ratio, next_eta
+from oclust_stats._runtime import (
     LANES,
     REACH,
     empty_lanes,
@@ -23,17 +34,6 @@ from oclust_stats._compile import (
     store,
     sum_of,
 )
-from oclust_stats._em._components import (
-    LOG_2PI,
-    FullComponents,
-    Moments,
-    assign,
-    empty_moments,
-    fill_whiteners,
-)
-from oclust_stats._em._gaps import Gaps, add_conditionals, fill_block, reset_gaps, working_space
-from oclust_stats._em._rows import Blocks, Rows
-from oclust_stats._em._tails import degree_terms, log_peak_ratio, next_eta
 from oclust_stats._typing import Floats, Ints
 
 

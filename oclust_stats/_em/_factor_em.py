@@ -19,7 +19,7 @@ from oclust_stats._em._tails import (
     log_peak_ratio,
     next_eta,
 )
-from oclust_stats._interrupts import checkpoint
+from oclust_stats._runtime import checkpoint
 from oclust_stats._typing import Floats, Ints
 
 # Of a column's variance in its cluster. Without it EM creeps towards a uniqueness of zero.

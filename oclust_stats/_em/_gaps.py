@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, if_above, lean_kernel, load, spread, store
+from oclust_stats._runtime import LANES, if_above, lean_kernel, load, spread, store
 from oclust_stats._typing import Bools, Floats, Ints
 
 _CHUNK_ENTRIES = 1 << 21

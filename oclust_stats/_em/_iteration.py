@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, lean_kernel, load, spread, sum_of
 from oclust_stats._em._components import (
     Collapsed,
     FullComponents,
@@ -28,7 +27,7 @@ from oclust_stats._em._mstep import maximise
 from oclust_stats._em._prior import penalty
 from oclust_stats._em._rows import Blocks, Rows
 from oclust_stats._em._structure import HELD, Structure
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import LANES, lean_kernel, load, map_threads, spread, sum_of
 from oclust_stats._typing import Floats
 
 _MEMORY, _SQUARES = 10, 4

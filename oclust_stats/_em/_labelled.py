@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from oclust_stats._compile import kernel
 from oclust_stats._em._components import FullComponents, Moments, empty_moments
 from oclust_stats._em._iteration import fit_to_moments
 from oclust_stats._em._models import Model
@@ -10,6 +9,7 @@ from oclust_stats._em._mstep import diagonalise
 from oclust_stats._em._prior import prior_for
 from oclust_stats._em._rows import Rows
 from oclust_stats._em._structure import EQUAL
+from oclust_stats._runtime import kernel
 from oclust_stats._typing import Floats, Ints
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, kernel, largest_of, lean_kernel, load, log_of, store
 from oclust_stats._em._components import FullComponents
 from oclust_stats._em._estep import (
     DISTANCE,
@@ -20,6 +19,7 @@ from oclust_stats._em._estep import (
 )
 from oclust_stats._em._gaps import Gaps
 from oclust_stats._em._rows import Blocks, Rows
+from oclust_stats._runtime import LANES, kernel, largest_of, lean_kernel, load, log_of, store
 from oclust_stats._typing import Floats, Ints
 
 # Responsibilities above these are listed; the rest enter y only at second order. A t cluster

@@ -8,10 +8,10 @@ Where those rotations are slow, EM has the axes held here, and turns them in ``_
 
 import numpy as np
 
-from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em._components import FullComponents, Moments, assign, sandwich
 from oclust_stats._em._structure import EQUAL, IDENTITY, VARIABLE, Structure
 from oclust_stats._em._tails import LEAST_DEGREES, MOST_DEGREES
+from oclust_stats._runtime import kernel, lean_kernel
 from oclust_stats._typing import Floats
 
 MAX_SWEEPS = 300

@@ -6,9 +6,9 @@ log-likelihood less ½ Σ_g [κ log|Σ_g| + tr(Σ_g⁻¹ S_g)], up to a constant
 
 import numpy as np
 
-from oclust_stats._compile import lean_kernel
 from oclust_stats._em._components import Collapsed, FullComponents, Moments
 from oclust_stats._em._structure import IDENTITY, Structure
+from oclust_stats._runtime import lean_kernel
 from oclust_stats._typing import Floats
 
 # Keeps the pooled matrix invertible where a column is an exact combination of others.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from oclust_stats._compile import LANES
 from oclust_stats._em._gaps import Patterns, find_patterns
 from oclust_stats._inputs import recording_steps, robust_spread
+from oclust_stats._runtime import LANES
 from oclust_stats._typing import Bools, Floats, Ints
 
 

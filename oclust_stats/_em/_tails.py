@@ -2,7 +2,7 @@
 
 import math
 
-from oclust_stats._compile import lean_kernel
+from oclust_stats._runtime import lean_kernel
 
 # Above 2 a covariance exists. Beyond 200 no table of a likely size tells a t from a Gaussian.
 LEAST_DEGREES, MOST_DEGREES = 2.1, 200.0

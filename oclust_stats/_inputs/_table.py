@@ -13,7 +13,7 @@ from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._options import check_choice
 from oclust_stats._inputs._wording import brief, counted, listing
-from oclust_stats._interrupts import guarded
+from oclust_stats._runtime import guarded
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, TooFewRowsError
 

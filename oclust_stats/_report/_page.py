@@ -9,8 +9,6 @@ from typing import Any
 from oclust_stats._escaping import printable
 from oclust_stats._files import FileTable
 from oclust_stats._inputs import OptionTypeError, brief, check_flag
-from oclust_stats._interrupts import guarded
-from oclust_stats._parallel import single_threaded_blas
 from oclust_stats._report._checks import checks_section
 from oclust_stats._report._methods import call, methods
 from oclust_stats._report._outliers import outliers
@@ -23,8 +21,15 @@ from oclust_stats._report._tables import (
     reading,
     shown_columns,
 )
+from oclust_stats._runtime import (
+    PAGE_SUFFIXES,
+    OutputError,
+    check_targets,
+    guarded,
+    single_threaded_blas,
+    write_all,
+)
 from oclust_stats._version import __version__
-from oclust_stats._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.assumptions import AssumptionReport
 from oclust_stats.errors import InputError
 from oclust_stats.trimming import (

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from oclust_stats import plot
-from oclust_stats._interrupts import checkpoint
+from oclust_stats._runtime import checkpoint
 from oclust_stats.errors import OclustWarning
 from oclust_stats.trimming import OclustResult
 

@@ -6,7 +6,7 @@ scikit-learn's ``KMeans`` is more than that of a whole removal path.
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._runtime import kernel
 from oclust_stats._typing import Floats, Ints
 
 

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from oclust_stats._em import Model
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime import map_tasks
 from oclust_stats._starts._background import (
     Candidate,
     Sample,

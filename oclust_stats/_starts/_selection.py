@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._em import Model, run_em
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime import map_tasks
 from oclust_stats._starts._background import Candidate, Sample, Start, best_of, draw_sample, judge
 from oclust_stats._starts._init import collapse_error
 from oclust_stats._starts._ownership import least_cluster_size

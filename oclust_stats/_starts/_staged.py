@@ -34,7 +34,7 @@ from oclust_stats._em import (
     spare_rows,
 )
 from oclust_stats._inputs import MODEL_NAMES, Powers, pairs_never_together, scaling_for
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime import map_tasks
 from oclust_stats._starts._background import Candidate, Sample, draw_sample, fit_partition, judge
 from oclust_stats._starts._family import has_heavy_tails
 from oclust_stats._starts._groups import far_groups

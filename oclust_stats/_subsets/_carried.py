@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships, Model, Newton
+from oclust_stats._runtime import lean_kernel
 from oclust_stats._typing import Floats
 
 # A cluster's drift is the summed change in what its rows add, as a share of their sum.

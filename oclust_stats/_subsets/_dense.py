@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import LANES, empty_lanes, kernel, lean_kernel, load, spread, store
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import (
+    LANES,
+    empty_lanes,
+    kernel,
+    lean_kernel,
+    load,
+    map_threads,
+    spread,
+    store,
+)
 from oclust_stats._subsets._pairs import Pairs, first_group
 from oclust_stats._subsets._scores import BLAS_WORK, Scores, information_root
 from oclust_stats._subsets._tangent import Tangent

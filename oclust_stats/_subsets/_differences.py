@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import lean_kernel
 from oclust_stats._em import (
     FullComponents,
     Guide,
@@ -14,6 +13,7 @@ from oclust_stats._em import (
     Rows,
     Solution,
 )
+from oclust_stats._runtime import lean_kernel
 from oclust_stats._subsets._carried import Haste, Overlap
 from oclust_stats._subsets._equivalent import gaussian_equivalent
 from oclust_stats._subsets._overlap import overlap_terms

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel, lean_kernel
 from oclust_stats._em import (
     FullComponents,
     Memberships,
@@ -15,7 +14,7 @@ from oclust_stats._em import (
     fit_spectra,
     whiten,
 )
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import kernel, lean_kernel, map_threads
 from oclust_stats._subsets._scores import BLAS_WORK
 from oclust_stats._typing import Floats, Ints
 

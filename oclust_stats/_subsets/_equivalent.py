@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import kernel
 from oclust_stats._em import (
     LEAST_DEGREES,
     MOST_DEGREES,
@@ -17,6 +16,7 @@ from oclust_stats._em import (
     Moments,
     degree_terms,
 )
+from oclust_stats._runtime import kernel
 from oclust_stats._typing import Floats
 
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, helmert
 
-from oclust_stats._compile import lean_kernel
 from oclust_stats._em import Memberships, Structure
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import lean_kernel, map_threads
 from oclust_stats._subsets._pairs import Pairs
 from oclust_stats._subsets._scores import (
     BLAS_WORK,

@@ -5,7 +5,6 @@ This is a lower bound on y, and is exact for separated clusters.
 
 import numpy as np
 
-from oclust_stats._compile import formula, kernel, lean_kernel
 from oclust_stats._em import (
     CALL_WORK,
     EQUAL,
@@ -23,7 +22,7 @@ from oclust_stats._em import (
     whiten,
     whiteners,
 )
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import formula, kernel, lean_kernel, map_threads
 from oclust_stats._subsets._downdates import EXACT, descents, downdates_of
 from oclust_stats._typing import Floats, Ints
 

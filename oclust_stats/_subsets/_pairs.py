@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._compile import formula, lean_kernel
 from oclust_stats._em import Memberships
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import formula, lean_kernel, map_threads
 from oclust_stats._typing import Floats, Ints
 
 # The weights below which a pair is left out of the missing information, and of a row's form.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from oclust_stats._em import Collapsed, Guide, Memberships, Rows, Solution, iteration_work, run_em
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime import map_tasks
 from oclust_stats._typing import Bools, Floats, Ints
 
 Measure = Callable[[Solution, Solution, int], float]

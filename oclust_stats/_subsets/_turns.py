@@ -21,7 +21,7 @@ from oclust_stats._em import (
     Structure,
     turns_by_descent,
 )
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import map_threads
 from oclust_stats._subsets._angles import Turning
 from oclust_stats._subsets._downdates import Downdates, descents, downdates_of, fill_scores
 from oclust_stats._subsets._held import held_differences

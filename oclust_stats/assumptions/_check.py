@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import as_seed, check_integer, check_n_jobs, check_probability
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Seed
 from oclust_stats.assumptions._normality import normality_table
 from oclust_stats.assumptions._report import AssumptionReport

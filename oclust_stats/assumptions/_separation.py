@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from oclust_stats._inputs import MAX_CLUSTERS, check_probability, read_table
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Floats
 from oclust_stats.distributions import labelled_rows
 from oclust_stats.errors import InputError, LimitError, TooFewRowsError

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import as_seed, check_flag, check_integer
-from oclust_stats._interrupts import shielded
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import shielded, single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.bayes._distances import check_supported, window_of
 from oclust_stats.bayes._family import NEGLIGIBLE, NEGLIGIBLE_FOR_T, Cells, Parameters

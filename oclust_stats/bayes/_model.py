@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from oclust_stats._interrupts import checkpoint
+from oclust_stats._runtime import checkpoint
 from oclust_stats._typing import Floats
 from oclust_stats.bayes._family import NEGLIGIBLE, Cells, Parameters
 from oclust_stats.bayes._likelihood import Likelihood

@@ -13,7 +13,7 @@ from oclust_stats import datasets, metrics, simulate
 from oclust_stats._auto import auto_oclust
 from oclust_stats._files import FileTable, Notify, check_complete, read_file
 from oclust_stats._inputs import OUTLIER, brief, counted, listing
-from oclust_stats._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
+from oclust_stats._runtime import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, in_flags
 from oclust_stats.cli._output import write_rows
 from oclust_stats.trimming import OclustResult, oclust

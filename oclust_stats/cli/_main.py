@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from oclust_stats._writing import OutputError
+from oclust_stats._runtime import OutputError
 from oclust_stats.cli._arguments import in_flags, parse
 from oclust_stats.cli._commands import InterruptedLate, demo, run
 from oclust_stats.errors import CollapseError, InputError, OclustWarning

@@ -18,7 +18,7 @@ from oclust_stats._em import (
     models_that_fit,
     run_em,
 )
-from oclust_stats._parallel import map_tasks, single_threaded_blas
+from oclust_stats._runtime import map_tasks, single_threaded_blas
 from oclust_stats._starts import collapse_error, searched_starts
 from oclust_stats._typing import Ints
 from oclust_stats.comparators._problem import Problem

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from scipy.spatial import cKDTree
 
-from oclust_stats._parallel import map_threads
+from oclust_stats._runtime import map_threads
 from oclust_stats._typing import Floats, Ints
 
 # Coordinates of neighbours that one part may hold, and rows that it may look up between Ctrl-Cs.

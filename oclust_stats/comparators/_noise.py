@@ -7,7 +7,7 @@ import numpy as np
 
 from oclust_stats._em import Components, Model, Rows, read_models
 from oclust_stats._inputs import check_columns
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._mixtures import Fit, best_fit, fit_by_em, mixture_estimates
 from oclust_stats.comparators._problem import read_problem

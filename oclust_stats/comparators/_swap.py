@@ -6,7 +6,7 @@ triangle inequality spares most rows a look at any other centre.
 
 import numpy as np
 
-from oclust_stats._compile import kernel
+from oclust_stats._runtime import kernel
 from oclust_stats._typing import Floats, Ints
 
 

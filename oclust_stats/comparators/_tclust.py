@@ -26,7 +26,7 @@ from oclust_stats._inputs import (
     check_positive,
     check_probability,
 )
-from oclust_stats._parallel import map_tasks, single_threaded_blas
+from oclust_stats._runtime import map_tasks, single_threaded_blas
 from oclust_stats._starts import kmeans
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.comparators._mixtures import own_starts

@@ -6,7 +6,7 @@ import numpy as np
 
 from oclust_stats._em import Components, Model, Rows, models_that_fit, read_models
 from oclust_stats._inputs import OUTLIER, check_columns, check_positive
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Seed
 from oclust_stats.comparators._mixtures import (
     Fit,

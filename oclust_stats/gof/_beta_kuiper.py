@@ -7,7 +7,7 @@ precision in its tails.
 import numpy as np
 from scipy.special import betaln
 
-from oclust_stats._compile import (
+from oclust_stats._runtime import (
     LANES,
     REACH,
     empty_lanes,

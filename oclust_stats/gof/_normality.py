@@ -13,7 +13,7 @@ from oclust_stats._inputs import (
     check_n_jobs,
     read_table,
 )
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.errors import LimitError
 from oclust_stats.gof._normality_statistics import (

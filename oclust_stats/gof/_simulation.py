@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from oclust_stats._parallel import map_tasks
+from oclust_stats._runtime import map_tasks
 from oclust_stats._typing import Floats
 
 # draw(generator, count, *shape) gives the statistics of `count` null samples of that shape.

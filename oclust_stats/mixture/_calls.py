@@ -39,7 +39,7 @@ from oclust_stats._inputs import (
     read_table,
     scaling_for,
 )
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._starts import (
     Init,
     choose_model,

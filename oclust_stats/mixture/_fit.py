@@ -8,9 +8,9 @@ from scipy.special import logsumexp, softmax
 
 from oclust_stats._em import Components, FactorComponents, Model, Rows, Solution, memberships
 from oclust_stats._inputs import DROPPED, Scaling, Table, counted, listing, read_new_rows
+from oclust_stats._runtime import warn_caller
 from oclust_stats._storage import FORMAT, check_format
 from oclust_stats._typing import Bools, Floats, Ints
-from oclust_stats._warning import warn_caller
 from oclust_stats.errors import OclustWarning
 
 

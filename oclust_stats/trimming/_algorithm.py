@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from oclust_stats._em import Collapsed
-from oclust_stats._interrupts import shielded
+from oclust_stats._runtime import shielded
 from oclust_stats.trimming._batches import batch_size, refine_batches
 from oclust_stats.trimming._carrying import allowed_haste, last_foresight, remeasure_rivals
 from oclust_stats.trimming._measure import measure, next_fit, worst_rows

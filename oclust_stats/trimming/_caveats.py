@@ -10,7 +10,7 @@ import numpy as np
 
 from oclust_stats._em import IDENTITY, Collapsed
 from oclust_stats._inputs import counted, describe_point_mass, listing
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats.errors import (
     BoundWarning,
     ConvergenceWarning,

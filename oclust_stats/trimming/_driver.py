@@ -6,11 +6,9 @@ from typing import Any
 import pandas as pd
 
 from oclust_stats._inputs import describe_dependence, describe_point_mass
-from oclust_stats._parallel import single_threaded_blas
-from oclust_stats._progress import progress_bar
+from oclust_stats._runtime import progress_bar, single_threaded_blas, warn_caller
 from oclust_stats._starts import describe_markers
 from oclust_stats._typing import Seed
-from oclust_stats._warning import warn_caller
 from oclust_stats.errors import CollapseError, OclustWarning
 from oclust_stats.trimming._algorithm import extend
 from oclust_stats.trimming._first_fit import begin_path

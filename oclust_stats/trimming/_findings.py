@@ -9,7 +9,7 @@ import pandas as pd
 
 from oclust_stats._em import Reference
 from oclust_stats._inputs import DROPPED, OUTLIER
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.distributions import LogBetaMixture
 from oclust_stats.mixture import MixtureFit, describe_fit

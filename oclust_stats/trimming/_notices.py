@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from oclust_stats._warning import warn_caller
+from oclust_stats._runtime import warn_caller
 from oclust_stats.errors import OclustWarning
 
 # warnings.catch_warnings would do, but it is shared by all threads.

@@ -5,7 +5,7 @@ from functools import partial
 
 from oclust_stats._em import Model, models_for_table
 from oclust_stats._inputs import Table
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._starts import diagnose_collapse
 from oclust_stats.errors import CollapseError, InputError
 from oclust_stats.trimming._first_fit import begin_path

@@ -19,9 +19,8 @@ from oclust_stats._inputs import (
     check_integer,
     check_probability,
 )
-from oclust_stats._parallel import single_threaded_blas
+from oclust_stats._runtime import single_threaded_blas, warn_caller
 from oclust_stats._typing import Floats, Ints
-from oclust_stats._warning import warn_caller
 from oclust_stats.errors import InputError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._algorithm import extend

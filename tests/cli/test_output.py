@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oclust_stats import read_file
-from oclust_stats._writing import check_targets, write_all
+from oclust_stats._runtime._writing import check_targets, write_all
 from oclust_stats.cli._output import as_text, write_rows
 from oclust_stats.errors import InputError
 

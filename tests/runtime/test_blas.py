@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from oclust_stats import _blas
-from oclust_stats._parallel import map_tasks, map_threads, single_threaded_blas
+from oclust_stats._runtime import _blas
+from oclust_stats._runtime._parallel import map_tasks, map_threads, single_threaded_blas
 
 
 class Library:

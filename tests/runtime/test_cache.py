@@ -13,8 +13,8 @@ import numba
 import pytest
 
 import oclust_stats
-from oclust_stats._compile import _cache, kernel
-from oclust_stats._compile._fingerprint import fingerprint
+from oclust_stats._runtime._compile import _cache, kernel
+from oclust_stats._runtime._compile._fingerprint import fingerprint
 
 SOURCES = {
     "__init__": "",
@@ -41,7 +41,7 @@ class Kind(enum.IntEnum):
 """,
     "inner": """
 from numba.extending import intrinsic
-from oclust_stats._compile import kernel
+from oclust_stats._runtime._compile import kernel
 from tiny import values
 from tiny.values import SCALE, TABLE, Kind, Pair
 
@@ -55,7 +55,7 @@ def inner(x, extra=0.0):
     return combine(pair.first, values.SHIFT) + TABLE[1] + extra + Kind.PLAIN.value
 """,
     "outer": """
-from oclust_stats._compile import kernel
+from oclust_stats._runtime._compile import kernel
 from tiny.inner import inner
 from tiny.values import Given
 

@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 from runtime.entry_points import entry_points
 
-from oclust_stats import _blas
-from oclust_stats._compile import kernel
 from oclust_stats._inputs import read_table
-from oclust_stats._interrupts import Guard, checkpoint, shielded
-from oclust_stats._parallel import map_tasks, map_threads, single_threaded_blas
+from oclust_stats._runtime import _blas
+from oclust_stats._runtime._compile import kernel
+from oclust_stats._runtime._interrupts import Guard, checkpoint, shielded
+from oclust_stats._runtime._parallel import map_tasks, map_threads, single_threaded_blas
 
 pytestmark = pytest.mark.usefixtures("default_handler")
 
@@ -161,7 +161,7 @@ def test_the_blas_limit_is_restored_whenever_ctrl_c_comes(monkeypatch):
     library = Library()
     monkeypatch.setattr(_blas, "_libraries", lambda: [library])
     work()
-    assert "oclust_stats._blas" in interrupt_every_call(work, check)
+    assert "oclust_stats._runtime._blas" in interrupt_every_call(work, check)
 
 
 @pytest.mark.parametrize("mapper", [map_tasks, map_threads])

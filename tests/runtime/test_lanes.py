@@ -3,8 +3,16 @@
 import numpy as np
 import pytest
 
-from oclust_stats import _compile
-from oclust_stats._compile import LANES, REACH, exp_within_reach, kernel, load, log_of, store
+from oclust_stats._runtime import _compile
+from oclust_stats._runtime._compile import (
+    LANES,
+    REACH,
+    exp_within_reach,
+    kernel,
+    load,
+    log_of,
+    store,
+)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba.core import types
 
-from oclust_stats._compile import _kernel, _linking, kernel, lean_kernel
+from oclust_stats._runtime._compile import _kernel, _linking, kernel, lean_kernel
 
 
 @kernel

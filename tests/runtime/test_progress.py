@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from oclust_stats._progress import progress_bar, someone_is_watching, tell_watcher
+from oclust_stats._runtime._progress import progress_bar, someone_is_watching, tell_watcher
 
 
 class OnlyWrites:

@@ -220,7 +220,7 @@ def test_it_runs_outside_the_main_thread():
 
 
 def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
-    from oclust_stats._progress import someone_is_watching
+    from oclust_stats._runtime._progress import someone_is_watching
 
     X, _ = planted(0)
     ocs.oclust(X, 3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oclust_stats._compile._kernel import formula, kernel
-from oclust_stats._compile._lanes import LANES, Lanes, exponent, if_above, larger, mantissa
+from oclust_stats._runtime._compile._kernel import formula, kernel
+from oclust_stats._runtime._compile._lanes import LANES, Lanes, exponent, if_above, larger, mantissa
 from oclust_stats._typing import Floats
 
 # A term below exp(-REACH) times the largest of a sum is as small as the rounding in that one.

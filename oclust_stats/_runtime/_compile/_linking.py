@@ -11,7 +11,7 @@ from llvmlite import binding
 from numba.core import cgutils, codegen, compiler, config, ir, types
 from numba.core.typed_passes import NativeLowering
 
-from oclust_stats._compile._lowering import ShortLowering
+from oclust_stats._runtime._compile._lowering import ShortLowering
 
 # They work on array expressions, inlining, inner functions and the like, which kernels do not have.
 _UNUSED_PASSES = (

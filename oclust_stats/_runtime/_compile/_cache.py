@@ -18,9 +18,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from oclust_stats._compile._fingerprint import fingerprint
-from oclust_stats._interrupts import checkpoint
-from oclust_stats._progress import tell_watcher
+from oclust_stats._runtime._compile._fingerprint import fingerprint
+from oclust_stats._runtime._interrupts import checkpoint
+from oclust_stats._runtime._progress import tell_watcher
 
 _SEAL_BYTES = hashlib.sha256().digest_size
 # numba's settings that change the machine code.

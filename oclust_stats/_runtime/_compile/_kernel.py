@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from oclust_stats._compile._cache import Checkpoints, KernelCache
-from oclust_stats._interrupts import checkpoint, shielded
+from oclust_stats._runtime._compile._cache import Checkpoints, KernelCache
+from oclust_stats._runtime._interrupts import checkpoint, shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,7 +47,7 @@ def _pipeline(*, callee: bool) -> dict[str, type]:
     """Our compilers reach into numba, so a release that they have not met keeps its own."""
     if numba.version_info.short > _NEWEST_TRIED:
         return {}
-    from oclust_stats._compile._linking import CalleeCompiler, EntryCompiler
+    from oclust_stats._runtime._compile._linking import CalleeCompiler, EntryCompiler
 
     return {"pipeline_class": CalleeCompiler if callee else EntryCompiler}
 

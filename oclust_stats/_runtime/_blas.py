@@ -11,7 +11,7 @@ from functools import cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
-from oclust_stats._interrupts import Guard
+from oclust_stats._runtime._interrupts import Guard
 
 Limits = dict[LibController, int]
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from oclust_stats._blas import single_threaded_blas
-from oclust_stats._interrupts import checkpoint, shielded, stopping_with_caller
+from oclust_stats._runtime._blas import single_threaded_blas
+from oclust_stats._runtime._interrupts import checkpoint, shielded, stopping_with_caller
 
 __all__ = ["map_tasks", "map_threads", "single_threaded_blas"]
 
