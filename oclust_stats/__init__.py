@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from oclust_stats import datasets, errors, gof, metrics, simulate
+from oclust_stats._diagnostics import Diagnostic
+from oclust_stats._path import Step
 from oclust_stats._version import __version__ as __version__
 from oclust_stats.distributions import (
     BetaMixture,
@@ -21,6 +23,7 @@ from oclust_stats.errors import (
     LimitError,
     ModelWarning,
     OclustWarning,
+    PartError,
     SmallClusterWarning,
     TooFewRowsError,
 )
@@ -43,6 +46,7 @@ __all__ = [
     "BoundWarning",
     "CollapseError",
     "ConvergenceWarning",
+    "Diagnostic",
     "FileTable",
     "InputError",
     "Interrupted",
@@ -54,9 +58,11 @@ __all__ = [
     "OclustResult",
     "OclustWarning",
     "Parameters",
+    "PartError",
     "ShiftedScaledBeta",
     "ShiftedScaledLogBeta",
     "SmallClusterWarning",
+    "Step",
     "TooFewRowsError",
     "WarpedMixture",
     "assumptions",

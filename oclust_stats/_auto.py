@@ -1,14 +1,11 @@
-"""``auto_oclust``: choose every option from the table, and then run ``oclust``."""
+"""``auto_oclust``: choose every option from the table, and trim from the winning fit."""
 
-from inspect import signature
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from oclust_stats._diagnostics import Caller
 from oclust_stats._inputs import (
-    Table,
     as_seed,
     check_choice,
     check_integer,
@@ -18,56 +15,17 @@ from oclust_stats._inputs import (
     read_cluster_counts,
     read_table,
 )
-from oclust_stats._runtime import progress_bar, single_threaded_blas
-from oclust_stats._starts import N_LATER_STAGES, Trial, choose_everything
+from oclust_stats._models import flexible_models
+from oclust_stats._runtime import progress_bar, workers
+from oclust_stats._search import N_LATER_STAGES, Chooser, Trials
 from oclust_stats._typing import Seed
 from oclust_stats.errors import CollapseError, TooFewRowsError
-from oclust_stats.trimming import OclustResult, oclust, trim
+from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
 
 _BOUND_SHARE = 0.45
 _MOST_CLUSTERS = 30
 _FEWEST_ROWS = 4  # for each cluster
 _RUNS_TRIED = 4
-
-
-def _describe(trial: Trial, note: str, columns: tuple[str, ...]) -> dict[str, Any]:
-    n = len(trial.labels)
-    return {
-        "n_clusters": len(trial.sizes),
-        **trial.model.options,
-        "powers": ", ".join(trial.powers.in_words(columns)) if trial.powers else "",
-        "n_parameters": trial.n_parameters,
-        "loglik": trial.loglik,
-        "bic": trial.bic,
-        "icl": trial.icl,
-        "background": float(np.mean(trial.labels < 0)),
-        "smallest_cluster": trial.sizes.min() / n,
-        "note": note,
-    }
-
-
-def _candidates(found: list[tuple[Trial, str]], columns: tuple[str, ...]) -> pd.DataFrame:
-    frame = pd.DataFrame([_describe(trial, note, columns) for trial, note in found])
-    return frame.assign(
-        prior=frame["prior"].notna(),
-        n_factors=frame["n_factors"].astype(float).fillna(0).astype(int),
-        chosen=frame.index == 0,
-    )
-
-
-def _arguments(trial: Trial, table: Table, max_outliers: int | None) -> dict[str, Any]:
-    (n, p), n_clusters = table.values.shape, len(trial.sizes)
-    if max_outliers is None:
-        max_outliers = min(int(_BOUND_SHARE * n), n - trial.model.min_rows(n_clusters, p))
-    has_gaps = n < table.n_rows or trial.model.observed_share < 1
-    return {
-        "n_clusters": n_clusters,
-        **trial.model.options,
-        "powers": trial.powers and trial.powers.by_column(table.columns),
-        "max_outliers": max_outliers,
-        "rule": "sequential",
-        "missing": "fit" if has_gaps else "raise",
-    }
 
 
 def auto_oclust(
@@ -118,18 +76,28 @@ def auto_oclust(
     >>> result.outliers.tolist()
     [24]
     """
-    counts = None if n_clusters is None else read_cluster_counts(n_clusters)
-    if max_outliers is not None:
-        max_outliers = check_integer("max_outliers", max_outliers, minimum=0)
-    common = {
-        "alpha": check_probability("alpha", alpha),
-        "rng": (seed := as_seed(rng)),
-        "n_jobs": check_n_jobs(n_jobs),
-        "progress": check_choice("progress", progress, ("auto", True, False)),
-    }
+    options = Options(
+        n_clusters,
+        max_outliers=max_outliers,
+        alpha=alpha,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    return choose_and_trim(X, options, CALLERS["auto_oclust"])
+
+
+def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
+    """``auto_oclust``, for a caller that gives only the options which that takes."""
+    counts = None if given.n_clusters is None else read_cluster_counts(given.n_clusters)
+    bound = given.max_outliers
+    bound = None if bound is None else check_integer("max_outliers", bound, minimum=0)
+    check_probability("alpha", given.alpha)
+    check_choice("progress", given.progress, ("auto", True, False))
+    seed, n_jobs = as_seed(given.rng), check_n_jobs(given.n_jobs)
     table = read_table(X, missing="fit", may_fit_gaps=True)
     check_table(table, correlated=False, floored=True)
-    n = len(table.values)
+    n, p = table.values.shape
     counts = counts or list(range(1, max(min(_MOST_CLUSTERS, n // (2 * _FEWEST_ROWS)), 1) + 1))
     if n < _FEWEST_ROWS * counts[0]:
         raise TooFewRowsError(
@@ -137,30 +105,52 @@ def auto_oclust(
             f"{counts[0]} cluster(s). Use more rows or fewer clusters."
         )
 
-    spare = _BOUND_SHARE if max_outliers is None else min(max_outliers / n, _BOUND_SHARE)
+    n_spare = int(_BOUND_SHARE * n) if bound is None else bound
     total, stages = len(counts) + N_LATER_STAGES, count(1)
-    with single_threaded_blas(), progress_bar(progress, total, "Choosing", "stage") as show:
-        found = choose_everything(
-            table.values,
-            counts,
-            spare_rows=spare,
-            seed=seed,
-            n_jobs=n_jobs,
-            done=lambda: show(next(stages)),
+    with workers(n_jobs):
+        trials = Trials(table.values, counts[0], standardize=True, seed=seed)
+        # A model must leave room to trim: all of a given bound, and half of the default one.
+        n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
+        chooser = Chooser(
+            trials, counts, flexible_models(table.values), "auto", True, n_spare, n_usable
         )
-        show(total)
+        with progress_bar(given.progress, total, "Choosing", "stage") as show:
+            chooser = replace(chooser, is_open=True, done=lambda: show(next(stages)))
+            ranked = chooser.choose()[1]
+            show(total)
 
-    defaults = {name: given.default for name, given in signature(oclust).parameters.items()}
-    refusal = CollapseError(
-        f"No model has a fit with {counts[0]} cluster(s): the table has too few distinct rows for "
-        "them, apart from any far ones. Use fewer clusters, or columns that take more values"
-        + ("." if max_outliers is None else ", or a larger max_outliers.")
-    )
-    for place, (trial, _) in enumerate(found[:_RUNS_TRIED]):
-        failed = [(other, "collapsed without the background") for other, _ in found[:place]]
-        candidates = _candidates(found[place:] + failed, table.columns)
-        try:
-            return trim(X, defaults | common | _arguments(trial, table, max_outliers), candidates)
-        except CollapseError as error:
-            refusal = error
-    raise refusal
+        call = None
+        for place, compared in enumerate(ranked[:_RUNS_TRIED]):
+            if (trial := chooser.alone(compared) if place else compared) is None:
+                continue
+            needed = trial.model.least_rows(trial.n_clusters, p)
+            options = replace(
+                given,
+                n_clusters=trial.n_clusters,
+                **trial.model.options,
+                powers=trial.powers and trial.powers.by_column(table.columns),
+                max_outliers=min(n_spare, n - needed) if bound is None else bound,
+                rule="sequential",
+                missing="fit" if table.is_incomplete else "raise",
+                rng=seed,
+            )
+            call = Call.read(replace(table, fits_gaps=table.is_incomplete), options)
+            candidates = chooser.table(
+                [trial, *ranked[place + 1 :], *ranked[:place]], table.columns
+            )
+            assert candidates is not None
+            candidates.loc[len(ranked) - place :, "note"] = "collapsed without the background"
+            if result := run_from(call, chooser, trial.powers, [trial], candidates, caller):
+                break
+        else:
+            raise (
+                refusal(call, None)
+                if call
+                else CollapseError(
+                    f"No model has a fit with {counts[0]} cluster(s): the table has too few distinct "
+                    "rows for them, apart from any far ones. Use fewer clusters, or columns that take "
+                    f"more values{'' if bound is None else ', or another max_outliers'}."
+                )
+            )
+    result._warn(everything=True)
+    return result

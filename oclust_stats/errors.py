@@ -1,5 +1,7 @@
 """The package's errors and warnings."""
 
+from typing import Any
+
 __all__ = [
     "BoundWarning",
     "CollapseError",
@@ -9,6 +11,7 @@ __all__ = [
     "LimitError",
     "ModelWarning",
     "OclustWarning",
+    "PartError",
     "SmallClusterWarning",
     "TooFewRowsError",
 ]
@@ -24,6 +27,26 @@ class TooFewRowsError(InputError):
 
 class LimitError(InputError):
     """The problem is past a documented limit of size."""
+
+
+class PartError(ValueError):
+    """A family, fitter, measure or rule of your own raised, or gave something unusable.
+
+    Attributes
+    ----------
+    step : int or None
+        The number of rows that had been removed, if it happened along a path.
+    result : OclustResult or None
+        The result of the steps that were done, or None if there were none.
+    """
+
+    step: int | None = None
+    result: Any = None
+
+    def __str__(self) -> str:
+        where = "" if self.step is None else f"At step {self.step}: "
+        kept = "" if self.result is None else " The steps done are in this error's .result."
+        return f"{where}{super().__str__()}{kept}"
 
 
 class CollapseError(ValueError):

@@ -2,6 +2,7 @@
 
 import inspect
 from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -11,10 +12,8 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from oclust_stats._em import FACTOR_STRUCTURES, model_named
 from oclust_stats._inputs import (
     DROPPED,
-    MODEL_NAMES,
     Table,
     as_pandas,
     as_rows,
@@ -27,6 +26,7 @@ from oclust_stats._inputs import (
     read_new_rows,
     read_table,
 )
+from oclust_stats._models import Asked, Model, Shortcoming, lighter_options
 from oclust_stats._runtime import guarded
 from oclust_stats._storage import FORMAT, check_format, pack_value, unpack_value
 from oclust_stats._typing import Floats, Ints
@@ -37,10 +37,11 @@ from oclust_stats.errors import (
     SmallClusterWarning,
     TooFewRowsError,
 )
-from oclust_stats.trimming import OclustResult, collecting_notices, notify, oclust, with_notices
+from oclust_stats.trimming import CALLERS, MethodOptions, OclustResult, Options, trim
 
 __all__ = ["OCLUST"]
 
+_CALLER = CALLERS["OCLUST"]
 _FITTED = (
     "result_",
     "labels_",
@@ -51,7 +52,8 @@ _FITTED = (
 )
 
 
-class OCLUST(ClusterMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
     """Gaussian clusters and their outliers, as a scikit-learn clusterer.
 
     It runs :func:`oclust`, which describes the options. Outliers are labelled -1, as DBSCAN's are.
@@ -67,12 +69,12 @@ class OCLUST(ClusterMixin, BaseEstimator):
         for it, or a cluster collapses, the model with the most parameters that has a fit is used.
         A column that is a linear combination of earlier ones is left out, also for new rows.
         With any other value such tables are refused, as :func:`oclust` refuses them.
-    family : {"gaussian", "t", "auto"}, default "gaussian"
+    family : {"gaussian", "t", "auto"}, function or model, default "gaussian"
     powers : None, "auto", "log" or dict, optional
     prior : None, "auto" or float, optional
     n_factors : int, sequence of int or "auto", optional
     gross : "auto", None or sequence of int, default "auto"
-    rule : {"kl", "kuiper", "sequential"}, default "kl"
+    rule : {"kl", "kuiper", "sequential"}, int or function, default "kl"
     reference : {"beta", "exact"}, default "beta"
     alpha : float, default 0.05
     subsets : {"auto", "refit", "fast"}, default "auto"
@@ -81,6 +83,8 @@ class OCLUST(ClusterMixin, BaseEstimator):
     standardize : bool, default True
     missing : {"raise", "drop", "fit"}, default "raise"
         With "drop", a row with a missing value gets the label -2 and the score NaN.
+    fitter : estimator, optional
+    measures : dict of functions, optional
     random_state : int, RandomState, Generator or None, default 0
         The ``rng`` of :func:`oclust`. None draws a seed from numpy's global state.
     n_jobs : int, optional
@@ -108,61 +112,24 @@ class OCLUST(ClusterMixin, BaseEstimator):
     [-1]
     """
 
-    def __init__(
-        self,
-        n_clusters: Any = 2,
-        *,
-        max_outliers: int | None = None,
-        covariance: Any = None,
-        family: str = "gaussian",
-        powers: Any = None,
-        prior: float | str | None = None,
-        n_factors: Any = None,
-        gross: Any = "auto",
-        rule: str = "kl",
-        reference: str = "beta",
-        alpha: float = 0.05,
-        subsets: str = "auto",
-        batch: int | str = "auto",
-        init: Any = "auto",
-        standardize: bool = True,
-        missing: str = "raise",
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.max_outliers = max_outliers
-        self.covariance = covariance
-        self.family = family
-        self.powers = powers
-        self.prior = prior
-        self.n_factors = n_factors
-        self.gross = gross
-        self.rule = rule
-        self.reference = reference
-        self.alpha = alpha
-        self.subsets = subsets
-        self.batch = batch
-        self.init = init
-        self.standardize = standardize
-        self.missing = missing
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    n_clusters: Any = 2
+    _: KW_ONLY
+    covariance: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters and the outliers of ``X``. ``y`` is ignored."""
-        options = self.get_params(deep=False)
-        options["rng"] = _as_rng(options.pop("random_state"))
+        given = {field.name: getattr(self, field.name) for field in fields(OCLUST)}
+        options = Options(rng=_as_rng(given.pop("random_state")), **given)
         X = self._checked(X, reset=True)
         self._all_columns: tuple[str, ...] | None = None
-        if options.pop("covariance") is None:
-            with collecting_notices() as fallbacks:
-                result = _fit_richest(self._independent_columns(X), options)
-            self.result_ = with_notices(result, fallbacks) if fallbacks else result
+        if self.covariance is None:
+            X, notices = self._independent_columns(X, options := replace(options, covariance="VVV"))
+            self.result_ = _fit_richest(X, options, notices)
         else:
-            self.result_ = oclust(X, covariance=self.covariance, **options)
+            self.result_ = trim(X, options, _CALLER)
         self.labels_ = self.result_.labels.copy()
         self.n_outliers_ = self.result_.n_outliers
         return self
@@ -258,11 +225,12 @@ class OCLUST(ClusterMixin, BaseEstimator):
         by_name = isinstance(X, pd.DataFrame) and {*columns} <= {*distinct_names(X.columns)}
         return read_new_rows(X, columns, by_name, missing=self.missing)
 
-    def _independent_columns(self, X: Any) -> Any:
+    def _independent_columns(self, X: Any, options: Options) -> tuple[Any, list[Shortcoming]]:
         """``X`` without the columns that earlier ones determine, which add nothing to a fit."""
         table = read_table(X, missing=self.missing, may_fit_gaps=True)
-        if self.prior is not None or self.n_factors is not None or np.isnan(table.values).any():
-            return X  # a floor bears such columns, and in a row with gaps they do add something
+        # A floor bears such columns, and in an incomplete row they do add something.
+        if _model_of(options, table).has_floor or np.isnan(table.values).any():
+            return X, []
         try:
             check_columns(table)
         except InputError:
@@ -270,14 +238,14 @@ class OCLUST(ClusterMixin, BaseEstimator):
             if not dependent:
                 raise
         else:
-            return X
-        notify(
+            return X, []
+        text = (
             f"The fit and its predictions leave out {listing(dependent)}: each is a linear "
-            'combination of earlier columns. Set covariance="VVV" to refuse such a table.',
-            OclustWarning,
+            'combination of earlier columns. Set covariance="VVV" to refuse such a table.'
         )
         self._all_columns = table.columns
-        return _as_frame(table).drop(columns=dependent)
+        notice = Shortcoming("dependent_column", text, OclustWarning, columns=tuple(dependent))
+        return _as_frame(table).drop(columns=dependent), [notice]
 
     @guarded
     def _score_rows(self, X: Any) -> pd.DataFrame:
@@ -325,36 +293,38 @@ def _outlier_log_density(fitted: Floats, rows: Floats) -> Floats:
     return np.logaddexp(uniform, cauchy) - np.log(2)
 
 
-def _fit_richest(X: Any, options: dict[str, Any]) -> OclustResult:
-    """The run under VVV, or else under the model with the most parameters that has a fit."""
+def _model_of(options: Options, table: Table) -> Model:
+    counts = read_cluster_counts(options.n_clusters)
+    return Asked.read(vars(options), counts, 0).lightest(counts[0], len(table.columns))
+
+
+def _fit_richest(X: Any, options: Options, notices: list[Shortcoming]) -> OclustResult:
+    """The run as it was asked for, or else with the first lighter option that has a fit."""
     try:
-        return oclust(X, covariance="VVV", **options)
+        return trim(X, options, _CALLER, notices)
     except (TooFewRowsError, CollapseError) as error:
         refusal = error
-    if isinstance(refusal, CollapseError) and options["prior"] is options["n_factors"] is None:
-        with suppress(CollapseError):  # a simpler model would bend the clusters around tied columns
-            with_prior: dict[str, Any] = options | {"prior": "auto"}
-            result = oclust(X, covariance="VVV", **with_prior)
-            text = f'There is no plain VVV fit, so prior="auto" was used. {refusal}'
-            notify(text, SmallClusterWarning)
-            return result
-    size = read_cluster_counts(options["n_clusters"])[0]
-    p = len(read_table(X, missing=options["missing"], may_fit_gaps=True).columns)
-    names = MODEL_NAMES if options["n_factors"] is None else FACTOR_STRUCTURES
-    simpler = [name for name in names if name != "VVV"]
-    for name in sorted(simpler, key=lambda name: -model_named(name).n_parameters(size, p)):
-        try:
-            result = oclust(X, covariance=name, **options)
-        except (TooFewRowsError, CollapseError):
-            continue
-        cause, detail = "X has too few rows", ""
-        if isinstance(refusal, CollapseError):
-            cause, detail = "a cluster collapsed", f" {refusal}"
-        notify(
-            f"There is no VVV fit, because {cause}. {name} was used, as the richest covariance "
-            f"model that has one. Set covariance to choose the model yourself.{detail}",
-            SmallClusterWarning,
+    table = read_table(X, missing=options.missing, may_fit_gaps=True)
+    size = read_cluster_counts(options.n_clusters)[0], len(table.columns)
+    changes = lighter_options(_model_of(options, table), *size)
+    cause, detail = "a cluster collapsed", f" {refusal}"
+    if isinstance(refusal, TooFewRowsError):
+        changes, cause, detail = (
+            [one for one in changes if "covariance" in one],
+            "X has too few rows",
+            "",
         )
-        return result
-    refusal.add_note(f"None of the {len(simpler)} simpler covariance models has a fit either.")
+    for change in changes:
+        text = f'There is no plain VVV fit, so prior="auto" was used.{detail}'
+        if name := change.get("covariance"):
+            text = (
+                f"There is no VVV fit, because {cause}. {name} was used, as the richest covariance "
+                f"model that has one. Set covariance to choose the model yourself.{detail}"
+            )
+        with suppress(TooFewRowsError, CollapseError):
+            notice = Shortcoming("lighter_model", text, SmallClusterWarning)
+            return trim(X, replace(options, **change), _CALLER, [*notices, notice])
+    if changes:
+        n_simpler = sum("covariance" in change for change in changes)
+        refusal.add_note(f"None of the {n_simpler} simpler covariance models has a fit either.")
     raise refusal

@@ -61,9 +61,9 @@ def test_imports_run_downwards_and_through_each_init():
     [
         ("from oclust_stats.trimming import oclust", "upwards"),
         ("from oclust_stats import plot", "upwards"),
-        ("from oclust_stats._em._rows import Rows", "past"),
-        ("from oclust_stats._em import _rows", "past"),
-        ("def f():\n    import oclust_stats._em._rows", "past"),
+        ("from oclust_stats._models.elliptical.em._rows import Rows", "past"),
+        ("from oclust_stats._models.elliptical.em import _rows", "past"),
+        ("def f():\n    import oclust_stats._models.elliptical.em._rows", "past"),
     ],
 )
 def test_each_fault_is_seen(source, fault):

@@ -2,15 +2,15 @@
 
 import warnings
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from oclust_stats._bootstrap._result import Bootstrap, Parameters
-from oclust_stats._em import Collapsed, Components
 from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
+from oclust_stats._models import Collapsed
 from oclust_stats._runtime import map_tasks, progress_bar, single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Ints, Seed
 from oclust_stats.errors import CollapseError, OclustWarning
@@ -29,7 +29,7 @@ class _Outcome(NamedTuple):
 
 
 def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
-    values = result._run.table.values
+    values = result._table.values
     copies = np.sort(generator.integers(len(values), size=len(values)))
     return values[copies], copies
 
@@ -37,25 +37,18 @@ def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Fl
 def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
     """A resample whose clean rows are drawn afresh from the corrected fit, with the same gaps."""
     values, copies = _resampled(result, generator)
-    fit, table = result.corrected_mixture, result._run.table
+    table, scaling = result._table, result._path.data.scaling
     # The corrected clusters have their tails back, so only the extreme rows stay as they are.
-    n_extreme = min(result.counts["sequential"] or result._run.path.n_screened, result.n_outliers)
+    n_extreme = min(result.counts["sequential"] or result._path.n_screened, result.n_outliers)
     clean = np.flatnonzero(~np.isin(table.positions[copies], result.outliers[:n_extreme]))
-    clusters = generator.choice(fit.n_clusters, len(clean), p=fit.weights)
-    drawn, nu = generator.normal(size=values[clean].shape), fit.degrees_of_freedom
-    if nu < np.inf:
-        drawn /= np.sqrt(generator.chisquare(nu, (len(clean), 1)) / nu)
-    # In working units, since a power's constant can swamp the spread of ``fit.means``.
-    for g, root in enumerate(np.linalg.cholesky(fit._components.covariances)):
-        drawn[clusters == g] = fit._components.means[g] + drawn[clusters == g] @ root.T
-    drawn = fit._scaling.invert(drawn)
-    usable = np.isfinite(drawn).all(axis=1) & ~result._run.scaling.impossible(drawn).any(axis=1)
+    drawn = scaling.invert(result._corrected_fit.sample(len(clean), generator))
+    usable = np.isfinite(drawn).all(axis=1) & ~scaling.impossible(drawn).any(axis=1)
     clean = clean[usable]
     values[clean], copies[clean] = np.where(np.isnan(values[clean]), np.nan, drawn[usable]), -1
     return values, copies
 
 
-def _matching_order(fit: Components, other: Components) -> Ints:
+def _matching_order(fit: Any, other: Any) -> Ints:
     """The clusters of ``other`` in the order of those of ``fit``, by the least KL divergence."""
     precisions, gaps = np.linalg.inv(fit.covariances), other.means - fit.means[:, None]
     costs = np.einsum("gha,gha->gh", gaps @ precisions, gaps)
@@ -131,12 +124,13 @@ def bootstrap(
     ((2, 2), 1.0)
     """
     check_result(result)
+    result._path.model.check_supports("bootstrap")
     n_resamples = check_integer("n_resamples", n_resamples, minimum=2)
     method = check_choice("method", method, ("resample", "simulate"))
     seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
     check_choice("progress", progress, ("auto", True, False))
 
-    fit, table = result.corrected_mixture, result._run.table
+    fit, table = result.corrected_mixture, result._table
     one, n_flagged = partial(_one_resample, result, method, seed), np.zeros(len(table.values))
     draws, counts = [], []
     with (

@@ -5,11 +5,11 @@ from oclust_stats._inputs._columns import (
     check_columns,
     count_distinct_rows,
     dependent_groups,
-    describe_point_mass,
+    point_mass,
 )
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
 from oclust_stats._inputs._foreign import as_pandas
-from oclust_stats._inputs._gaps import check_table, describe_dependence, pairs_never_together
+from oclust_stats._inputs._gaps import check_table, dependent_column, pairs_never_together
 from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels
 from oclust_stats._inputs._limits import (
     MAX_CELLS,
@@ -34,6 +34,7 @@ from oclust_stats._inputs._options import (
     check_probability,
     one_or_several,
 )
+from oclust_stats._inputs._parts import call_part, checked_array, name_of, part_error
 from oclust_stats._inputs._powers import Powers, check_powers, read_powers
 from oclust_stats._inputs._scaling import (
     WILD,
@@ -67,6 +68,7 @@ __all__ = [
     "as_seed",
     "brief",
     "broken_relation",
+    "call_part",
     "check_choice",
     "check_cluster_count",
     "check_columns",
@@ -79,16 +81,19 @@ __all__ = [
     "check_probability",
     "check_shape",
     "check_table",
+    "checked_array",
     "column_medians",
     "count_distinct_rows",
     "counted",
+    "dependent_column",
     "dependent_groups",
-    "describe_dependence",
-    "describe_point_mass",
     "distinct_names",
     "listing",
+    "name_of",
     "one_or_several",
     "pairs_never_together",
+    "part_error",
+    "point_mass",
     "read_cluster_counts",
     "read_labels",
     "read_new_rows",

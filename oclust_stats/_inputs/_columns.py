@@ -89,7 +89,7 @@ def check_constant_columns(table: Table, *, floored: bool = False) -> None:
         )
 
 
-def describe_point_mass(table: Table) -> str | None:
+def point_mass(table: Table) -> tuple[str, tuple[str, ...]] | None:
     """Say so if a continuous column has one value in a large share of the rows, as zeros can be."""
     sample = table.values[:: len(table.values) // _SAMPLE_ROWS + 1]
     for name, column in zip(table.columns, sample.T, strict=True):
@@ -100,7 +100,7 @@ def describe_point_mass(table: Table) -> str | None:
                 f"Column {brief(name)} is {values[counts.argmax()]:.6g} in {share:.0%} of the "
                 "rows. No Gaussian cluster can be constant in a column, so the clusters may be "
                 "wrong. Drop the column, or analyse those rows apart."
-            )
+            ), (name,)
     return None
 
 

@@ -23,7 +23,7 @@ def pairs_never_together(values: Floats) -> list[tuple[int, int]]:
     return [(a, b) for a, b in np.argwhere(shared < _LEAST_SHARED).tolist() if a < b]
 
 
-def describe_dependence(table: Table) -> str | None:
+def dependent_column(table: Table) -> tuple[str, tuple[str, ...]] | None:
     """Say so if a column is a combination of others, where a floor let models be compared on it."""
     values = table.values[:: len(table.values) // _BLOCK_ROWS + 1]
     complete = values[~np.isnan(values).any(axis=1)]
@@ -36,7 +36,7 @@ def describe_dependence(table: Table) -> str | None:
         f"Column {brief(last)} is a linear combination of {listing(others)}. That makes every "
         "cluster flat, which misleads the choice of a model and can hide outliers. Drop one of "
         "these columns."
-    )
+    ), (*others, last)
 
 
 def check_table(table: Table, *, correlated: bool, floored: bool) -> None:

@@ -53,6 +53,14 @@ class Table:
     n_rows: int
     fits_gaps: bool = False
 
+    @property
+    def is_incomplete(self) -> bool:
+        return len(self.values) < self.n_rows or bool(np.isnan(self.values).any())
+
+    @property
+    def dropped_incomplete_rows(self) -> bool:
+        return not self.fits_gaps and len(self.values) < self.n_rows
+
     def for_every_row(self, by_row: np.ndarray, absent: float) -> np.ndarray:
         """Spread one entry for each row of `values` over the input rows."""
         spread = np.full((self.n_rows, *by_row.shape[1:]), absent)

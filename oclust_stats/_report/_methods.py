@@ -37,17 +37,10 @@ def methods(result: OclustResult) -> tuple[str, list[str]]:
 def _model(result: OclustResult) -> list[str]:
     fit, data = result.mixture, result.data[result.labels != DROPPED]
     software = f"oclust-stats {result.version}" if result.version else "oclust-stats"
-    kind = "t" if fit.family == "t" else "Gaussian"
-    details = [f"covariance model {fit.covariance} (named as in Scrucca et al., 2016)"]
-    if fit.family == "t":
-        details.append(f"{fit.degrees_of_freedom:.3g} estimated degrees of freedom")
-    if fit.n_factors:
-        details.append(counted(fit.n_factors, "latent factor"))
     sentences = [
         f"We clustered {counted(len(data), 'row')} of {counted(data.shape[1], 'variable')} and "
         f"trimmed outliers by OCLUST (Clark and McNicholas, 2024), in {software}.",
-        f"The mixture had {counted(fit.n_clusters, f'{kind} component')}, with "
-        f"{listing(details, show=str)}, and was fitted by EM (McLachlan and Peel, 2000).",
+        *result._fit.describe_method(),
     ]
     if result.candidates is not None:
         by_icl = "icl" in result.candidates and result.candidates["n_clusters"].nunique() > 1
@@ -64,14 +57,6 @@ def _model(result: OclustResult) -> list[str]:
             sentences.append(f"Variables were transformed ({source}) with power {powers_text}.")
     if (result.options or {}).get("standardize"):
         sentences.append("Variables were standardised.")
-    if fit.pseudo_rows is not None:
-        shrunk = f"were shrunk towards the pooled shape by {fit.pseudo_rows:g} pseudo-rows, and "
-        sentences.append(f"Covariances {shrunk * bool(fit.pseudo_rows)}had a floor for rounding.")
-    if data.isna().any(axis=None):
-        sentences.append(
-            "Incomplete rows were fitted on their observed values, which takes the others to be "
-            "missing at random (Ghahramani and Jordan, 1994)."
-        )
     if n_dropped := len(result.labels) - len(data):
         sentences.append(f"We left out {counted(n_dropped, 'row')} for missing values.")
     return sentences
@@ -79,7 +64,9 @@ def _model(result: OclustResult) -> list[str]:
 
 def _count(result: OclustResult) -> list[str]:
     is_beta, options = isinstance(result.reference, BetaMixture), result.options or {}
-    how = _RULES.get(result.rule or "", "our own choice").format(alpha=result.alpha)
+    how = _RULES.get(result.rule, "our own rule" if result.rule else "our own choice").format(
+        alpha=result.alpha
+    )
     own = ["the start"] * (str(options.get("init", "auto")) == "auto")
     own += ["the screen for gross outliers"] * (options.get("gross", "auto") == "auto")
     own += ["the choice of model"] * (result.candidates is not None)
@@ -96,10 +83,7 @@ def _count(result: OclustResult) -> list[str]:
 
 def call(result: OclustResult) -> str | None:
     """Python that repeats the result from its table X; None if its options were not stored."""
-    options, arguments = result.options, call_arguments(result)
-    if options is None or arguments is None:
+    if (arguments := call_arguments(result)) is None:
         return None
-    choice = result.rule or result.n_outliers
-    selection = f".select({choice!r})" * (choice != options["rule"])
     lines = "".join(f"    {argument},\n" for argument in arguments)
-    return f"import oclust_stats as ocs\n\nresult = ocs.oclust(\n{lines}){selection}"
+    return f"import oclust_stats as ocs\n\nresult = ocs.oclust(\n{lines})"

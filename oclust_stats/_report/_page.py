@@ -177,6 +177,7 @@ def _template(reword: Callable[[str], str]) -> Any:
         lstrip_blocks=True,
     )
     line = partial(printable, width=2000)
+    environment.filters["line"] = line
     environment.filters["advice"] = lambda text: line(reword(text))
     environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
     environment.filters["count"] = "{:,}".format

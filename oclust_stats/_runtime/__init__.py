@@ -21,7 +21,7 @@ from oclust_stats._runtime._compile import (
     sum_of,
 )
 from oclust_stats._runtime._interrupts import Guard, checkpoint, guarded, shielded
-from oclust_stats._runtime._parallel import map_tasks, map_threads
+from oclust_stats._runtime._parallel import map_tasks, map_threads, workers
 from oclust_stats._runtime._progress import progress_bar, someone_is_watching, tell_watcher
 from oclust_stats._runtime._warning import warn_caller
 from oclust_stats._runtime._writing import PAGE_SUFFIXES, OutputError, check_targets, write_all
@@ -58,5 +58,6 @@ __all__ = [
     "sum_of",
     "tell_watcher",
     "warn_caller",
+    "workers",
     "write_all",
 ]

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, partial
 from typing import TypeVar
 
@@ -11,28 +13,39 @@ from joblib.parallel import get_active_backend
 from oclust_stats._runtime._blas import single_threaded_blas
 from oclust_stats._runtime._interrupts import checkpoint, shielded, stopping_with_caller
 
-__all__ = ["map_tasks", "map_threads", "single_threaded_blas"]
-
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _n_cores = cache(cpu_count)
+_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
+
+
+@contextmanager
+def workers(n_jobs: int | None) -> Iterator[None]:
+    """A block of numerical work, whose maps have ``n_jobs`` workers unless they name a number."""
+    with single_threaded_blas():
+        outer = _n_jobs.get()
+        try:
+            _n_jobs.set(n_jobs)
+            yield
+        finally:
+            _n_jobs.set(outer)
 
 
 def _run_task(function: Callable[[Task], Outcome], task: Task) -> Outcome:
-    with single_threaded_blas():
+    with workers(1):
         return function(task)
 
 
 def map_tasks(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None = None
 ) -> list[Outcome]:
     """Apply ``function`` to each task, in order, on the active joblib backend.
 
     The default backend is threads, since the kernels release the GIL. Callers cut their work
     and draw their seeds without regard to ``n_jobs``, so that it never changes an answer.
     """
-    tasks = list(tasks)
+    tasks, n_jobs = list(tasks), n_jobs or _n_jobs.get()
     if not tasks:
         return []
     # The limit is process-wide in some libraries and per thread in others, so both sides set it.
@@ -48,10 +61,10 @@ def map_tasks(
 
 
 def map_threads(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], n_jobs: int | None = None
 ) -> Iterator[Outcome]:
     """Apply ``function`` in order on this process's threads, for work too fine to send away."""
-    tasks = list(tasks)
+    tasks, n_jobs = list(tasks), n_jobs or _n_jobs.get()
     n_threads = min(len(tasks), effective_n_jobs(n_jobs)) if len(tasks) > 1 else 1
     if n_threads == 1:
         yield from map(function, tasks)

@@ -6,7 +6,7 @@ from oclust_stats.errors import InputError
 
 # A change to what is stored raises this number and migrates the older form as it is loaded.
 # tests/stored keeps a file of every format.
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(state: dict[str, Any]) -> None:

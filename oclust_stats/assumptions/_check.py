@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from oclust_stats._diagnostics import untrimmed_tails
 from oclust_stats._inputs import as_seed, check_integer, check_n_jobs, check_probability
 from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Seed
@@ -14,7 +15,7 @@ from oclust_stats.distributions import BetaMixture, ShiftedScaledBeta
 from oclust_stats.errors import InputError
 from oclust_stats.gof import kuiper_test
 from oclust_stats.mixture import MixtureFit
-from oclust_stats.trimming import OclustResult, check_result, untrimmed_tails
+from oclust_stats.trimming import OclustResult, check_result
 
 _LEAST_ALPHA = 0.001
 _MANY_CLUSTERS = 20
@@ -67,6 +68,7 @@ def check_assumptions(
     (False, 'fails')
     """
     check_result(result)
+    result._path.model.check_supports("check_assumptions")
     alpha, seed, n_jobs = check_probability("alpha", alpha), as_seed(rng), check_n_jobs(n_jobs)
     if alpha < _LEAST_ALPHA:
         raise InputError(
@@ -82,7 +84,7 @@ def check_assumptions(
         window = Window.of(result)
         clusters = normality_table(result, alpha, max_rows, seed, n_jobs)
         pairs = _pairs(fit)
-        tails = untrimmed_tails(result)
+        tails = untrimmed_tails(result._path, result._fit)
     clusters.insert(0, "rows", window.sizes)
     clusters.insert(1, "rows_per_column", window.sizes / window.p)
     return AssumptionReport(

@@ -4,11 +4,11 @@ from math import ceil
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, fdtrc
 
+from oclust_stats._models import as_if_gaussian
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
-from oclust_stats.gof import SMALLEST_PVALUE, energy_statistic, monte_carlo_pvalue, simulate_null
+from oclust_stats.gof import energy_statistic, monte_carlo_pvalue, simulate_null
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming import OclustResult
 
@@ -43,7 +43,8 @@ def normality_table(
         n = min(len(members), max(max_rows, 2 * (p + 1)))
         tested = members if n == len(members) else generator.choice(members, n, replace=False)
         try:
-            statistic = energy_statistic(_as_if_gaussian(fit, g, kept[tested]))
+            residuals, eta = kept[tested] - fit.means[g], 1 / fit.degrees_of_freedom
+            statistic = energy_statistic(as_if_gaussian(residuals, fit.scales[g], eta))
         except InputError:
             records.append((trimmed[g], 0, False, np.nan, np.nan))
             continue
@@ -57,18 +58,6 @@ def normality_table(
     if (done := table["pvalue"].notna()).any():
         table.loc[done, "holm_pvalue"] = multipletests(table["pvalue"][done], method="holm")[1]
     return table
-
-
-def _as_if_gaussian(fit: MixtureFit, g: int, rows: Floats) -> Floats:
-    """A t cluster's rows, each moved along its ray to the Gaussian distance with the same tail."""
-    if np.isinf(fit.degrees_of_freedom):
-        return rows
-    residuals, p = rows - fit.means[g], rows.shape[1]
-    units = np.sqrt(np.diag(fit.scales[g]))
-    scaled = np.linalg.solve(fit.scales[g] / np.outer(units, units), (residuals / units).T).T
-    distances = np.maximum(np.sum(scaled * residuals / units, axis=1), 1e-12)
-    tails = np.maximum(fdtrc(p, fit.degrees_of_freedom, distances / p), SMALLEST_PVALUE)
-    return residuals * np.sqrt(chdtri(p, tails) / distances)[:, None]
 
 
 def _drawn_labels(fit: MixtureFit, rows: Floats, generator: np.random.Generator) -> Ints:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from oclust_stats._diagnostics import NEGLIGIBLE_KURTOSIS
 from oclust_stats._inputs import counted, listing
+from oclust_stats._models import FAMILIES
 from oclust_stats._storage import Record
-from oclust_stats.trimming import NEGLIGIBLE_KURTOSIS
 
 if TYPE_CHECKING:
     from oclust_stats._summary import Block, Summary
@@ -100,7 +101,7 @@ class AssumptionReport(Record):
 
     @property
     def _titles(self) -> dict[str, str]:
-        return _TITLES | ({"normality": "t clusters"} if self.family == "t" else {})
+        return _TITLES | {"normality": FAMILIES[self.family].title}
 
     @property
     def passed(self) -> bool:
@@ -152,7 +153,7 @@ def _normality(report: AssumptionReport) -> Finding:
     evidence = f"{len(rejected)} of {len(adjusted)} rejected, least Holm p {adjusted.min():.2g}"
     if rejected.empty:
         return Finding(OK, evidence)
-    shape = "the t distribution" if report.family == "t" else "normality"
+    shape = FAMILIES[report.family].shape
     remedy = "Try" if report.transformed else 'Transform skewed columns (powers="auto"), try'
     return Finding(
         FAILS,
@@ -254,7 +255,7 @@ def _tails(tails: pd.DataFrame, alpha: float, family: str) -> Finding:
     # Noise that lies close to a cluster raises the kurtosis too, so the level is strict.
     if pvalue > alpha / 5 or excess <= NEGLIGIBLE_KURTOSIS:
         return Finding(OK, evidence)
-    advice = "another number of clusters" if family == "t" else 'family="t"'
+    advice = FAMILIES[family].heavier
     return Finding(
         FAILS,
         evidence,
@@ -270,11 +271,7 @@ def _notes(report: AssumptionReport) -> list[str]:
             f"There is no normality test for {_named(untested)}: it needs two more complete "
             "rows than columns, and a covariance that is not singular."
         )
-    if report.family == "t":
-        notes.append(
-            "The clusters are t, so each row was first moved to the Gaussian distance that has the "
-            "same tail probability. The test of normality is then a test of the t distribution."
-        )
+    notes += FAMILIES[report.family].shape_notes
     if clusters["subsampled"].any():
         notes.append(
             f"Clusters of over {clusters['tested'].max():,} rows were tested for normality on a "

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri
 
+from oclust_stats._models import shrinkage
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.gof import SMALLEST_PVALUE
-from oclust_stats.trimming import OclustResult, cut_in_y, shrinkage
+from oclust_stats.trimming import OclustResult, cut_in_y
 
 # Past the point with this tail probability, y and the distance are taken to be linear.
 _FAR_TAIL = 1e-200

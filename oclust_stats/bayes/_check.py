@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import as_seed, check_flag, check_integer
+from oclust_stats._models import FAMILIES
 from oclust_stats._runtime import shielded, single_threaded_blas
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.bayes._distances import check_supported, window_of
-from oclust_stats.bayes._family import NEGLIGIBLE, NEGLIGIBLE_FOR_T, Cells, Parameters
+from oclust_stats.bayes._distances import TailWindow
+from oclust_stats.bayes._family import NEGLIGIBLE, Cells, Parameters
 from oclust_stats.bayes._model import sample
 from oclust_stats.bayes._predictive import predictive_table, replicate_differences
 from oclust_stats.bayes._result import PosteriorCheck, sampling_faults
@@ -78,7 +79,7 @@ def posterior_check(
     False
     """
     check_result(result)
-    check_supported(result)
+    result._path.model.check_supports("posterior_check")
     draws = check_integer("draws", draws, minimum=50, maximum=20_000)
     tune = check_integer("tune", tune, minimum=0)
     chains = check_integer("chains", chains, minimum=2, maximum=16)
@@ -87,7 +88,7 @@ def posterior_check(
 
     generator = np.random.default_rng(seed)
     with single_threaded_blas():
-        window = window_of(result)
+        window = TailWindow.of(result)
         cells = Cells.of(window)
         idata = sample(cells, draws=draws, tune=tune, chains=chains, seed=seed, progress=progress)
     posterior = {name: idata["posterior"][name].values for name in Parameters._fields}
@@ -100,7 +101,7 @@ def posterior_check(
     _add_predictions(idata, positions, window.y[rows], replicates.reshape(chains, draws, -1))
 
     low, high = result.reference.support()
-    bounds = NEGLIGIBLE_FOR_T if cells.tail_weight else NEGLIGIBLE
+    bounds = NEGLIGIBLE | {"tail_weight": FAMILIES[result.mixture.family].negligible_tail}
     near = np.all([posterior[name] < bound for name, bound in bounds.items()], axis=0)
     check = PosteriorCheck(
         idata=idata,

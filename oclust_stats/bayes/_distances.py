@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, chdtrc, chdtri, fdtrc
 
-from oclust_stats._inputs import DROPPED
+from oclust_stats._models import family_with, radial_distance, radial_tail
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.assumptions import Window, any_beyond, truncated_tail
-from oclust_stats.errors import InputError
 from oclust_stats.gof import SMALLEST_PVALUE
 from oclust_stats.trimming import OclustResult
 
@@ -16,25 +14,12 @@ from oclust_stats.trimming import OclustResult
 _LEAST_TAIL = 1e-100
 
 
-def fitted_tail(p: int, tail_weight: float, distances: Floats) -> Floats:
-    """The chance of a greater distance in a fitted cluster. A Gaussian one has no tail weight."""
-    return fdtrc(p, 1 / tail_weight, distances / p) if tail_weight else chdtrc(p, distances)
-
-
-def fitted_distance(p: int, tail_weight: float, tails: Floats) -> Floats:
-    """The inverse of ``fitted_tail``."""
-    if not tail_weight:
-        return chdtri(p, tails)
-    with np.errstate(divide="ignore"):
-        return (1 / betaincinv(1 / (2 * tail_weight), p / 2, tails) - 1) / tail_weight
-
-
 @dataclass(frozen=True)
-class StudentWindow:
-    """A ``Window`` for t clusters, in which a distance over p is F(p, 1 / tail_weight).
+class TailWindow:
+    """A ``Window`` on the scale of the fitted clusters, whose tails have the weight 1/ν.
 
-    Trimming changes their fitted tails as well as their scale. The wider family frees both, so
-    the distances are left as they were fitted.
+    Where trimming changes the fitted tails as well as the scale, the wider family frees both, and
+    ``factors`` leave the distances as they were fitted.
     """
 
     p: int
@@ -43,11 +28,27 @@ class StudentWindow:
     sizes: Ints
     laws: tuple
     cut: float
+    factors: Floats
     tail_weight: float
+
+    @classmethod
+    def of(cls, result: OclustResult) -> "TailWindow":
+        window, degrees = Window.of(result), result.mixture.degrees_of_freedom
+        factors = window.factors if family_with(degrees).keeps_shape else np.ones(len(window.laws))
+        return cls(
+            window.p,
+            window.y,
+            window.labels,
+            window.sizes,
+            window.laws,
+            window.cut,
+            factors,
+            1 / degrees,
+        )
 
     def _distances(self, g: int, y: Floats) -> Floats:
         tails = np.where(np.isinf(y), 0, np.maximum(self.laws[g].sf(y), _LEAST_TAIL))
-        return fitted_distance(self.p, self.tail_weight, tails)
+        return self.factors[g] * radial_distance(tails, self.p, self.tail_weight)
 
     def at(self, y: float) -> Floats:
         return np.array([self._distances(g, np.array(y)) for g in range(len(self.laws))])
@@ -59,38 +60,14 @@ class StudentWindow:
         return distances
 
     def differences(self, distances: Floats) -> Floats:
-        tails = np.maximum(fitted_tail(self.p, self.tail_weight, distances), _LEAST_TAIL)
-        return np.array([law.isf(tails) for law in self.laws])
+        tails = [
+            radial_tail(distances / factor, self.p, self.tail_weight) for factor in self.factors
+        ]
+        pairs = zip(self.laws, np.maximum(tails, _LEAST_TAIL), strict=True)
+        return np.array([law.isf(own) for law, own in pairs])
 
     def largest_pvalue(self) -> float:
         top, cut = (
-            fitted_tail(self.p, self.tail_weight, self.at(y)) for y in (self.y.max(), self.cut)
+            radial_tail(self.at(y), self.p, self.tail_weight) for y in (self.y.max(), self.cut)
         )
         return max(float(any_beyond(truncated_tail(top, cut), self.sizes)), SMALLEST_PVALUE)
-
-
-AnyWindow = Window | StudentWindow
-
-
-def check_supported(result: OclustResult) -> None:
-    if result.mixture.n_factors is not None:
-        raise InputError(
-            "posterior_check does not support n_factors. With factors the reference is fitted to "
-            "the same distances that would be checked, so it could hardly fail. Use "
-            'prior="auto" in place of n_factors, or look at plot.qq(result).'
-        )
-    if np.isnan(result.data.to_numpy()[result.labels != DROPPED]).any():
-        raise InputError(
-            'posterior_check does not support missing="fit" on rows that have gaps. Its wider '
-            "family is a law for rows with the same number of cells. Check a run with "
-            'missing="drop", or look at plot.qq(result).'
-        )
-
-
-def window_of(result: OclustResult) -> AnyWindow:
-    window, degrees = Window.of(result), result.mixture.degrees_of_freedom
-    if np.isinf(degrees):
-        return window
-    return StudentWindow(
-        window.p, window.y, window.labels, window.sizes, window.laws, window.cut, 1 / degrees
-    )

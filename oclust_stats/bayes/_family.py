@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, fdtrc
 
+from oclust_stats._models import FAMILIES, radial_distance, radial_tail
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.bayes._distances import AnyWindow, StudentWindow, fitted_distance, fitted_tail
+from oclust_stats.bayes._distances import TailWindow
 
 # Below these, clusters are Gaussian for practical purposes: over 20 degrees of freedom, and under
 # one stray row in a hundred.
-NEGLIGIBLE = {"tail_weight": 0.05, "contamination": 0.01}
-# t clusters may have any tails that leave them a variance.
-NEGLIGIBLE_FOR_T = NEGLIGIBLE | {"tail_weight": 0.5}
+NEGLIGIBLE = {"tail_weight": FAMILIES["gaussian"].negligible_tail, "contamination": 0.01}
 INFLATION = 9.0
 _BULK_CELLS = 64
 _TAIL_HALVINGS = 20
@@ -72,12 +71,12 @@ class Cells:
     tail_weight: float  # of the reference
 
     @classmethod
-    def of(cls, window: AnyWindow) -> "Cells":
+    def of(cls, window: TailWindow) -> "Cells":
         p, cuts = window.p, window.at(window.cut)
         bulk = np.arange(_BULK_CELLS - 1, 0, -1)
         tail = 0.5 ** np.arange(1, _TAIL_HALVINGS + 1)
-        weight = window.tail_weight if isinstance(window, StudentWindow) else 0.0
-        near = fitted_distance(p, weight, np.r_[bulk, tail] / _BULK_CELLS)
+        weight = window.tail_weight
+        near = radial_distance(np.r_[bulk, tail] / _BULK_CELLS, p, weight)
         end = max(INFLATION * chdtri(p, 0.01), 1.5 * near[-1])
         far = np.geomspace(near[-1], end, _FAR_CELLS + 1)[1:]
         cuts = np.maximum(cuts, near[0])
@@ -92,7 +91,7 @@ class Cells:
 
     def reference(self) -> Floats:
         """The cells' probabilities for the clusters that were fitted."""
-        return self._from_tails(fitted_tail(self.p, self.tail_weight, self.edges))
+        return self._from_tails(radial_tail(self.edges, self.p, self.tail_weight))
 
     def stray(self) -> Floats:
         """The cells' probabilities for a contaminating row."""

@@ -5,14 +5,14 @@ import pandas as pd
 
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.assumptions import any_beyond, truncated_tail
-from oclust_stats.bayes._distances import AnyWindow
+from oclust_stats.bayes._distances import TailWindow
 from oclust_stats.bayes._family import Cells, Parameters, own_tail, stray_tail
 from oclust_stats.bayes._likelihood import panel_edges
 from oclust_stats.gof import SMALLEST_PVALUE, monte_carlo_pvalue
 
 
 def predictive_table(
-    window: AnyWindow, cells: Cells, parameters: Parameters, generator: np.random.Generator
+    window: TailWindow, cells: Cells, parameters: Parameters, generator: np.random.Generator
 ) -> pd.DataFrame:
     """Each statistic, and its p-values under the posterior and under the reference alone."""
     n, reference = len(window.y), cells.reference()
@@ -36,7 +36,7 @@ def predictive_table(
     )
 
 
-def _largest_pvalue(window: AnyWindow, parameters: Parameters) -> float:
+def _largest_pvalue(window: TailWindow, parameters: Parameters) -> float:
     """Given a draw the largest y has a closed-form law, so nothing need be simulated."""
     p, top, cut = window.p, window.at(window.y.max()), window.at(window.cut)
     own = truncated_tail(own_tail(p, parameters, top), own_tail(p, parameters, cut))
@@ -46,7 +46,7 @@ def _largest_pvalue(window: AnyWindow, parameters: Parameters) -> float:
 
 
 def replicate_differences(
-    window: AnyWindow,
+    window: TailWindow,
     cells: Cells,
     parameters: Parameters,
     rows: Ints,

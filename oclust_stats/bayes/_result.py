@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from oclust_stats._inputs import counted
+from oclust_stats._models import family_with
 from oclust_stats._storage import Record
 from oclust_stats.assumptions import NEGLIGIBLE_KUIPER
 from oclust_stats.bayes._stored import pack_draws, unpack_draws
@@ -155,10 +156,10 @@ class PosteriorCheck(Record):
 
 def _objections(check: PosteriorCheck) -> list[str]:
     kuiper, largest = check.predictive.loc["kuiper"], check.predictive.loc["largest_y"]
-    objections, is_t = [], check.degrees_of_freedom < math.inf
+    objections, family = [], family_with(check.degrees_of_freedom)
     if check.probability < _LEAST_PROBABILITY:
         medians = check.parameters["median"]
-        remedy = 'powers="auto"' if is_t else 'family="t" or powers="auto"'
+        remedy = f'{family.heavier} or powers="auto"'
         objections.append(
             f"The tails are too heavy: about {1 / medians['tail_weight']:,.1f} degrees of freedom, "
             f"with {medians['contamination']:.1%} contamination. Try {remedy} if the tails are the "
@@ -170,8 +171,7 @@ def _objections(check: PosteriorCheck) -> list[str]:
             "a wrong model; check_assumptions can tell which."
         )
     if largest["reference_pvalue"] < _LEAST_PVALUE:
-        family = "the fitted t" if is_t else "Gaussian"
-        objections.append(f"The largest y is too extreme for {family} clusters.")
+        objections.append(f"The largest y is too extreme for the fitted {family.name} clusters.")
     return objections
 
 
@@ -192,17 +192,11 @@ def sampling_faults(check: PosteriorCheck) -> str:
 
 
 def _notes(check: PosteriorCheck) -> list[str]:
-    notes = [
-        "tail_weight is 1 over the degrees of freedom of t clusters. The fit fixes the mean of y, "
-        "so scale falls as the tails grow, and is no evidence of its own."
-    ]
-    if check.degrees_of_freedom < math.inf:
-        low, high = check.parameters.loc["tail_weight", ["lower", "upper"]]
-        notes[0] = (
-            f"The fitted t clusters have {check.degrees_of_freedom:.3g} degrees of freedom, and "
-            "tail_weight is 1 over that. Allowing for contamination and for trimming, the 95% "
-            f"interval is {1 / high:,.1f} to {1 / low:,.1f} degrees."
-        )
+    degrees, (low, high) = (
+        check.degrees_of_freedom,
+        check.parameters.loc["tail_weight", ["lower", "upper"]],
+    )
+    notes = [family_with(degrees).tail_note.format(degrees=degrees, low=1 / high, high=1 / low)]
     if check.n_unsupported:
         notes.append(
             f"y is outside the support of the run's reference in "

@@ -2,15 +2,18 @@
 
 import argparse
 import re
+import shlex
 from collections.abc import Callable, Container, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from oclust_stats import __version__
 from oclust_stats._files import check_option, parse_spans
 from oclust_stats._inputs import MAX_CLUSTERS
 from oclust_stats.cli._parser import Parser
 from oclust_stats.errors import InputError
+from oclust_stats.trimming import CALLERS
 
 # Options of oclust() that a flag passes on. One that is not given keeps oclust()'s default.
 MODEL_FLAGS = {
@@ -33,7 +36,7 @@ MODEL_FLAGS = {
     "n_jobs": "--jobs",
 }
 # Those that --auto leaves to the user.
-AUTO_OPTIONS = ("n_clusters", "max_outliers", "alpha", "rng", "n_jobs")
+AUTO_OPTIONS = CALLERS["auto_oclust"].accepts or ()
 # Options of read_file(), each of which has a flag of its own name.
 READ_OPTIONS = (
     *("columns", "exclude", "id", "sheet", "member"),
@@ -131,8 +134,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
+def as_flag(name: str, value: Any) -> str:
+    """An option as it would be typed; its flag alone if the value is None."""
+    if isinstance(value, dict):
+        value = shlex.quote(",".join(f"{column}={power:g}" for column, power in value.items()))
+    shown = str(value).lower() if isinstance(value, bool) else value
+    return _FLAGS[name] if value is None else f"{_FLAGS[name]} {shown}"
+
+
 def in_flags(message: str, columns: Container[str] = ()) -> str:
-    """Rewrite the Python options in a message as flags, leaving columns and quoted text alone."""
+    """Rewrite the Python options in an error or a note as flags, leaving columns and quoted text alone."""
 
     def rewrite(match: re.Match[str]) -> str:
         if match["quoted"] or match[0] in columns:

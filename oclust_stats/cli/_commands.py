@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats import datasets, metrics, simulate
-from oclust_stats._auto import auto_oclust
+from oclust_stats._auto import choose_and_trim
 from oclust_stats._files import FileTable, Notify, check_complete, read_file
 from oclust_stats._inputs import OUTLIER, brief, counted, listing
 from oclust_stats._runtime import PAGE_SUFFIXES, OutputError, check_targets, write_all
-from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, in_flags
+from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, as_flag, in_flags
 from oclust_stats.cli._output import write_rows
-from oclust_stats.trimming import OclustResult, oclust
+from oclust_stats.trimming import CALLERS, OclustResult, Options, trim
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz", ".zip")
 _MOST_PRINTED = 20
+_PLAIN = CALLERS["oclust"]._replace(accepts=MODEL_FLAGS, spell=as_flag)
+_AUTOMATIC = CALLERS["auto_oclust"]._replace(spell=as_flag)
 _AUTOMATIC_COUNTS = range(1, 10)
 
 
@@ -52,7 +54,7 @@ def run(arguments: Namespace, notify: Notify) -> None:
         if arguments.report:
             _write_report(result, table, arguments)
     finally:
-        print(in_flags(str(result.summary()), data.columns))
+        print(result.summary())
     if reasons is not None:
         _print_reasons(reasons, _MOST_PRINTED if arguments.output else len(reasons))
     if arguments.check_assumptions:
@@ -66,7 +68,9 @@ def demo(arguments: Namespace, notify: Notify) -> None:
     X, truth = simulate.add_uniform_noise(wine.data, wine.labels, 12, rng=arguments.seed)
     print("The wine study of Clark and McNicholas (2024): 178 wines and 12 rows of uniform noise.")
     print(f"Data: {wine.credit}\n", flush=True)
-    result = oclust(X, 3, max_outliers=100, rng=arguments.seed)
+    result = trim(
+        X, Options(3, max_outliers=100, rng=arguments.seed), _PLAIN._replace(accepts=["rng"])
+    )
 
     counts = pd.crosstab(truth, result.labels).reindex(
         index=[0, 1, 2, OUTLIER], columns=[0, 1, 2, OUTLIER], fill_value=0
@@ -75,7 +79,7 @@ def demo(arguments: Namespace, notify: Notify) -> None:
     counts.columns = pd.Index(["cluster 0", "cluster 1", "cluster 2", "outlier"])
     kept = result.labels != OUTLIER
     agreement = metrics.adjusted_rand_index(truth[kept], result.labels[kept])
-    print(in_flags(str(result.summary())))
+    print(result.summary())
     print(f"\nCultivar by cluster\n{counts.to_string()}")
     print(f"\nAdjusted Rand index on the {kept.sum()} kept rows: {agreement:.3f}")
     if arguments.figure:
@@ -87,10 +91,9 @@ def _cluster(data: pd.DataFrame, given: dict[str, Any]) -> OclustResult:
     if options.get("n_clusters") == "auto":
         options["n_clusters"] = None if given["auto"] else _AUTOMATIC_COUNTS
     if given["auto"]:
-        return auto_oclust(
-            data, **{name: options[name] for name in AUTO_OPTIONS if name in options}
-        )
-    return oclust(data, **options)
+        left = {name: options[name] for name in AUTO_OPTIONS if name in options}
+        return choose_and_trim(data, Options(left.pop("n_clusters", None), **left), _AUTOMATIC)
+    return trim(data, Options(**options), _PLAIN)
 
 
 def _announce(table: FileTable, missing: str | None, notify: Notify) -> None:

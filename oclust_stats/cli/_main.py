@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", OclustWarning)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", in_flags(str(message)))
+            warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
             command = demo if arguments.command == "demo" else run
             arguments.as_typed = shlex.join(["oclust-stats", *words])
             command(arguments, lambda message: _say("note", message))
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as interrupt:
         partial = getattr(interrupt, "result", None)
         if partial is not None:
-            print(in_flags(str(partial.summary())))
+            print(partial.summary())
         shown = "" if partial is None else " The summary covers the steps done so far."
         _say("interrupted", f"No file was written.{shown}")
         return _INTERRUPTED

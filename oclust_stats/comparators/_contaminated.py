@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import Components, FullComponents, Model, Rows, memberships, read_models
 from oclust_stats._inputs import check_choice, check_columns, check_probability
+from oclust_stats._models import Elliptical, FullComponents, Rows, memberships, read_models
 from oclust_stats._typing import Seed
 from oclust_stats.comparators._ecm import Contaminated, Ecm
 from oclust_stats.comparators._mixtures import Fit, Fitter, best_fit, fit_by_em, mixture_estimates
@@ -14,7 +14,7 @@ from oclust_stats.comparators._problem import read_problem
 from oclust_stats.comparators._result import ComparatorResult
 
 
-def _first_contamination(rows: Rows, start: Components, min_good_share: float) -> Contaminated:
+def _first_contamination(rows: Rows, start: FullComponents, min_good_share: float) -> Contaminated:
     """Give each cluster a bad part as wide as the background rows nearest to it."""
     n_clusters, p = start.means.shape
     clusters = start.without_noise()
@@ -33,7 +33,9 @@ def _first_contamination(rows: Rows, start: Components, min_good_share: float) -
     return Contaminated(clusters, good_shares, inflations)
 
 
-def _fit_contaminated(min_good_share: float, rows: Rows, model: Model, start: Components) -> Fit:
+def _fit_contaminated(
+    min_good_share: float, rows: Rows, model: Elliptical, start: FullComponents
+) -> Fit:
     ecm = Ecm(rows, model, min_good_share)
     found, loglik, converged = ecm.run(_first_contamination(rows, start, min_good_share))
     return Fit(
@@ -47,7 +49,7 @@ def _fit_contaminated(min_good_share: float, rows: Rows, model: Model, start: Co
     )
 
 
-def _fit_clean(rows: Rows, model: Model, start: Components) -> Fit:
+def _fit_clean(rows: Rows, model: Elliptical, start: FullComponents) -> Fit:
     ones = np.ones(len(start.sizes))
     own = {"contaminated": False, "good_shares": ones, "inflations": ones}
     return fit_by_em(rows, model, start.without_noise())._replace(own=own)

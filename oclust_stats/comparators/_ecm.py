@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._em import (
+from oclust_stats._inputs import OUTLIER
+from oclust_stats._models import (
     Collapsed,
+    Elliptical,
     FullComponents,
-    Model,
     Rows,
     empty_moments,
     maximise,
     weighted_sums,
     whiteners,
 )
-from oclust_stats._inputs import OUTLIER
 from oclust_stats._typing import Floats, Ints
 
 _MAX_GOOD_SHARE = 1 - 1e-12
@@ -63,7 +63,7 @@ class Contaminated(NamedTuple):
 
 class Ecm(NamedTuple):
     rows: Rows
-    model: Model
+    model: Elliptical
     min_good_share: float
 
     def _maximised(

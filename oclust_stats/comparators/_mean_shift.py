@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oclust_stats._inputs import OUTLIER, check_integer, count_distinct_rows
-from oclust_stats._starts import kmeans
+from oclust_stats._search import kmeans
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._neighbours import nearest_rows
 from oclust_stats.comparators._problem import read_problem

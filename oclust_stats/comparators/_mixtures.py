@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._em import (
+from oclust_stats._models import (
     Collapsed,
-    Components,
-    Model,
+    Elliptical,
+    FullComponents,
     Rows,
     arrange,
     components_from_labels,
@@ -18,8 +18,8 @@ from oclust_stats._em import (
     models_that_fit,
     run_em,
 )
-from oclust_stats._runtime import map_tasks, single_threaded_blas
-from oclust_stats._starts import collapse_error, searched_starts
+from oclust_stats._runtime import map_tasks, single_threaded_blas, workers
+from oclust_stats._search import Trials, collapse_error
 from oclust_stats._typing import Ints
 from oclust_stats.comparators._problem import Problem
 from oclust_stats.errors import ConvergenceWarning
@@ -31,8 +31,8 @@ _TOLERANCE = 1e-10
 class Fit(NamedTuple):
     """One model's fit, in working units."""
 
-    model: Model
-    components: Components
+    model: Elliptical
+    components: FullComponents
     labels: Ints
     loglik: float
     n_parameters: int
@@ -44,33 +44,35 @@ class Fit(NamedTuple):
         return float(self.n_parameters * np.log(len(self.labels)) - 2 * self.loglik)
 
 
-Fitter = Callable[[Rows, Model, Components], Fit]
+Fitter = Callable[[Rows, Elliptical, FullComponents], Fit]
 
 
-def own_starts(problem: Problem, models: Sequence[Model]) -> list[Components | None]:
+def own_starts(problem: Problem, models: Sequence[Elliptical]) -> list[FullComponents | None]:
     """The starts that OCLUST gets, each with the background that took the outliers."""
-    return searched_starts(
-        problem.values,
-        problem.n_clusters,
-        models,
-        spare_rows=0.25,
-        seed=problem.seed,
-        n_jobs=problem.n_jobs,
-    )
+    values, n_clusters = problem.values, problem.n_clusters
+    trials = Trials(values, n_clusters, standardize=False, seed=problem.seed)
+    with workers(problem.n_jobs):
+        found = trials.searched(None, n_clusters, models, len(values) // 4)
+    starts = [trial and trial.fit.components for trial in found]
+    return [one and one._replace(means=one.means + trials.scaling(None).centre) for one in starts]
 
 
-def _labelled_start(rows: Rows, model: Model, labels: Ints, n_clusters: int) -> Components | None:
+def _labelled_start(
+    rows: Rows, model: Elliptical, labels: Ints, n_clusters: int
+) -> FullComponents | None:
     try:
-        start = components_from_labels(rows, model, labels, n_clusters)
+        start = components_from_labels(rows, model.structure, labels, n_clusters)
     except Collapsed:
         return None
     start.noise[0] = np.count_nonzero(labels < 0)
     return start
 
 
-def fit_by_em(rows: Rows, model: Model, start: Components, extra_parameters: int = 0) -> Fit:
+def fit_by_em(
+    rows: Rows, model: Elliptical, start: FullComponents, extra_parameters: int = 0
+) -> Fit:
     """Run EM, with the uniform component of ``start`` if it has one."""
-    solution = run_em(rows, model, start, tolerance=_TOLERANCE)
+    solution = run_em(rows, model.structure, start, tolerance=_TOLERANCE)
     members = memberships(rows, solution.components)
     return Fit(
         model,
@@ -83,7 +85,7 @@ def fit_by_em(rows: Rows, model: Model, start: Components, extra_parameters: int
     )
 
 
-def _attempt(rows: Rows, task: tuple[Fitter, Model, Components]) -> Fit | None:
+def _attempt(rows: Rows, task: tuple[Fitter, Elliptical, FullComponents]) -> Fit | None:
     fitter, model, start = task
     try:
         return fitter(rows, model, start)
@@ -91,7 +93,7 @@ def _attempt(rows: Rows, task: tuple[Fitter, Model, Components]) -> Fit | None:
         return None
 
 
-def best_fit(problem: Problem, models: Sequence[Model], fitters: Sequence[Fitter]) -> Fit:
+def best_fit(problem: Problem, models: Sequence[Elliptical], fitters: Sequence[Fitter]) -> Fit:
     """Run every fitter under every model, and return the fit with the lowest BIC."""
     models = models_that_fit(problem.values, problem.n_clusters, models)
     with single_threaded_blas():

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import Components, Model, Rows, read_models
 from oclust_stats._inputs import check_columns
+from oclust_stats._models import Elliptical, FullComponents, Rows, read_models
 from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Floats, Seed
 from oclust_stats.comparators._mixtures import Fit, best_fit, fit_by_em, mixture_estimates
@@ -27,7 +27,7 @@ def _log_hypervolume(values: Floats) -> float:
     return min(upright, float(np.log(widths).sum()))
 
 
-def _fit(log_volume: float, rows: Rows, model: Model, start: Components) -> Fit:
+def _fit(log_volume: float, rows: Rows, model: Elliptical, start: FullComponents) -> Fit:
     # Where the start names no noise, it gets the paper's quarter of the weight.
     size = max(start.noise[0], 1.0) if start.noise[0] else start.sizes.sum() / 3
     # mclust counts the weight and the volume as parameters.

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._em import Components
 from oclust_stats._inputs import (
     DROPPED,
     Scaling,
@@ -16,7 +15,8 @@ from oclust_stats._inputs import (
     read_table,
     scaling_for,
 )
-from oclust_stats._starts import Init, named_partition, read_init
+from oclust_stats._models import FullComponents
+from oclust_stats._search import Init, named_partition, read_init
 from oclust_stats._typing import Bools, Floats, Ints, Seed
 from oclust_stats.comparators._result import ComparatorResult
 from oclust_stats.errors import InputError
@@ -57,7 +57,7 @@ class Problem(NamedTuple):
     def in_units_of_table(self, means: Floats) -> Floats:
         return means * self.scaling.scale + self.scaling.centre
 
-    def parameters(self, components: Components) -> dict[str, Any]:
+    def parameters(self, components: FullComponents) -> dict[str, Any]:
         scale = self.scaling.scale
         return {
             "weights": components.sizes / (components.sizes.sum() + components.noise[0]),

@@ -8,17 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._em import (
-    Components,
-    FullComponents,
-    Rows,
-    arrange,
-    labelled_moments,
-    memberships,
-    model_named,
-    models_that_fit,
-    neighbour_order,
-)
+from oclust_stats._data import neighbour_order
 from oclust_stats._inputs import (
     OUTLIER,
     check_columns,
@@ -26,8 +16,17 @@ from oclust_stats._inputs import (
     check_positive,
     check_probability,
 )
+from oclust_stats._models import (
+    FullComponents,
+    Rows,
+    arrange,
+    labelled_moments,
+    memberships,
+    model_named,
+    models_that_fit,
+)
 from oclust_stats._runtime import map_tasks, single_threaded_blas
-from oclust_stats._starts import kmeans
+from oclust_stats._search import kmeans
 from oclust_stats._typing import Floats, Ints, Seed
 from oclust_stats.comparators._mixtures import own_starts
 from oclust_stats.comparators._problem import Problem, read_problem
@@ -79,7 +78,7 @@ def _estimate(rows: Rows, labels: Ints, ratio: float) -> FullComponents | None:
     return FullComponents(sizes[held], means[held], axes, spectra, np.zeros(2))
 
 
-def _assign(rows: Rows, components: Components, n_kept: int) -> tuple[Ints, float]:
+def _assign(rows: Rows, components: FullComponents, n_kept: int) -> tuple[Ints, float]:
     """Keep the rows with the largest max_g π_g φ_g(x); also return the sum of its logarithm."""
     members = memberships(rows, components)
     largest = np.maximum.reduceat(members.responsibilities, members.starts[:-1])

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import Components, Model, Rows, models_that_fit, read_models
 from oclust_stats._inputs import OUTLIER, check_columns, check_positive
+from oclust_stats._models import Elliptical, FullComponents, Rows, models_that_fit, read_models
 from oclust_stats._runtime import single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Seed
 from oclust_stats.comparators._mixtures import (
@@ -38,7 +38,7 @@ def _survivors(values: Floats, n_deviations: float) -> tuple[Bools, Floats]:
     return kept, thresholds
 
 
-def _fit(rows: Rows, model: Model, start: Components) -> Fit:
+def _fit(rows: Rows, model: Elliptical, start: FullComponents) -> Fit:
     return fit_by_em(rows, model, start.without_noise())
 
 

@@ -119,6 +119,8 @@ def statistic_against_reference(
 ) -> float:
     """Kuiper's V for a sorted, finite sample."""
     ordered, reference = unwarped(ordered, reference)
+    if not isinstance(reference, BetaMixture | LogBetaMixture):  # a law of the user's own
+        return statistic_of_sorted(ordered, reference)
     (a, b, loc, scale), weights = mixture_parts(reference)
     if len(ordered) not in _SAMPLES or not all(
         _LEAST_SHAPE <= x <= _MOST_SHAPE for x in b.tolist()

@@ -40,7 +40,7 @@ def kl_divergence(y: ArrayLike, dist: HasCdf) -> Divergence:
     >>> round(divergence, 4), divergence.n_unsupported
     (0.6931, 1)
     """
-    return divergence_of_sorted(np.sort(read_sample(y)), dist)[0]
+    return divergence_of_sorted(np.sort(read_sample(y)), dist)
 
 
 def _edges(sample: Floats) -> Floats:
@@ -60,11 +60,9 @@ def _edges(sample: Floats) -> Floats:
     )
 
 
-def divergence_of_sorted(sample: Floats, dist: HasCdf) -> tuple[Divergence, float]:
-    """The divergence, and the probability beyond the bin of the largest value."""
+def divergence_of_sorted(sample: Floats, dist: HasCdf) -> Divergence:
     edges = _edges(sample)
     cdf, ends = evaluate_cdf(dist, edges), sample.searchsorted(edges, "right")
-    beyond = 1 - float(cdf[edges.searchsorted(sample[-1])])
     ends[0] = 0  # the first bin is closed on both sides
     counts, mass = ends[1:] - ends[:-1], cdf[1:] - cdf[:-1]
     # Far out, no float is 1 below an edge, and the bin has no width and no mass.
@@ -72,7 +70,7 @@ def divergence_of_sorted(sample: Floats, dist: HasCdf) -> tuple[Divergence, floa
     counts, mass = counts[counted], mass[counted]
     n_supported = sum(counts.tolist())
     if n_supported == 0:
-        return Divergence(np.inf, len(sample)), beyond
+        return Divergence(np.inf, len(sample))
     whole = max(float(cdf[-1] - cdf[0]), *mass.tolist())
     total = float(counts @ (np.log(counts * (whole / n_supported)) - np.log(mass)))
-    return Divergence(max(0.0, total / n_supported), len(sample) - n_supported), beyond
+    return Divergence(max(0.0, total / n_supported), len(sample) - n_supported)

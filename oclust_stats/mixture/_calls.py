@@ -1,32 +1,12 @@
 """``fit_mixture`` and ``subset_differences``."""
 
-import warnings
 from contextlib import suppress
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from oclust_stats._em import (
-    MAX_ITERATIONS,
-    TOLERANCE,
-    Collapsed,
-    Components,
-    Model,
-    Rows,
-    Solution,
-    arrange,
-    components_from_labels,
-    memberships,
-    model_named,
-    models_for_table,
-    models_that_fit,
-    read_models,
-    run_em,
-    settle,
-)
+from oclust_stats._data import Data
 from oclust_stats._inputs import (
-    Scaling,
     Table,
     as_seed,
     check_choice,
@@ -36,52 +16,48 @@ from oclust_stats._inputs import (
     check_positive,
     check_powers,
     counted,
+    read_powers,
     read_table,
-    scaling_for,
 )
-from oclust_stats._runtime import single_threaded_blas
-from oclust_stats._starts import (
-    Init,
-    choose_model,
+from oclust_stats._models import MAX_ITERATIONS, TOLERANCE, Asked, Collapsed, Fit, model_named
+from oclust_stats._runtime import warn_caller, workers
+from oclust_stats._search import (
+    Chooser,
+    Start,
+    Trials,
     collapse_error,
     diagnose_collapse,
-    has_heavy_tails,
-    named_partition,
-    plain_starts,
-    powers_for,
     read_init,
-    robust_start,
-    student_start,
+    starts,
 )
-from oclust_stats._subsets import METHODS, differences
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.errors import CollapseError, ConvergenceWarning, InputError, SmallClusterWarning
+from oclust_stats.errors import ConvergenceWarning, InputError, SmallClusterWarning
 from oclust_stats.mixture._fit import MixtureFit, describe_fit
-from oclust_stats.mixture._gaps import gap_warnings
+
+SUBSET_METHODS = ("auto", "refit", "fast")
 
 
-def _start(
-    rows: Rows, n_clusters: int, models: list[Model], init: Init, seed: int, n_jobs: int | None
-) -> tuple[Model, Components]:
-    """Several models differ only in their number of factors."""
-    values, model, start = rows.values, models[0], None
-    if len(models) > 1:
-        (model, start, _), _ = choose_model(
-            values,
-            [n_clusters],
-            models,
-            n_distinct=len(values),
-            spare_rows=0.25,
-            seed=seed,
-            n_jobs=n_jobs,
-        )
-    if isinstance(init, str) and init == "auto":
-        start = start or robust_start(
-            values, n_clusters, model, spare_rows=0.25, seed=seed, n_jobs=n_jobs
-        )
-        return model, start.without_noise()
-    labels = named_partition(values, n_clusters, init, seed) if isinstance(init, str) else init
-    return model, components_from_labels(rows, model, labels, n_clusters)
+def _fit(table: Table, given: dict[str, Any], seed: int, how: dict[str, Any]) -> Fit:
+    """Raises ``Collapsed`` if no start gives a fit."""
+    n, n_clusters = len(table.values), given["n_clusters"]
+    asked = Asked.read(given, [n_clusters], seed).on(table, n_clusters)
+    init, powers = read_init(given["init"], table, n_clusters), given["powers"]
+    labels, is_searched = (None, init == "auto") if isinstance(init, str) else (init, False)
+    trials = Trials(table.values, n_clusters, standardize=False, seed=seed, labels=labels)
+    powers = powers if isinstance(powers, str) and powers == "auto" else read_powers(powers, table)
+    chooser = Chooser(
+        trials, [n_clusters], asked.models, powers, asked.chooses_tails, n // 4, n, trimming=False
+    )
+    powers, found = chooser.choose(needs_start=is_searched)
+    model = found[0].model if found else asked.models[0]
+    options = starts(trials, powers, n_clusters, model, found[0] if found else None, asked.own)
+    if not is_searched:
+        data = Data.of(table.values, trials.scaling(powers))
+        options = iter([Start.from_init(asked.own or model, data, n_clusters, init, seed)])
+    for start in options:
+        with suppress(Collapsed):
+            return start.fit(start.data, start.model.tuned(**how))
+    raise Collapsed
 
 
 def fit_mixture(
@@ -89,7 +65,7 @@ def fit_mixture(
     n_clusters: int,
     *,
     covariance: str = "VVV",
-    family: str = "gaussian",
+    family: Any = "gaussian",
     powers: Any = None,
     prior: float | str | None = None,
     n_factors: Any = None,
@@ -147,58 +123,42 @@ def fit_mixture(
     >>> fit.n_parameters, fit.converged
     (80, True)
     """
-    n_clusters = check_cluster_count(n_clusters)
-    models = read_models(model_named(covariance).name, family, prior, n_factors)
+    given = {"n_clusters": (n_clusters := check_cluster_count(n_clusters)), "init": init}
+    given |= {"covariance": model_named(covariance).name, "family": family, "powers": powers}
+    given |= {"prior": prior, "n_factors": n_factors}
+    seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
+    asked = Asked.read(given, [n_clusters], seed)
     check_powers(powers)
     tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
-    seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
-    table = read_table(X, missing=missing, may_fit_gaps=True)
-    init, n_dropped = read_init(init, table, n_clusters), table.n_rows - len(table.values)
-    models = models_that_fit(table.values, n_clusters, models_for_table(models, table), n_dropped)
+    table, how = read_table(X, missing=missing, may_fit_gaps=True), {"tolerance": tol}
+    how["max_iterations"] = max_iter
 
-    def fitted(
-        table: Table, models: list[Model], n_clusters: int
-    ) -> tuple[Scaling, Rows, Solution]:
-        chosen = powers_for(
-            powers, table, [n_clusters], models, init=init, seed=seed, n_jobs=n_jobs
-        )
-        scaling = scaling_for(table.values, standardize=False, powers=chosen)
-        rows = arrange(scaling.apply(table.values))
-        model, first = _start(rows, n_clusters, models, init, seed, n_jobs)
-        if family == "auto" and has_heavy_tails(rows, model, first, n_jobs, trimming=False):
-            model, first = student_start(model, first)
-        is_auto = isinstance(init, str) and init == "auto"
-        others = plain_starts(rows.values, model, first, seed) if is_auto else []
-        for start in chain([first], others):
-            with suppress(Collapsed):
-                fit = settle(
-                    rows, model, start, tolerance=tol, max_iterations=max_iter, n_jobs=n_jobs
-                )
-                return scaling, rows, fit
-        raise Collapsed
-
-    def has_fit(table: Table, model: Model, size: int) -> bool:
-        with suppress(Collapsed, CollapseError, InputError):
-            same_labels = isinstance(init, str) or size == n_clusters
-            return same_labels and bool(fitted(table, models_for_table([model], table), size))
+    def has_fit(table: Table, changes: dict[str, Any]) -> bool:
+        with suppress(Collapsed, InputError):
+            return bool(_fit(table, given | changes, seed, how))
         return False
 
-    with single_threaded_blas():
+    with workers(n_jobs):
         try:
-            scaling, rows, fit = fitted(table, models, n_clusters)
-        except (Collapsed, CollapseError):
-            raise diagnose_collapse(table, models[0], n_clusters, has_fit) from None
-    doubts = list(gap_warnings(table.columns, rows, fit))
-    for text in doubts:
-        warnings.warn(text, SmallClusterWarning, stacklevel=2)
-    if not (fit.converged or doubts):
-        warnings.warn(
+            fit = _fit(table, given, seed, how)
+        except Collapsed:
+            model = asked.lightest(n_clusters, len(table.columns))
+            raise diagnose_collapse(table, model, n_clusters, has_fit) from None
+        thin = [
+            one for one in fit.shortcomings(table.columns) if one.category is SmallClusterWarning
+        ]
+        mixture = describe_fit(table, fit, label_dropped=True)
+    for found in thin:
+        ways = [f'{name}="{value}"' for one in found.remedies for name, value in one.items()]
+        advice = f" Try {' or '.join(ways)}." if ways else ""
+        warn_caller(f"{found.finding}{advice}", SmallClusterWarning)
+    if not (fit.converged or thin):
+        warn_caller(
             f"EM had not converged after {max_iter} iterations, so the log-likelihood is too low. "
             "Raise max_iter, or use fewer clusters.",
             ConvergenceWarning,
-            stacklevel=2,
         )
-    return describe_fit(table, scaling, rows, fit, label_dropped=True)
+    return mixture
 
 
 def subset_differences(
@@ -235,29 +195,30 @@ def subset_differences(
     """
     if not isinstance(fit, MixtureFit):
         raise TypeError(f"fit must come from fit_mixture, but it is a {type(fit).__name__}.")
-    method, n_jobs = check_choice("method", method, METHODS), check_n_jobs(n_jobs)
-    table, values, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop")
-    model, rows = fit._model, arrange(values)
+    method, n_jobs = check_choice("method", method, SUBSET_METHODS), check_n_jobs(n_jobs)
+    table, rows, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop")
+    model = fit._model.tuned(subsets=method, tolerance=TOLERANCE, max_iterations=MAX_ITERATIONS)
     gains = fit._scaling.log_jacobians(table.values)
-    with single_threaded_blas():
-        loglik = run_em(rows, model, fit._components, max_iterations=0).plain_loglik + gains.sum()
-        if len(values) != fit._n_rows or abs(loglik - fit.loglik) > 1e-6 * len(values):
+    with workers(n_jobs):
+        given = model.restore(rows, fit._parameters)
+        loglik = given.loglik + gains.sum()
+        if len(rows) != fit._n_rows or abs(loglik - fit.loglik) > 1e-6 * len(rows):
             raise InputError(
-                f"X is not the table that fit was made from: it has {len(values)} rows with "
+                f"X is not the table that fit was made from: it has {len(rows)} rows with "
                 f"log-likelihood {loglik:.6g}, and the fit has {fit._n_rows} with "
                 f"{fit.loglik:.6g}. Pass the same rows, or call fit_mixture on these."
             )
         try:  # y needs a tighter fit than the caller may have asked for
-            tight = run_em(rows, model, fit._components, n_jobs=n_jobs)
+            tight = given.tightened()
         except Collapsed:
             raise collapse_error(model, fit.n_clusters) from None
-        members = memberships(rows, tight.components)
-        sizes = np.bincount(members.labels, minlength=fit.n_clusters)
-        if sizes.min() < 2 and not model.is_published:
+        if tight.sizes.min() < 2 and model.reference == "exact":
             raise InputError(
-                f"Cluster {sizes.argmin()} of fit has {counted(int(sizes.min()), 'row')}, too few "
-                "to leave one out. Use fewer clusters, or oclust, which sets far rows aside first."
+                f"Cluster {tight.sizes.argmin()} of fit has {counted(int(tight.sizes.min()), 'row')}"
+                ", too few to leave one out. Use fewer clusters, or oclust, which sets far rows "
+                "aside first."
             )
-        y = differences(rows, tight, members, method, n_jobs=n_jobs)
-    shifts = fit._scaling.log_volume if model.ranks_by_tails else -gains
-    return table.for_every_row(members.in_row_order(y) + shifts, np.nan)
+        y = tight.differences()
+    return table.for_every_row(
+        y + (fit._scaling.log_volume if model.matches_tails else -gains), np.nan
+    )

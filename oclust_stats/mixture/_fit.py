@@ -1,17 +1,19 @@
 """A fitted mixture, in the user's units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
-from oclust_stats._em import Components, FactorComponents, Model, Rows, Solution, memberships
+from oclust_stats._data import Data
 from oclust_stats._inputs import DROPPED, Scaling, Table, counted, listing, read_new_rows
+from oclust_stats._models import Fit, Model, Shortcoming, load_mixture, store_mixture
 from oclust_stats._runtime import warn_caller
 from oclust_stats._storage import FORMAT, check_format
 from oclust_stats._typing import Bools, Floats, Ints
-from oclust_stats.errors import OclustWarning
+from oclust_stats.errors import ModelWarning, OclustWarning
 
 
 class _AsFitted(str):
@@ -30,7 +32,8 @@ class MixtureFit:
     """A fitted mixture, in the units of the data.
 
     With powers, ``means``, ``covariances`` and the like are on the transformed scale. ``centres``
-    and every density and likelihood are in the units of the data.
+    and every density and likelihood are in the units of the data. For clusters of your own,
+    ``means`` and ``covariances`` are those of each cluster's rows, and ``own`` has your fit.
 
     Attributes
     ----------
@@ -47,7 +50,7 @@ class MixtureFit:
     complete_loglik : float
         The log-likelihood with each row counted in its likeliest component alone.
     n_parameters : int
-        The number of free parameters.
+        The number of free parameters. NaN, like the BIC, if a model of your own does not say.
     converged : bool
         Whether EM met its tolerance.
     n_iterations : int
@@ -62,11 +65,12 @@ class MixtureFit:
     labels: Ints
     loglik: float
     complete_loglik: float
-    n_parameters: int
+    n_parameters: Any
     converged: bool
     n_iterations: int
     # The covariance model's constraints hold in the working units, not always in the data's.
-    _components: Components = field(kw_only=True)
+    _components: Any = field(kw_only=True)
+    _parameters: Any = field(kw_only=True)
     _scaling: Scaling = field(kw_only=True)
     _named: bool = field(kw_only=True)
     _model: Model = field(kw_only=True)
@@ -79,13 +83,21 @@ class MixtureFit:
 
     @property
     def family(self) -> str:
-        """``"gaussian"`` or ``"t"``."""
+        """``"gaussian"``, ``"t"``, or the name of your own function or estimator."""
         return self._model.family
+
+    @property
+    def own(self) -> Any:
+        """A copy of what your own part fitted; None for built-in clusters.
+
+        It is a list of distributions for a family, an estimator for a fitter, or a model's fit.
+        """
+        return self._model.own_fit(self._parameters)
 
     @property
     def degrees_of_freedom(self) -> float:
         """Of t clusters, which share them: from 2.1 to 200. Infinity for Gaussian clusters."""
-        return 1 / self._components.eta if self._components.eta else np.inf
+        return self._components.degrees_of_freedom
 
     @property
     def scales(self) -> Floats:
@@ -106,7 +118,7 @@ class MixtureFit:
     @property
     def pseudo_rows(self) -> float | None:
         """What the prior adds to each cluster's rows; None if there is no prior."""
-        return None if self._model.prior is None else self._model.pseudo_rows(*self.means.shape)
+        return self._model.pseudo_rows(*self.means.shape)
 
     @property
     def n_factors(self) -> int | None:
@@ -119,19 +131,12 @@ class MixtureFit:
 
         They are turned so that the factors come in order of strength. None without factors.
         """
-        if not isinstance(self._components, FactorComponents):
-            return None
-        turns = np.linalg.eigh(self._components.woodbury()[1])[1][:, :, ::-1]
-        loadings = self._components.loadings @ turns
-        signs = np.where(loadings.sum(axis=1, keepdims=True) < 0, -1, 1)
-        return loadings * signs * self._scaling.scale[:, None]
+        return self._components.factor_parts(self._scaling.scale)[0]
 
     @property
     def uniquenesses(self) -> Floats | None:
         """Of shape (G, p): the variances that the factors leave. None without factors."""
-        if not isinstance(self._components, FactorComponents):
-            return None
-        return self._components.uniquenesses * self._scaling.scale**2
+        return self._components.factor_parts(self._scaling.scale)[1]
 
     @property
     def _n_rows(self) -> int:
@@ -153,18 +158,19 @@ class MixtureFit:
         A fit made with ``missing="fit"`` takes rows with gaps here and below. A row with no value
         gets -2, and NaN from the other two methods.
         """
-        table, terms, _ = self._log_terms(X)
-        return table.for_every_row(terms.argmax(axis=1), DROPPED)
+        table, rows, _ = self._read_rows(X)
+        return table.for_every_row(self._fit(rows).probabilities(rows).argmax(axis=1), DROPPED)
 
     def predict_proba(self, X: Any) -> Floats:
         """Each row's posterior probability of each component."""
-        table, terms, _ = self._log_terms(X)
-        return table.for_every_row(softmax(terms, axis=1), np.nan)
+        table, rows, _ = self._read_rows(X)
+        return table.for_every_row(self._fit(rows).probabilities(rows), np.nan)
 
     def score_samples(self, X: Any) -> Floats:
         """The log-density of the mixture at each row."""
-        table, terms, impossible = self._log_terms(X)
-        densities = logsumexp(terms, axis=1) + self._scaling.log_jacobians(table.values)
+        table, rows, impossible = self._read_rows(X)
+        densities = logsumexp(self._fit(rows).log_joint(rows), axis=1)
+        densities += self._scaling.log_jacobians(table.values)
         return table.for_every_row(np.where(impossible, -np.inf, densities), np.nan)
 
     def transform_rows(self, X: Any) -> Floats:
@@ -179,17 +185,20 @@ class MixtureFit:
         values, powers = np.array(transformed, dtype=float), self._scaling.powers
         return powers.invert(values - powers.offsets) if powers else values
 
-    def _read_rows(self, X: Any, missing: str = AS_FITTED) -> tuple[Table, Floats, Bools]:
+    def _fit(self, rows: Data) -> Fit:
+        """These parameters on any rows."""
+        fit = self._model.restore(rows.take(slice(None)), self._parameters)
+        vars(fit)["components"] = self._components
+        return fit
+
+    def _read_rows(self, X: Any, missing: str = AS_FITTED) -> tuple[Table, Data, Bools]:
         """New rows, the same in working units, and which of them the powers cannot take."""
         missing = "fit" if missing is AS_FITTED and self._fits_gaps else missing
         table = read_new_rows(X, self.columns, self._named, missing=missing)
-        self._model.check_gaps(table.values)
-        working, impossible = (
-            self._scaling.apply(table.values),
-            self._scaling.impossible(table.values),
-        )
+        self._model.check_rows(table.values)
+        values, impossible = table.values, self._scaling.impossible(table.values)
         if impossible.any():
-            working[impossible] = 0
+            values = np.where(impossible, self._scaling.invert(np.zeros(len(self.columns))), values)
             names = [self.columns[j] for j in np.flatnonzero(impossible.any(axis=0))]
             warn_caller(
                 f"X has {counted(int(impossible.any(axis=1).sum()), 'row')} with zero or less in "
@@ -198,32 +207,26 @@ class MixtureFit:
                 "rows included if they are valid.",
                 OclustWarning,
             )
-        if text := describe_flattened(self._scaling, self._components, table.values, self.columns):
-            warn_caller(text, OclustWarning)
-        return table, working, impossible.sum(axis=1) > 0
-
-    def _log_terms(self, X: Any) -> tuple[Table, Floats, Bools]:
-        table, working, impossible = self._read_rows(X)
-        return table, self._components.distances_and_terms(working)[1], impossible
+        rows = Data.of(values, self._scaling)
+        for found in flattened_columns(rows, self._components.means, self.columns):
+            warn_caller(str(found.finding), OclustWarning)
+        return table, rows, impossible.sum(axis=1) > 0
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in _STORED},
-            "_components": self._components.to_state(),
+            **store_mixture(self._model, self._components, self._parameters),
             "_scaling": self._scaling.to_state(),
-            "_model": self._model.to_state(),
             "_fits_gaps": self._fits_gaps,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
-        model = Model.from_state(state.get("_model", {"covariance": state["covariance"]}))
         vars(self).update(
             {name: state[name] for name in _STORED},
-            _model=model,
+            **load_mixture(state),
             _fits_gaps=state.get("_fits_gaps", False),
-            _components=model.components_from_state(state["_components"]),
             _scaling=Scaling.from_state(state["_scaling"]),
         )
 
@@ -235,36 +238,30 @@ class MixtureFit:
         )
 
 
-def describe_flattened(
-    scaling: Scaling, components: Components, values: Floats, columns: tuple[str, ...]
-) -> str | None:
-    """Say so if a negative power brings huge values, such as a sentinel code, near the clusters."""
-    if scaling.powers is None:
-        return None
-    huge = scaling.powers.flattened(values, scaling.invert(components.means))
-    if not huge.any():
-        return None
-    names = [columns[j] for j in np.flatnonzero(huge.any(axis=0))]
-    return (
-        f"In {counted(int(huge.any(axis=1).sum()), 'row')}, values of {listing(names)} are many "
-        f"times those of any cluster (up to {values[huge].max():.6g}). A negative power has a "
-        "ceiling, under which even such a value may look ordinary. Check those rows, or give such "
-        'columns the power "log".'
-    )
+def flattened_columns(data: Data, means: Floats, columns: tuple[str, ...]) -> Iterator[Shortcoming]:
+    """Where a negative power brings huge values, such as a sentinel code, near the clusters."""
+    if (powers := data.scaling.powers) is None:
+        return
+    values = data.source[data.kept]
+    if (huge := powers.flattened(values, data.scaling.invert(means))).any():
+        names = tuple(columns[j] for j in np.flatnonzero(huge.any(axis=0)))
+        text = (
+            f"In {counted(int(huge.any(axis=1).sum()), 'row')}, values of {listing(names)} are many "
+            f"times those of any cluster (up to {values[huge].max():.6g}). A negative power has a "
+            "ceiling, under which even such a value may look ordinary, whereas the log has none."
+        )
+        logs = {"powers": powers.by_column(columns) | dict.fromkeys(names, 0.0)}
+        yield Shortcoming("flattened", text, ModelWarning, (logs,), names)
 
 
-def describe_fit(
-    table: Table, scaling: Scaling, rows: Rows, fit: Solution, *, label_dropped: bool = False
-) -> MixtureFit:
-    components = fit.components
-    members = memberships(rows, components)
-    loglik = fit.plain_loglik + float(scaling.log_jacobians(table.values)[rows.kept].sum())
-    labels = members.in_row_order(members.labels)
+def describe_fit(table: Table, fit: Fit, *, label_dropped: bool = False) -> MixtureFit:
+    components, scaling = fit.components, fit.data.scaling
+    loglik = fit.loglik + float(scaling.log_jacobians(table.values)[fit.data.kept].sum())
     arrays = (
         components.sizes / components.sizes.sum(),
         scaling.transformed(components.means),
         components.covariances * np.outer(scaling.scale, scaling.scale) / (1 - 2 * components.eta),
-        table.for_every_row(labels, DROPPED) if label_dropped else labels,
+        table.for_every_row(fit.labels, DROPPED) if label_dropped else fit.labels.copy(),
     )
     for array in arrays:
         array.flags.writeable = False
@@ -273,11 +270,12 @@ def describe_fit(
         table.columns,
         *arrays,
         loglik,
-        loglik - members.classification_gap(),
-        fit.model.n_parameters(*components.means.shape),
+        loglik - fit.entropy,
+        fit.n_parameters,
         fit.converged,
         fit.n_iterations,
         _components=components,
+        _parameters=fit.parameters,
         _scaling=scaling,
         _named=table.named,
         _model=fit.model,

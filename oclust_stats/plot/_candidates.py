@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import counted
+from oclust_stats._models import describe_candidate
 from oclust_stats.errors import InputError
 from oclust_stats.plot._scene import MARKERS
 from oclust_stats.plot._style import (
@@ -18,7 +19,7 @@ from oclust_stats.plot._style import (
     ink,
     legend,
 )
-from oclust_stats.trimming import OclustResult, check_result, extras
+from oclust_stats.trimming import OclustResult, check_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +67,8 @@ def bic(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
     table = table.assign(
         worse=table["bic"] - table.loc[table["chosen"], "bic"].iloc[0],
         model=[
-            ", ".join(filter(None, [row.covariance, extras(row)])) for row in table.itertuples()
+            ", ".join(filter(None, [row.covariance, describe_candidate(row)]))
+            for row in table.itertuples()
         ],
         noted=table["note"].fillna("") != "",
     ).sort_values("chosen", ascending=False, kind="stable")

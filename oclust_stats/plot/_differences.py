@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import betaincinv
 
-from oclust_stats._inputs import DROPPED
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.distributions import BetaMixture
 from oclust_stats.plot._style import (
     BLUE,
     GREY,
@@ -66,7 +64,9 @@ def density(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
     curve = np.diff(reference.cdf(grid)) / np.diff(grid)
     ax.plot((grid[1:] + grid[:-1]) / 2, curve, color=ink(), lw=1.3, label=_name(result), gid="pdf")
     ax.set_ylim(0, 1.2 * max(heights.max(), min(curve.max(), 2 * heights.max())))
-    caption(ax, "Distribution of y", _MATCHED_Y if _is_matched(result) else _Y, "Density")
+    caption(
+        ax, "Distribution of y", _MATCHED_Y if result._path.model.matches_tails else _Y, "Density"
+    )
     legend(ax, loc="upper right")
     return ax
 
@@ -116,18 +116,7 @@ def qq(result: OclustResult, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def _name(result: OclustResult) -> str:
-    if isinstance(result.reference, BetaMixture):
-        return "Beta reference"
-    if result.mixture.family == "t":
-        return "Reference for t clusters"
-    approximate = _is_matched(result) or result.mixture.pseudo_rows
-    return "Approximate reference" if approximate else "Exact reference"
-
-
-def _is_matched(result: OclustResult) -> bool:
-    """With factors or gaps, y is matched to a row's tail probability."""
-    usable = result.data.to_numpy()[result.labels != DROPPED]
-    return result.mixture.n_factors is not None or bool(np.isnan(usable).any())
+    return result._path.model.law_name
 
 
 def _reach(result: OclustResult) -> tuple[float, float, float]:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import stdtr
 
 from oclust_stats._inputs import OUTLIER, counted
 from oclust_stats._typing import Floats
@@ -98,7 +98,7 @@ def draw_histogram(ax: "Axes", scene: Scene, weights: Floats, zoom: float = 1) -
     # Differences of the cdf carry the power's Jacobian, and cannot step over a narrow cluster.
     grid = np.linspace(scene.low[0], scene.high[0], 601)
     scores = (ruler.to_fitted(grid) - view.means) / view.spreads
-    below = ndtr(scores) if np.isinf(view.degrees) else stdtr(view.degrees, scores)
+    below = stdtr(min(view.degrees, 1e9), scores)
     parts = weights[:, None] * np.diff(below) / np.diff(grid)
     parts[np.isinf(scores[:, :-1])] = 0  # what a power's model puts below zero is at no value
     x, total = ruler.units((grid[1:] + grid[:-1]) / 2), parts.sum(axis=0)

@@ -7,10 +7,10 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, fdtri
 
 from oclust_stats._escaping import printable
 from oclust_stats._inputs import DROPPED, check_choice, check_integer, distinct_names
+from oclust_stats._models import radial_distance
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import InputError, OclustWarning
 from oclust_stats.plot._rulers import Ruler, column_ruler
@@ -51,9 +51,7 @@ class View(NamedTuple):
 
     def radius(self, level: float, k: int) -> float:
         """Of the ellipsoid that holds this share of a cluster in k directions."""
-        if np.isinf(self.degrees):
-            return float(np.sqrt(chdtri(k, 1 - level)))
-        return float(np.sqrt(k * fdtri(k, self.degrees, level)))
+        return float(np.sqrt(radial_distance(1 - level, k, 1 / self.degrees)))
 
 
 def read_columns(columns: Any, names: tuple[str, ...]) -> list[int] | None:

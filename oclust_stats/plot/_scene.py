@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs import DROPPED, OUTLIER, counted
+from oclust_stats._models import family_with
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.plot._fonts import Lettering, ems
 from oclust_stats.plot._projection import View
@@ -76,7 +77,7 @@ class Scene:
     def outline_note(self) -> str:
         curved = any(isinstance(r, PowerRuler) for r in self.view.rulers)
         kind = "intervals" if len(self.view.rulers) == 1 else "contours" if curved else "ellipses"
-        family = f" of t clusters (ν = {self.view.degrees:.3g})" * (self.view.degrees < np.inf)
+        family = family_with(self.view.degrees).outline.format(degrees=self.view.degrees)
         return f"{self.level * 100:g}% {kind}{family}"
 
     def row_notes(self) -> list[str]:

@@ -1,22 +1,25 @@
 """``oclust``: from a table to a result."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from oclust_stats._inputs import describe_dependence, describe_point_mass
-from oclust_stats._runtime import progress_bar, single_threaded_blas, warn_caller
-from oclust_stats._starts import describe_markers
-from oclust_stats._typing import Seed
-from oclust_stats.errors import CollapseError, OclustWarning
-from oclust_stats.trimming._algorithm import extend
-from oclust_stats.trimming._first_fit import begin_path
-from oclust_stats.trimming._notices import collecting_notices
-from oclust_stats.trimming._options import read_call
-from oclust_stats.trimming._refusal import refusal
-from oclust_stats.trimming._result import OclustResult
-from oclust_stats.trimming._run import Run
+from oclust_stats._diagnostics import Caller, table_checks
+from oclust_stats._inputs import Table
+from oclust_stats._models import Shortcoming
+from oclust_stats._path import extend
+from oclust_stats._runtime import progress_bar, workers
+from oclust_stats._search import Chooser, Trial, diagnose_collapse
+from oclust_stats.errors import CollapseError, InputError, PartError
+from oclust_stats.trimming._call import Call
+from oclust_stats.trimming._first_fit import beginnings
+from oclust_stats.trimming._options import Options, taking
+from oclust_stats.trimming._result import OclustResult, partial_result, result_at
+from oclust_stats.trimming._run import CALLERS, Run
 
 
 class Interrupted(KeyboardInterrupt):
@@ -43,29 +46,8 @@ class Interrupted(KeyboardInterrupt):
         Interrupted.__init__(self, self.result)
 
 
-def oclust(
-    X: Any,
-    n_clusters: Any,
-    *,
-    max_outliers: int | None = None,
-    covariance: Any = "VVV",
-    family: str = "gaussian",
-    powers: Any = None,
-    prior: float | str | None = None,
-    n_factors: Any = None,
-    gross: Any = "auto",
-    rule: str = "kl",
-    reference: str = "beta",
-    alpha: float = 0.05,
-    subsets: str = "auto",
-    batch: int | str = "auto",
-    init: Any = "auto",
-    standardize: bool = True,
-    missing: str = "raise",
-    rng: Seed = 0,
-    n_jobs: int | None = None,
-    progress: bool | str = "auto",
-) -> OclustResult:
+@taking(Options)
+def oclust(X: Any, options: Options) -> OclustResult:
     """Cluster the rows of a table, and find its outliers and their number.
 
     A Gaussian mixture is fitted, the row whose absence raises the likelihood most is removed, and
@@ -83,9 +65,11 @@ def oclust(
         or less if the clusters would not fit. With 0 the mixture is only fitted and checked.
     covariance : str or sequence of str, default "VVV"
         One of the 14 covariance models, several to choose among, or "auto" for all.
-    family : {"gaussian", "t", "auto"}, default "gaussian"
+    family : {"gaussian", "t", "auto"}, function or model, default "gaussian"
         "t" gives the clusters heavy tails, whose degrees of freedom are estimated at every step.
-        "auto" takes "t" if the rows that are not extreme show such tails.
+        "auto" takes "t" if the rows that are not extreme show such tails. A function
+        ``fit_one(X, weights)`` fits one cluster of your own, and returns a frozen distribution
+        with ``logpdf`` and ``rvs``. A model is an object with ``fit(data, start)``.
     powers : None, "auto", "log" or dict, optional
         Powers that make skewed columns symmetric, such as ``{"mass": 0, "area": 0.5}``, where 0 is
         the log. "auto" chooses each within the clusters, from 1, 1/2, 0, -1/2, -1 and 2.
@@ -98,10 +82,11 @@ def oclust(
     gross : "auto", None or sequence of int, default "auto"
         The rows to remove before the first fit: those far from every cluster, none, or these
         zero-based positions.
-    rule : {"kl", "kuiper", "sequential"}, default "kl"
+    rule : {"kl", "kuiper", "sequential"}, int or function, default "kl"
         "kl" takes the step with the least Kullback-Leibler divergence. "kuiper" stops at the first
         step that Kuiper's test accepts. "sequential" tests the largest y at each step; on clean
-        data it finds no outlier with a probability near ``1 - alpha``.
+        data it finds no outlier with a probability near ``1 - alpha``. A number is the count
+        itself. A function is given ``result.path``, and returns the count.
     reference : {"beta", "exact"}, default "beta"
         The distribution that the KL and Kuiper rules compare y with: the paper's theorem, or the
         law that also holds for small clusters. A model beyond the paper's always uses its own.
@@ -122,6 +107,11 @@ def oclust(
     missing : {"raise", "drop", "fit"}, default "raise"
         With "drop", a row with a missing value is left out and labelled -2. With "fit", it counts
         by its other cells, which assumes that cells are missing at random.
+    fitter : estimator, optional
+        Fits the whole mixture in place of the built-in EM. It has ``fit``, ``predict_proba``,
+        ``score_samples`` and ``sample``, as scikit-learn's mixtures do, and is not changed.
+    measures : dict of functions, optional
+        Each is given every :class:`Step`, and returns a number for a new column of ``result.path``.
     rng : int or numpy.random.Generator, default 0
         The seed of the starts and of Kuiper's test.
     n_jobs : int, optional
@@ -140,6 +130,8 @@ def oclust(
     CollapseError
         If no start gives a first fit. It names the columns or rows at fault, and the options that
         were tried on the table and gave a fit.
+    PartError
+        If a function or estimator of your own fails. It holds the steps that were done.
     Interrupted
         On Ctrl-C. It holds the steps that were done.
 
@@ -149,7 +141,7 @@ def oclust(
         If the count is at or near ``max_outliers``, or an extreme row remains there.
     ModelWarning
         If the outliers form a group, a cluster lost much of itself, or the clusters do not have
-        the model's shape. ``result.caveats`` keeps the text of every warning.
+        the model's shape. ``result.diagnostics`` keeps every warning, with its remedies.
     KuiperWarning
         If the rule is "kuiper" and no step passes; the closest step is then chosen.
     SmallClusterWarning
@@ -165,46 +157,78 @@ def oclust(
     >>> result.outliers.tolist()
     [24, 97, 43, 99]
     """
-    return trim(X, locals())
+    return trim(X, options, CALLERS["oclust"])
 
 
 def trim(
-    X: Any, arguments: dict[str, Any], chosen_from: pd.DataFrame | None = None
+    X: Any, options: Options, caller: Caller, notices: Sequence[Shortcoming] = ()
 ) -> OclustResult:
-    """``oclust``. ``chosen_from`` has the candidates where the arguments are not the user's own."""
-    table, options = read_call(X, arguments)
-    progress = arguments["progress"]
-    widest_bound = options.widest_bound(table)
-    if point_mass := describe_point_mass(table):
-        warn_caller(point_mass, OclustWarning)
-
-    run = None
+    """``oclust`` for any caller, which may have ``notices`` of its own to give."""
+    call = Call.read(X, options)
     try:
-        with single_threaded_blas(), collecting_notices() as notices:
-            scaling = options.scaling(table)
-            path, candidates = begin_path(scaling.apply(table.values), options, widest_bound)
-            if chosen_from is not None:
-                candidates, path.settings = (
-                    chosen_from,
-                    replace(path.settings, bound_was_given=False),
-                )
-            model, size = path.settings.model, len(path.start.sizes)
-            markers = None if point_mass else describe_markers(table, model, size)
-            if model.has_floor and candidates is not None:
-                markers = describe_dependence(table)
-            notices += [markers] if markers else []
-            run = Run(table, scaling, path, candidates, options.as_given, notices=tuple(notices))
-            with progress_bar(progress, path.settings.max_outliers, "Trimming", "row") as report:
-                extend(path, options.rule, report)
-    except KeyboardInterrupt:
-        done = OclustResult(run, options.rule) if run and run.path.steps else None
-        raise Interrupted(done) from None
-    except CollapseError:
-        raise refusal(table, options) from None
-    if not path.steps:
-        raise refusal(table, replace(options, models=[model], cluster_counts=[size]))
-    if markers:
-        warn_caller(markers, OclustWarning)
-    result = OclustResult(run, options.rule)
-    result._warn()
+        with workers(call.options.n_jobs):
+            chooser = call.chooser()
+            powers, trials = chooser.choose(needs_start=call.needs_start)
+            candidates = chooser.table(trials, call.table.columns) if trials else None
+            result = run_from(call, chooser, powers, trials[:1], candidates, caller, notices)
+            if result is None:
+                raise refusal(call, trials[0] if trials else None)
+    except KeyboardInterrupt as interrupt:
+        raise interrupt if isinstance(interrupt, Interrupted) else Interrupted() from None
+    result._warn(everything=True)
     return result
+
+
+def run_from(
+    call: Call,
+    chooser: Chooser,
+    powers: Any,
+    chosen: Sequence[Trial],
+    candidates: pd.DataFrame | None,
+    caller: Caller,
+    notices: Sequence[Shortcoming] = (),
+) -> OclustResult | None:
+    """The path from the chosen trial's fit, if there is one. None if no start has a first step."""
+    options, run = call.options, None
+    try:
+        for path, first, own_notices in beginnings(call, chooser, powers, chosen):
+            if caller.is_automatic:
+                path.settings = replace(path.settings, bound_was_given=False)
+            run = Run(path, candidates, Run.repeating(options), caller, (*notices, *own_notices))
+            with progress_bar(
+                options.progress, path.settings.max_outliers, "Trimming", "row"
+            ) as show:
+                extend(path, options.rule, first, show)
+            if path.steps:
+                found = table_checks(path, was_chosen=candidates is not None)
+                run = replace(run, notices=(*run.notices, *found))
+                return result_at(run, options.rule)
+    except KeyboardInterrupt:
+        raise Interrupted(partial_result(run, options.rule)) from None
+    except PartError as error:
+        error.result = partial_result(run, options.rule)
+        raise
+    return None
+
+
+def _can_begin(options: Options, table: Table, changes: dict[str, Any]) -> bool:
+    """Whether the same call, on this table and with these changes, would give a result."""
+    with suppress(InputError):
+        call = Call.read(table, replace(options, **changes, measures=None))
+        chooser = call.chooser()
+        powers, trials = chooser.choose(needs_start=call.needs_start)
+        for path, first, _ in beginnings(call, chooser, powers, trials[:1]):
+            path.settings = replace(path.settings, max_outliers=path.n_screened)
+            extend(path, None, first)
+            if path.steps:
+                return True
+    return False
+
+
+def refusal(call: Call, trial: Trial | None) -> CollapseError:
+    """It speaks of the chosen candidate, or else of the lightest."""
+    n_clusters = trial.n_clusters if trial else call.counts[0]
+    lightest = call.asked.lightest(n_clusters, len(call.table.columns))
+    model = trial.model if trial and not call.asked.own else lightest
+    options = replace(call.options, n_clusters=n_clusters, **model.options)
+    return diagnose_collapse(call.table, model, n_clusters, partial(_can_begin, options))

@@ -7,18 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Reference
-from oclust_stats._inputs import DROPPED, OUTLIER
-from oclust_stats._runtime import single_threaded_blas
+from oclust_stats._diagnostics import Diagnostic, least_trimmed, step_checks
+from oclust_stats._inputs import DROPPED, OUTLIER, Table
+from oclust_stats._models import Fit, Reference
+from oclust_stats._path import RULES, Path, Rule, count_by, first_passing
+from oclust_stats._runtime import workers
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.distributions import LogBetaMixture
 from oclust_stats.mixture import MixtureFit, describe_fit
-from oclust_stats.trimming._carrying import exact_state
-from oclust_stats.trimming._caveats import earlier_caveats, least_trimmed, step_caveats
-from oclust_stats.trimming._options import RULES
-from oclust_stats.trimming._path import State, subset_differences
-from oclust_stats.trimming._run import Caveat, Run
-from oclust_stats.trimming._steps import choose, first_passing
+from oclust_stats.trimming._run import Run
 
 Array = TypeVar("Array", bound=np.ndarray)
 
@@ -31,8 +27,16 @@ def read_only(array: Array) -> Array:
 class Findings:
     """What one step of a path found. ``OclustResult`` adds what can be done with it."""
 
-    def __init__(self, run: Run, choice: str | int) -> None:
-        self._run, self._choice = run, choice
+    def __init__(self, run: Run, choice: Rule, n_outliers: int) -> None:
+        self._run, self._choice, self._n_outliers = run, choice, n_outliers
+
+    @property
+    def _path(self) -> Path:
+        return self._run.path
+
+    @property
+    def _table(self) -> Table:
+        return self._path.table
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -40,29 +44,29 @@ class Findings:
         super().__setattr__(name, value)
 
     @property
-    def rule(self) -> str | None:
-        """The rule that chose this step, or None if it was selected by number."""
-        return self._choice if isinstance(self._choice, str) else None
+    def rule(self) -> Any:
+        """The name of the rule that chose this step, your function, or None for a given count."""
+        return None if isinstance(self._choice, int) else self._choice
 
     @property
     def alpha(self) -> float:
         """The level of the Kuiper and sequential rules."""
-        return self._run.path.settings.alpha
+        return self._path.settings.alpha
 
     @property
     def max_outliers(self) -> int:
         """The bound on the number of outliers."""
-        return self._run.path.settings.max_outliers
+        return self._path.settings.max_outliers
 
     @property
     def n_clusters(self) -> int:
         """The number of clusters."""
-        return len(self._run.path.start.sizes)
+        return self._path.n_clusters
 
     @property
     def covariance(self) -> str:
-        """The covariance model."""
-        return self._run.path.settings.model.name
+        """The covariance model; ``"own"`` for clusters of your own."""
+        return self._path.model.name
 
     @property
     def candidates(self) -> pd.DataFrame | None:
@@ -75,44 +79,44 @@ class Findings:
 
     @property
     def options(self) -> dict[str, Any] | None:
-        """The arguments with which ``oclust(result.data, **options)`` repeats the run.
+        """The arguments with which ``oclust(result.data, **options)`` repeats this result.
 
         It is None for a result that was stored before options were.
         """
-        return deepcopy(self._run.options)
+        options = self._run.options
+        return options and deepcopy(options) | {"rule": self._choice}
 
     @property
     def version(self) -> str | None:
         """The version of oclust-stats that made the run; None where ``options`` is."""
         return self._run.version
 
-    def _count(self, rule: str) -> int:
-        return choose(rule, self._run.path.steps, self.alpha)
-
-    @cached_property
+    @property
     def n_outliers(self) -> int:
         """The number of outliers."""
-        return self._count(self._choice) if isinstance(self._choice, str) else self._choice
+        return self._n_outliers
 
     @property
     def counts(self) -> dict[str, int | None]:
-        """Each rule's count.
+        """Each built-in rule's count.
 
         It is None for Kuiper's rule if no step passes, and for the other two if the path stopped
         early; ``select`` then takes it further.
         """
-        path = self._run.path
+        path = self._path
         passes = first_passing(path.steps, self.alpha) is not None
         return {
-            rule: self._count(rule) if (passes if rule == "kuiper" else path.finished) else None
+            rule: count_by(rule, path.steps, self.alpha)
+            if (passes if rule == "kuiper" else path.finished)
+            else None
             for rule in RULES
         }
 
     @cached_property
     def removal_order(self) -> Ints:
         """The positions of all rows removed along the path, gross ones first."""
-        path = self._run.path
-        return read_only(self._run.positions(path.removed[: path.steps[-1].n_removed]))
+        path = self._path
+        return read_only(self._path.positions(path.removed[: path.steps[-1].n_removed]))
 
     @property
     def outliers(self) -> Ints:
@@ -122,15 +126,15 @@ class Findings:
     @cached_property
     def labels(self) -> Ints:
         """Each row's cluster from 0; -1 for an outlier, and -2 for a row with a missing value."""
-        labels = np.full(self._run.table.n_rows, DROPPED)
+        labels = np.full(self._table.n_rows, DROPPED)
         labels[self.outliers] = OUTLIER
-        labels[self._run.positions(self._state.members.rows)] = self._state.members.labels
+        labels[self._path.positions(self._fit.data.numbers)] = self._fit.labels
         return read_only(labels)
 
     @property
     def data(self) -> pd.DataFrame:
         """The table as floats, with its names and index. Dropped rows are all NaN."""
-        table = self._run.table
+        table = self._table
         values = table.for_every_row(table.values, np.nan)
         return pd.DataFrame(values, index=table.index, columns=list(table.columns))
 
@@ -141,61 +145,55 @@ class Findings:
         ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
         divergence is infinite. ``candidate`` is the position of the row with the largest y.
         ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
-        In a table of over 1,000 rows, a step that is far from every rule's count has approximate
-        statistics: its ``kl`` may be off by a tenth.
+        ``approximate`` marks the steps of a large table that are far from every rule's count: their
+        candidate is right, but their ``kl`` may be off by a tenth. Any ``measures`` follow.
         """
-        steps = self._run.path.steps
-        return pd.DataFrame(
-            {
-                "loglik": [step.loglik for step in steps],
-                "kl": [step.kl for step in steps],
-                "kuiper_pvalue": [step.kuiper_pvalue for step in steps],
-                "tail_pvalue": [step.tail_pvalue for step in steps],
-                "candidate": self._run.positions([step.candidate for step in steps]),
-                "kl_unsupported": [step.n_unsupported for step in steps],
-                "kuiper_statistic": [step.kuiper_statistic for step in steps],
-                "worn": [step.worn for step in steps],
-            },
-            index=pd.Index([step.n_removed for step in steps], name="n_removed"),
-        )
+        return self._path.to_frame()
 
     @cached_property
-    def _state(self) -> State:
-        return exact_state(self._run.path, self.n_outliers)
+    def _fit(self) -> Fit:
+        with workers(self._path.settings.n_jobs):
+            return self._path.fit_at(self.n_outliers)
 
     @cached_property
     def mixture(self) -> MixtureFit:
         """The mixture of the kept rows, in the units of the data."""
-        return describe_fit(self._run.table, self._run.scaling, self._state.rows, self._state.fit)
+        return describe_fit(self._table, self._fit)
 
     @cached_property
     def reference(self) -> Reference:
         """The distribution that ``differences`` follows if the kept rows are clean."""
-        return self._state.law.reference(self._run.path.settings.reference)
+        return self._fit.law()
 
     @cached_property
-    def exact_reference(self) -> LogBetaMixture:
-        """The exact reference of separated clusters, whichever one the run used at this step."""
-        return self._state.law.separated
+    def exact_reference(self) -> Any:
+        """The exact reference of separated clusters, whichever one the run used at this step.
+
+        For clusters of your own it is ``reference``.
+        """
+        return self._fit.tail_law()
 
     @cached_property
     def differences(self) -> Floats:
         """y for the kept rows, in the table's order."""
-        with single_threaded_blas():
-            y = subset_differences(self._run.path.settings, self._state)
-        return read_only(self._state.members.in_row_order(y))
+        with workers(self._path.settings.n_jobs):
+            return read_only(self._fit.differences().copy())
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The reasons to take care with this result: its warnings, and then its notes."""
+        found = self._run.diagnostics + self._step_diagnostics
+        return deepcopy(sorted(found, key=lambda diagnostic: diagnostic.category is None))
 
     @property
     def caveats(self) -> list[str]:
-        """The texts of this result's warnings, and then of its notes. Each says what to try."""
-        return [caveat.text for caveat in self._caveats()]
+        """The messages of ``diagnostics``."""
+        return [diagnostic.message for diagnostic in self.diagnostics]
 
     @cached_property
-    def _step_caveats(self) -> list[Caveat]:
-        # This comes before the result's own state, since two at once would set the peak of memory.
-        whole = least_trimmed(self._run.path, self.n_outliers)
-        return step_caveats(self._run, self.rule, self._state, whole)
-
-    def _caveats(self) -> list[Caveat]:
-        found = earlier_caveats(self._run) + self._step_caveats
-        return sorted(found, key=lambda caveat: caveat.category is None)
+    def _step_diagnostics(self) -> list[Diagnostic]:
+        with workers(self._path.settings.n_jobs):
+            # This comes before the result's own fit, since two at once would set the peak of memory.
+            whole = least_trimmed(self._path, self.n_outliers)
+            found = step_checks(self._path, self._choice, self._fit, whole)
+            return self._run.worded(found, self._choice)

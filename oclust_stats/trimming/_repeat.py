@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from oclust_stats._em import Collapsed, arrange
+from oclust_stats._data import Data
+from oclust_stats._models import Collapsed
+from oclust_stats._path import Path, extend
 from oclust_stats._typing import Bools, Floats, Ints
-from oclust_stats.trimming._algorithm import extend
-from oclust_stats.trimming._path import Path
-from oclust_stats.trimming._result import OclustResult
+from oclust_stats.trimming._result import OclustResult, result_at
 from oclust_stats.trimming._run import Run
-from oclust_stats.trimming._scores import score_rows
 
 _STEPS_TO_SPARE = 10
 
@@ -36,17 +36,21 @@ def repeat_on(result: OclustResult, values: Floats, copies: Ints) -> Repeat:
         bound = min(bound, len(gross) + 2 * later + _STEPS_TO_SPARE)
     elif result.rule is None:
         bound = result.n_outliers
-    settings = replace(settings, max_outliers=max(bound, len(gross)), init="auto", n_jobs=1)
-    rows, start = arrange(run.scaling.apply(values)), result._state.fit.components
-    again = Path(rows, settings, start, gross, len(gross))
-    extend(again, result.rule)
-    if again.n_restarts or not again.steps:  # a new start would find other clusters
+    # Only a rule of the user's own can read the measures.
+    measures = settings.measures if callable(result.rule) else {}
+    bound = max(bound, len(gross))
+    settings = replace(settings, max_outliers=bound, init="auto", n_jobs=1, measures=measures)
+    table = replace(
+        path.table, values=values, positions=np.arange(n), n_rows=n, index=pd.RangeIndex(n)
+    )
+    data = Data.of(values, path.data.scaling)
+    again = Path(table, data, path.model, settings, gross, len(gross))
+    extend(again, result.rule, path.model.fit(data.without(gross), result._fit))
+    if not again.steps:
         raise Collapsed
-    table = replace(run.table, values=values, positions=np.arange(n), n_rows=n)
-    choice = result.rule or again.steps[-1].n_removed
-    repeat = OclustResult(Run(table, run.scaling, again, None, None), choice)
+    repeat = result_at(Run(again, None, None, run.caller), result.rule or again.steps[-1].n_removed)
 
-    flagged = score_rows(repeat._state, path.rows.values).difference > repeat.threshold
+    flagged = repeat._fit.scores(path.data).difference > repeat.threshold
     copied = copies >= 0
     flagged[copies[copied]] = False
     flagged[copies[copied & (repeat.labels < 0)]] = True

@@ -1,44 +1,41 @@
 """The result of a run: one step of its path, from which any other can be selected."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
-from oclust_stats._em import Collapsed, run_em
 from oclust_stats._inputs import (
     DROPPED,
     OUTLIER,
     Table,
-    check_choice,
+    brief,
+    call_part,
     check_flag,
-    check_integer,
     check_probability,
+    checked_array,
+    name_of,
+    part_error,
 )
-from oclust_stats._runtime import single_threaded_blas, warn_caller
+from oclust_stats._models import Collapsed, Fit, Scores
+from oclust_stats._path import Path, Rule, at_step, count_by, extend, first_passing, include_step
+from oclust_stats._runtime import warn_caller, workers
 from oclust_stats._typing import Floats, Ints
-from oclust_stats.errors import InputError
+from oclust_stats.errors import InputError, PartError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
-from oclust_stats.trimming._algorithm import extend
-from oclust_stats.trimming._batches import include_step
-from oclust_stats.trimming._correction import corrected_components, cut_in_y
+from oclust_stats.trimming._call import read_rule
 from oclust_stats.trimming._findings import Findings, read_only
-from oclust_stats.trimming._gaps import imputed
-from oclust_stats.trimming._options import RULES
-from oclust_stats.trimming._path import Path, State
+from oclust_stats.trimming._run import Run
 from oclust_stats.trimming._scores import (
-    Scores,
     beyond_reach,
+    cut_in_y,
     outlier_threshold,
-    score_rows,
     telling_variables,
     with_member_tails,
 )
-from oclust_stats.trimming._stored import load_run, store_run
+from oclust_stats.trimming._stored import load_result, store_result
 
 if TYPE_CHECKING:
     from oclust_stats._summary import Summary
@@ -53,20 +50,20 @@ class OclustResult(Findings):
     """
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**store_run(self._run), "choice": self._choice}
+        return store_result(self._run, self._choice, self._n_outliers)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._run, self._choice = load_run(state), state["choice"]
+        self._run, self._choice, self._n_outliers = load_result(state)
 
-    def select(self, choice: str | int) -> "OclustResult":
+    def select(self, choice: Rule) -> "OclustResult":
         """The result at another step of the same path.
 
         A path that stopped early is taken further if the choice needs it.
 
         Parameters
         ----------
-        choice : {"kl", "kuiper", "sequential"} or int
-            A rule, or a number of outliers.
+        choice : {"kl", "kuiper", "sequential"}, int or function
+            A rule, a number of outliers, or a function that is given ``path`` and returns one.
 
         Examples
         --------
@@ -75,33 +72,28 @@ class OclustResult(Findings):
         >>> result.select(3).outliers.tolist()
         [24, 43, 99]
         """
-        result = self._selected(choice)
+        result = self._selected(read_rule("choice", choice))
         result._warn()
         return result
 
-    def _selected(self, choice: str | int) -> "OclustResult":
-        path = self._run.path.copy()
-        if isinstance(choice, str):
-            choice = check_choice("choice", choice, RULES)
-            go_on = self.counts[choice] is None
-        else:
-            choice = check_integer("The number of outliers", choice, minimum=0)
-            go_on = path.steps[-1].n_removed < choice <= self.max_outliers
-        with single_threaded_blas():
-            if go_on:
-                extend(path, choice if isinstance(choice, str) else None)
-            if not isinstance(choice, str):
-                _reach_step(path, choice)
-        return OclustResult(replace(self._run, path=path), choice)
+    def _selected(self, choice: Rule) -> "OclustResult":
+        run = replace(self._run, path=self._path.copy())
+        try:
+            with workers(run.path.settings.n_jobs):
+                return result_at(run, choice)
+        except PartError as error:
+            error.result = partial_result(run, self._choice)
+            raise
 
-    def _warn(self) -> None:
-        for _, text, category in self._step_caveats:
-            if category is not None:
-                warn_caller(text, category)
+    def _warn(self, *, everything: bool = False) -> None:
+        """Those of this step, or ``everything``, which has those of the whole run too."""
+        for diagnostic in self._run.diagnostics * everything + self._step_diagnostics:
+            if diagnostic.category is not None:
+                warn_caller(diagnostic.message, diagnostic.category)
 
     @cached_property
     def _training_scores(self) -> Scores:
-        return score_rows(self._state, self._run.path.rows.values)
+        return self._fit.scores(self._path.data)
 
     @cached_property
     def threshold(self) -> float:
@@ -110,19 +102,15 @@ class OclustResult(Findings):
         It is the y that one of n clean rows passes with probability ``alpha``, moved just enough
         to agree with ``labels`` wherever a threshold can.
         """
-        y, kept = self._training_scores.difference, self._state.members.rows
+        y, kept = self._training_scores.difference, self._fit.data.numbers
         by_level = float(self.exact_reference.isf(self.alpha / len(kept)))
         return outlier_threshold(y[kept], np.delete(y, kept), by_level)
 
     @cached_property
-    def _corrected_state(self) -> State:
-        state, y = self._state, self._training_scores.difference
-        cut = cut_in_y(y[state.members.rows], np.delete(y, state.members.rows))
-        with single_threaded_blas():
-            components = corrected_components(state, cut)
-            fit = run_em(state.rows, state.fit.model, components, max_iterations=0)
-        fit = fit._replace(converged=state.fit.converged, n_iterations=state.fit.n_iterations)
-        return state._replace(fit=fit)
+    def _corrected_fit(self) -> Fit:
+        y, kept = self._training_scores.difference, self._fit.data.kept
+        with workers(self._path.settings.n_jobs):
+            return self._fit.corrected(cut_in_y(y[kept], y[~kept]))
 
     @cached_property
     def corrected_mixture(self) -> MixtureFit:
@@ -130,10 +118,10 @@ class OclustResult(Findings):
 
         Trimming takes a cluster's own tail along with the outliers, so ``mixture`` is too narrow.
         Here the covariances, the weights and any degrees of freedom are those of clusters whose
-        tails were cut where these were. With no row removed the two are the same.
+        tails were cut where these were. With no row removed the two are the same. It is refused
+        for trimmed clusters of your own.
         """
-        state = self._corrected_state
-        return describe_fit(self._run.table, self._run.scaling, state.rows, state.fit)
+        return describe_fit(self._table, self._corrected_fit)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -141,8 +129,8 @@ class OclustResult(Findings):
 
         An outlier's are what they would be if it had to belong to some cluster.
         """
-        terms = self._state.fit.components.distances_and_terms(self._run.path.rows.values)[1]
-        return read_only(self._run.table.for_every_row(softmax(terms, axis=1), np.nan))
+        shares = self._fit.probabilities(self._path.data)
+        return read_only(self._table.for_every_row(shares, np.nan))
 
     @cached_property
     def uncertainty(self) -> Floats:
@@ -155,14 +143,13 @@ class OclustResult(Findings):
         A filled cell is the expected value, on the scale of any powers, so it varies less than a
         real one. A row with no value at all stays empty.
         """
-        table = self._run.table
-        if not table.fits_gaps and len(table.values) < table.n_rows:
+        table = self._table
+        if table.dropped_incomplete_rows:
             raise InputError(
                 'This run had missing="drop", so it never saw the rows with gaps. Run again with '
                 'missing="fit" to impute them.'
             )
-        filled = imputed(self._run, self._state, self.probabilities[table.positions])
-        values = table.for_every_row(filled, np.nan)
+        values = table.for_every_row(self._fit.filled(self._path.data), np.nan)
         return pd.DataFrame(values, index=table.index, columns=list(table.columns))
 
     def test_rows(self, fdr: float = 0.1) -> pd.DataFrame:
@@ -186,9 +173,9 @@ class OclustResult(Findings):
         """
         from scipy.stats import false_discovery_control
 
-        fdr, table = check_probability("fdr", fdr), self._run.table
+        fdr, table = check_probability("fdr", fdr), self._table
         step = self if self.rule == "sequential" else self._selected("sequential")
-        pvalues = with_member_tails(step._state, step._training_scores).tail
+        pvalues = with_member_tails(step._fit, step._training_scores).tail
         adjusted = table.for_every_row(np.atleast_1d(false_discovery_control(pvalues)), np.nan)
         columns = {"pvalue": table.for_every_row(pvalues, np.nan), "outlier": adjusted <= fdr}
         return pd.DataFrame(columns | {"adjusted_pvalue": adjusted}, index=table.index)
@@ -211,8 +198,8 @@ class OclustResult(Findings):
             Mahalanobis ``distance`` to it; ``tail_probability``, the chance that a new row of
             that cluster lies as far out; and ``score``, the y that the row would have.
         """
-        table, working, impossible = self.mixture._read_rows(X, missing)
-        scores = beyond_reach(score_rows(self._state, working), impossible)
+        table, rows, impossible = self.mixture._read_rows(X, missing)
+        scores = beyond_reach(self._fit.scores(rows), impossible)
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
 
@@ -231,8 +218,8 @@ class OclustResult(Findings):
         if false_alarm_rate is None:
             return self.score_rows(X, missing=missing)["cluster"].to_numpy(copy=True)
         rate = check_probability("false_alarm_rate", false_alarm_rate)
-        table, working, impossible = self.mixture._read_rows(X, missing)
-        scores = beyond_reach(score_rows(self._corrected_state, working), impossible)
+        table, rows, impossible = self.mixture._read_rows(X, missing)
+        scores = beyond_reach(self._corrected_fit.scores(rows), impossible)
         return table.for_every_row(np.where(scores.tail < rate, OUTLIER, scores.nearest), DROPPED)
 
     def to_frame(self, *, probabilities: bool = False) -> pd.DataFrame:
@@ -248,8 +235,8 @@ class OclustResult(Findings):
 
         With ``probabilities``, the columns ``probability_0``, ... and ``uncertainty`` follow.
         """
-        table = self._run.table
-        scores = with_member_tails(self._state, self._training_scores)
+        table = self._table
+        scores = with_member_tails(self._fit, self._training_scores)
         frame = _score_frame(table, self.labels[table.positions], scores)
         removed_at = np.zeros(table.n_rows, np.int64)
         removed_at[self.removal_order] = np.arange(1, len(self.removal_order) + 1)
@@ -277,10 +264,9 @@ class OclustResult(Findings):
             ``score_rows``, and ``variables``: the columns, most telling first, without which it
             would lie within the central 95% of that cluster.
         """
-        table, path = self._run.table, self._run.path
-        values = path.rows.values[path.removed[: self.n_outliers]]
-        scores = score_rows(self._state, values)
-        variables = telling_variables(self._state, values, scores.nearest, 0.05)
+        table, rows = self._table, self._path.data.take(self._path.removed[: self.n_outliers])
+        scores = self._fit.scores(rows)
+        variables = telling_variables(self._fit.components, rows.table, scores.nearest, 0.05)
         return pd.DataFrame(
             {
                 "position": self.outliers,
@@ -303,36 +289,67 @@ class OclustResult(Findings):
 
     def __repr__(self) -> str:
         return (
-            f"OclustResult(n_rows={self._run.table.n_rows}, n_clusters={self.n_clusters}, "
-            f"covariance={self.covariance!r}{self._run.path.settings.model.departures}, "
-            f"n_outliers={self.n_outliers}, rule={self.rule!r})"
+            f"OclustResult(n_rows={self._table.n_rows}, n_clusters={self.n_clusters}, "
+            f"covariance={self.covariance!r}{self._path.model.departures}, "
+            f"n_outliers={self.n_outliers}, rule={_shown(self.rule)})"
         )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
 
-def _reach_step(path: Path, n_removed: int) -> None:
+def _shown(rule: Any) -> str:
+    return name_of(rule) if callable(rule) else repr(rule)
+
+
+def _own_count(rule: Any, path: Path) -> int:
+    part, first, last = f"rule={name_of(rule)}", path.steps[0].n_removed, path.steps[-1].n_removed
+    with at_step(last):
+        given = call_part(part, rule, path.to_frame())
+        count = float(checked_array(part, "the count", given, ()))
+        if isinstance(given, bool | np.bool_) or not (
+            count.is_integer() and first <= count <= last
+        ):
+            fault = f"gave {brief(given)} as the count, and the path runs from {first} to {last}"
+            raise part_error(part, fault, "Return a value of its index, as idxmin() does.")
+    return int(count)
+
+
+def result_at(run: Run, choice: Rule) -> OclustResult:
+    """The result of ``choice``. The run's path is taken as far as that needs."""
+    path, alpha = run.path, run.path.settings.alpha
+    is_reached = choice == "kuiper" and first_passing(path.steps, alpha) is not None
+    if isinstance(choice, int):
+        is_reached = not path.steps[-1].n_removed < choice <= path.settings.max_outliers
+    if not (path.finished or is_reached):
+        extend(path, choice)
+    if isinstance(choice, str):
+        return OclustResult(run, choice, count_by(choice, path.steps, alpha))
+    count = choice if isinstance(choice, int) else _own_count(choice, path)
     first, last = path.steps[0].n_removed, path.steps[-1].n_removed
-    if not first <= n_removed <= last:
-        way_out = (
-            "Run with gross=None for the earlier steps."
-            if n_removed < first
-            else "A cluster became too small to go on."
-            if path.cut_short
-            else "Run with a larger max_outliers."
-        )
+    if not first <= count <= last:
+        late = "A cluster became too small to go on." * path.cut_short
+        way_out = late or "Run with a larger max_outliers."
         raise InputError(
-            f"There is no step with {n_removed} outliers: the path runs from {first} to {last}. "
-            f"{way_out}"
+            f"There is no step with {count} outliers: the path runs from {first} to {last}. "
+            f"{'Run with gross=None for the earlier steps.' if count < first else way_out}"
         )
     try:
-        include_step(path, n_removed)
+        include_step(path, count)
     except Collapsed:
         raise InputError(
-            f"With {n_removed} rows removed a cluster is too small to fit. "
+            f"With {count} rows removed a cluster is too small to fit. "
             "Select a number in result.path.index."
         ) from None
+    return OclustResult(run, choice, count)
+
+
+def partial_result(run: Run | None, rule: Rule) -> OclustResult | None:
+    """That of the steps done so far, by a built-in rule. None if there are none."""
+    if run is None or not (steps := run.path.steps):
+        return None
+    rule = rule if isinstance(rule, str) else "kl"
+    return OclustResult(run, rule, count_by(rule, steps, run.path.settings.alpha))
 
 
 def _score_frame(table: Table, labels: Ints, scores: Scores) -> pd.DataFrame:
@@ -354,9 +371,3 @@ def check_result(result: object) -> None:
         hint = "To fit data without removing any row, pass oclust(X, n_clusters, max_outliers=0)."
         hint = "Pass its result_." if hasattr(result, "result_") else hint
         raise TypeError(f"result must be what oclust returns, not {type(result).__name__}. {hint}")
-
-
-def with_notices(result: OclustResult, texts: Sequence[str]) -> OclustResult:
-    """The same result, whose caveats begin with these warnings from before the run."""
-    run = result._run
-    return OclustResult(replace(run, notices=(*texts, *run.notices)), result._choice)

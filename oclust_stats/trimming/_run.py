@@ -1,39 +1,68 @@
-"""What every result of one call shares, and what one of them found."""
+"""What every result of one call shares."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from oclust_stats._inputs import Scaling, Table
-from oclust_stats._typing import Ints
+from oclust_stats._diagnostics import Caller, Diagnostic
+from oclust_stats._models import Shortcoming
+from oclust_stats._path import Path, Rule
 from oclust_stats._version import __version__
-from oclust_stats.errors import OclustWarning
-from oclust_stats.trimming._path import Path
+from oclust_stats.errors import InputError
+from oclust_stats.trimming._call import Call
+from oclust_stats.trimming._options import Options
+
+CALLERS = {
+    caller.name: caller
+    for caller in (
+        Caller("oclust"),
+        Caller("auto_oclust", accepts=("n_clusters", "max_outliers", "alpha", "rng", "n_jobs")),
+        Caller("OCLUST", renames={"rng": "random_state"}),
+    )
+}
 
 
 @dataclass(frozen=True)
 class Run:
-    table: Table
-    scaling: Scaling
     path: Path
     candidates: pd.DataFrame | None
     options: dict[str, Any] | None  # None for a result stored in format 1
+    caller: Caller
+    notices: tuple[Shortcoming, ...] = ()  # those that hold at every step
     version: str | None = __version__
-    notices: tuple[str, ...] = ()  # the warnings that came before the first step
 
-    @property
-    def is_automatic(self) -> bool:
-        """Whether ``auto_oclust`` chose the options. Only its candidates differ in family."""
-        return self.candidates is not None and "family" in self.candidates
+    @staticmethod
+    def repeating(options: Options) -> dict[str, Any]:
+        """The options that bear on the answer."""
+        return {k: v for k, v in vars(options).items() if k not in ("n_jobs", "progress")}
 
-    def positions(self, numbers: Any) -> Ints:
-        """The places in the caller's table of the fitted rows with these numbers."""
-        return self.table.positions[np.asarray(numbers, dtype=np.int64)]
+    @cached_property
+    def diagnostics(self) -> list[Diagnostic]:
+        return self.worded(self.notices, "kl")
 
+    def worded(self, found: Iterable[Shortcoming], rule: Rule) -> list[Diagnostic]:
+        return [self.caller.word(one, partial(self._is_usable, rule)) for one in found]
 
-class Caveat(NamedTuple):
-    kind: str
-    text: str
-    category: type[OclustWarning] | None = None  # None for a note, which casts no doubt
+    def _is_usable(self, rule: Rule, remedy: dict[str, Any]) -> bool:
+        """Whether the remedy changes something, and the call would be accepted with it."""
+        path, settings = self.path, self.path.settings
+        settled = {
+            "n_clusters": path.n_clusters,
+            "max_outliers": settings.max_outliers,
+            "rule": rule,
+        }
+        settled |= path.model.options | {"reference": path.model.reference, "init": settings.init}
+        given = Options(**self.options or {"n_clusters": path.n_clusters})
+        if all(v == settled.get(k, getattr(given, k)) for k, v in remedy.items()):
+            return False
+        if remedy.get("reference") and path.model.reference != "beta":
+            return False
+        if self.caller.is_automatic:  # it would choose the rest anew
+            given = Options(path.n_clusters, covariance="EII", prior="auto")
+        with suppress(InputError):
+            return bool(Call.read(path.table, replace(given, **remedy)))
+        return False

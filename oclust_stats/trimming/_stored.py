@@ -5,8 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from oclust_stats._em import Model, arrange
+from oclust_stats import errors
+from oclust_stats._data import Data
+from oclust_stats._diagnostics import heaped_values
 from oclust_stats._inputs import Scaling, Table
+from oclust_stats._models import (
+    Shortcoming,
+    load_model,
+    load_parameters,
+    store_model,
+    store_parameters,
+)
+from oclust_stats._path import Path, Record, Rule, Settings, could_decide, count_by
 from oclust_stats._storage import (
     FORMAT,
     check_format,
@@ -15,25 +25,28 @@ from oclust_stats._storage import (
     unpack_frame,
     unpack_index,
 )
-from oclust_stats.trimming._options import Settings
-from oclust_stats.trimming._path import Path
-from oclust_stats.trimming._run import Run
-from oclust_stats.trimming._steps import Step
+from oclust_stats.trimming._run import CALLERS, Run
 
 Stored = dict[str, Any]
 
 _TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps")
 _SETTINGS = (
-    "max_outliers", "bound_was_given", "reference", "alpha", "subsets", "batch", "init", "seed",
+    "max_outliers",
+    "bound_was_given",
+    "alpha",
+    "batch",
+    "init",
+    "seed",
     "n_jobs",
-)  # fmt: skip
+    "measures",
+)
 _PATH = (
-    "removed", "n_screened", "smallest_at_first", "n_restarts", "cut_short", "finished",
-    "starts_disagree", "n_gross_left",
+    "removed", "n_screened", "n_clusters", "smallest_at_first", "cut_short", "finished",
+    "was_screened", "starts_disagree", "n_gross_left",
 )  # fmt: skip
 _STEP = (
     "n_removed", "loglik", "kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue",
-    "tail_pvalue", "worn", "candidate", "converged", "n_iterations",
+    "tail_pvalue", "worn", "candidate", "converged", "n_iterations", "approximate", "measures",
 )  # fmt: skip
 
 
@@ -46,21 +59,27 @@ def _fields(stored: Stored, names: tuple[str, ...]) -> Stored:
     return {name: stored[name] for name in names}
 
 
-def store_run(run: Run) -> Stored:
-    path = run.path
+def store_result(run: Run, choice: Rule, n_outliers: int) -> Stored:
+    path, model = run.path, run.path.model
     return {
         "format": FORMAT,
         "version": run.version,
         "options": run.options,
-        "notices": list(run.notices),
-        "table": _plain(run.table, _TABLE) | {"index": pack_index(run.table.index)},
-        "scaling": run.scaling.to_state(),
+        "caller": run.caller.name,
+        "notices": [
+            one._asdict() | {"category": one.category and one.category.__name__}
+            for one in run.notices
+        ],
+        "choice": choice,
+        "n_outliers": n_outliers,
+        "table": _plain(path.table, _TABLE) | {"index": pack_index(path.table.index)},
+        "scaling": path.data.scaling.to_state(),
         "candidates": None if run.candidates is None else pack_frame(run.candidates),
-        "model": path.settings.model.to_state(),
-        "settings": _plain(path.settings, _SETTINGS),
-        "path": _plain(path, _PATH) | {"order": path.rows.order, "start": path.start.to_state()},
+        "model": store_model(model),
+        "settings": _plain(path.settings, _SETTINGS) | _plain(model, ("reference", "subsets")),
+        "path": _plain(path, _PATH) | {"order": path.data.order},
         "steps": [
-            _plain(step, _STEP) | {"components": step.components and step.components.to_state()}
+            _plain(step, _STEP) | {"components": store_parameters(model, step.parameters)}
             for step in path.steps
         ],
     }
@@ -73,6 +92,7 @@ def _from_format_1(old: Stored) -> Stored:
     return {
         "version": None,
         "options": None,
+        "choice": old["choice"],
         "table": old["table"] | {"fits_gaps": False, "index": pack_index(old["table"]["index"])},
         "scaling": old["scaling"],
         "candidates": None if candidates is None else pack_frame(pd.DataFrame(candidates)),
@@ -83,25 +103,71 @@ def _from_format_1(old: Stored) -> Stored:
     }
 
 
-def load_run(stored: Stored) -> Run:
+def _from_format_2(old: Stored) -> Stored:
+    """Format 2 held its notices as texts, and did not mark the steps that were approximate."""
+    path, settings, model = old["path"], old["settings"], old["model"]
+    texts = [(text, "OclustWarning") for text in old.get("notices", ())]
+    if path["n_restarts"]:
+        text = (
+            "A few rows held a component that became too small to fit, so the path began again "
+            f"from a new start, with {path['n_screened']} rows removed."
+        )
+        texts.append((text, "SmallClusterWarning"))
+    fresh = {"approximate": False, "measures": {}}
+    steps = [Record(parameters=None, **_fields(step | fresh, _STEP)) for step in old["steps"]]
+    could_be = old["version"] and settings["batch"] == 1 and settings["subsets"] != "refit"
+    could_be = could_be and not model.get("n_factors") and model.get("observed_share", 1) == 1
+    marks = [False] + [
+        bool(could_be and len(old["table"]["values"]) - step.n_removed > 1000)
+        and not could_decide(step, steps[:place], settings["alpha"])
+        for place, step in enumerate(steps[:-1])
+    ]
+    candidates, choice = old["candidates"], old["choice"]
+    is_automatic = candidates is not None and "family" in unpack_frame(candidates)
+    known = {"starts_disagree": False, "n_gross_left": 0, "n_clusters": len(path["start"]["sizes"])}
+    return old | {
+        "caller": "auto_oclust" if is_automatic else "oclust",
+        "notices": [{"code": "notice", "finding": text, "category": kind} for text, kind in texts],
+        "n_outliers": count_by(choice, steps, settings["alpha"])
+        if isinstance(choice, str)
+        else choice,
+        "settings": settings | {"measures": {}} | ({"init": "auto"} if path["n_restarts"] else {}),
+        "path": known | path | {"was_screened": (old["options"] or {}).get("gross") == "auto"},
+        "steps": [
+            step | fresh | {"approximate": mark}
+            for step, mark in zip(old["steps"], marks, strict=True)
+        ],
+    }
+
+
+def load_result(stored: Stored) -> tuple[Run, Rule, int]:
     check_format(stored)
-    if stored["format"] == 1:
-        stored = _from_format_1(stored)
+    for migrate in (_from_format_1, _from_format_2)[(written := stored["format"]) - 1 :]:
+        stored = migrate(stored)
     table = Table(index=unpack_index(stored["table"]["index"]), **_fields(stored["table"], _TABLE))
-    scaling, model = Scaling.from_state(stored["scaling"]), Model.from_state(stored["model"])
+    data, settings = (
+        Data.of(table.values, Scaling.from_state(stored["scaling"])),
+        stored["settings"],
+    )
+    model = load_model(stored["model"], settings["reference"], settings["subsets"])
     path = Path(
-        rows=arrange(scaling.apply(table.values), np.array(stored["path"]["order"])),
-        settings=Settings(model, **_fields(stored["settings"], _SETTINGS)),
-        start=model.components_from_state(stored["path"]["start"]),
+        table,
+        data.in_order(np.array(stored["path"]["order"])),
+        model,
+        Settings(**_fields(settings, _SETTINGS)),
         steps=[
-            Step(
-                components=step["components"] and model.components_from_state(step["components"]),
-                **_fields(step, _STEP),
-            )
+            Record(parameters=load_parameters(model, step["components"]), **_fields(step, _STEP))
             for step in stored["steps"]
         ],
-        **_fields({"starts_disagree": False, "n_gross_left": 0} | stored["path"], _PATH),
+        **_fields(stored["path"], _PATH),
     )
+    notices = [
+        Shortcoming(**one | {"category": one["category"] and getattr(errors, one["category"])})
+        for one in stored["notices"]
+    ]
+    if written < 3:  # these were worked out on loading
+        notices[:0] = heaped_values(table)
     candidates = None if stored["candidates"] is None else unpack_frame(stored["candidates"])
-    notices = tuple(stored.get("notices", ()))
-    return Run(table, scaling, path, candidates, stored["options"], stored["version"], notices)
+    caller, version = CALLERS[stored["caller"]], stored["version"]
+    run = Run(path, candidates, stored["options"], caller, tuple(notices), version)
+    return run, stored["choice"], stored["n_outliers"]

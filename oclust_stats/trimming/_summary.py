@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._escaping import printable
+from oclust_stats._inputs import name_of
+from oclust_stats._models import describe_candidate
 from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming._findings import Findings
@@ -15,7 +17,6 @@ from oclust_stats.trimming._words import (
     describe_removal,
     describe_rule,
     disagreements,
-    extras,
     verdict,
     warnings_and_notes,
 )
@@ -34,21 +35,22 @@ def _listed(items: list[str]) -> str:
 
 
 def _overview(result: Findings) -> Block:
-    path, fit, n = result._run.path, result.mixture, len(result._run.table.values)
+    path, fit, n = result._run.path, result.mixture, len(result._table.values)
+    rule = result.rule
     left = [
         ("Rows:", f"{n:,}"),
         ("Columns:", str(len(fit.columns))),
         ("Clusters:", str(fit.n_clusters)),
         ("Covariance:", fit.covariance),
         ("Log-likelihood:", f"{fit.loglik:.2f}"),
-        ("BIC:", f"{fit.bic:.2f}"),
+        ("BIC:", f"{fit.bic:.2f}".replace("nan", "unknown")),
     ]
     right = [
         ("Outliers:", f"{result.n_outliers:,} ({result.n_outliers / n:.1%})"),
         ("Removed at the start:", f"{path.steps[0].n_removed:,}"),
         ("Max. outliers:", f"{result.max_outliers:,}"),
-        ("Rule:", result.rule or "given count"),
-        ("Reference:", path.settings.reference),
+        ("Rule:", printable(name_of(rule), 20) if callable(rule) else rule or "given count"),
+        ("Reference:", path.model.reference),
         ("Alpha:", f"{result.alpha:g}"),
     ]
     return "OCLUST results", None, [[*a, *b] for a, b in zip(left, right, strict=True)]
@@ -103,7 +105,7 @@ def _candidates(candidates: pd.DataFrame) -> Block:
     cells = [
         [
             str(row.n_clusters),
-            ", ".join(filter(None, [row.covariance, extras(row)])),
+            ", ".join(filter(None, [row.covariance, describe_candidate(row)])),
             "chosen" if row.chosen else f"{round(row.bic - best['bic'].iloc[0], 1) + 0:.1f}",
             f"{row.background:.1%}",
             row.note,
@@ -115,7 +117,7 @@ def _candidates(candidates: pd.DataFrame) -> Block:
 
 
 def _facts(result: Findings) -> list[str]:
-    table = result._run.table
+    table = result._table
     notes = [f"Columns: {_listed(list(table.columns))}."] if table.named else []
     if result.n_outliers:
         names = [str(name) for name in table.index[result.outliers]]
@@ -134,7 +136,7 @@ def _terms(result: Findings) -> list[str]:
     ]
     if result.candidates is not None:
         notes.append(CANDIDATE_TERMS)
-        if result._run.is_automatic:
+        if result._run.caller.is_automatic:
             call = f"ocs.oclust({', '.join(call_arguments(result) or [])})"
             notes.append(f"This call repeats the run:\n{call}")
     return notes

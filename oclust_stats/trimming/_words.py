@@ -1,6 +1,5 @@
 """A result in plain words, for any page that shows one."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import counted, listing
+from oclust_stats._inputs import counted, listing, name_of
+from oclust_stats._models import describe_candidate
 from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._options import DEFAULTS
 
@@ -19,7 +19,6 @@ CANDIDATE_TERMS = (
     "behind the others."
 )
 _MOST_SIZES = 6
-_FORMS = {"II": "are round", "EI": "lie along the columns", "VI": "lie along the columns"}
 
 
 def verdict(result: Findings) -> str:
@@ -30,8 +29,11 @@ def verdict(result: Findings) -> str:
         0: f"None of the {n:,} rows is an outlier",
         1: f"1 of the {n:,} rows is an outlier",
     }.get(count, f"{count:,} of the {n:,} rows are outliers")
-    name = RULE_NAMES.get(result.rule or "", "").replace("Seq", "seq")
-    how = f"by the {name} rule" if name else "as you selected"
+    how = "as you selected"
+    if callable(result.rule):
+        how = f"by your rule {printable(name_of(result.rule), 60)}"
+    elif result.rule:
+        how = f"by the {RULE_NAMES[result.rule].replace('Seq', 'seq')} rule"
     if len(sizes) == 1:
         clusters = "one cluster"
     elif len(sizes) <= _MOST_SIZES:
@@ -46,63 +48,20 @@ def verdict(result: Findings) -> str:
 
 def warnings_and_notes(result: Findings) -> tuple[list[str], list[str]]:
     """``result.caveats`` in two: those that cast doubt on the result, and the rest."""
-    caveats = result._caveats()
-    return [c.text for c in caveats if c.category], [c.text for c in caveats if not c.category]
+    found = result.diagnostics
+    return [d.message for d in found if d.category], [d.message for d in found if not d.category]
 
 
 def describe_model(result: Findings) -> str:
     """What the clusters were taken to be, and what of that was chosen from the data."""
-    return " ".join(filter(None, [_covariance(result), *_extensions(result), _choice(result)]))
+    return " ".join(filter(None, [result._fit.describe(), _powers(result), _choice(result)]))
 
 
-def _covariance(result: Findings) -> str:
-    name, fit = result.covariance, result.mixture
-    kind = "Gaussian"
-    if fit.family == "t":
-        kind = f"heavy-tailed (t, with {fit.degrees_of_freedom:.3g} degrees of freedom)"
-    letters = dict(zip(("spread", "shape", "direction"), name, strict=True))
-    if len(result.mixture.columns) == 1:
-        letters = {"spread": name[0]}
-    traits = [_FORMS[name[1:]]] if name[1:] in _FORMS and len(letters) > 1 else []
-    if result.n_clusters == 1:
-        form = {"II": ", round", "EI": ", lying along the columns"}.get(name[1:].replace("V", "E"))
-        return f"The cluster is taken to be {kind}{form or ''} (covariance {name})."
-    for letter, verb in (("E", "share one"), ("V", "each have their own")):
-        if aspects := [aspect for aspect, given in letters.items() if given == letter]:
-            traits.append(f"{verb} {listing(aspects, show=str)}")
-    return f"The clusters are taken to be {kind}. They {', and '.join(traits)} (covariance {name})."
-
-
-def _extensions(result: Findings) -> Iterator[str]:
-    """What the model has beyond the published one."""
-    fit, run = result.mixture, result._run
-    if fit.n_factors:
-        yield f"The columns' correlations come from {counted(fit.n_factors, 'factor')}."
-    if fit.pseudo_rows:
-        yield f"A prior draws each shape towards the common one, as {fit.pseudo_rows:g} rows would."
-    if fit.pseudo_rows is not None:
-        yield "No variance may be less than rounding would cause."
-    if run.scaling.powers:
-        changed = run.scaling.powers.in_words(fit.columns)
-        yield f"Columns were transformed ({listing(changed, show=partial(printable, width=60))})."
-    elif run.options and run.options.get("powers") == "auto":
-        yield "No column needed a power."
-    if n_gaps := int(np.isnan(run.table.values).sum()):
-        yield (
-            f"Rows with gaps count by their other cells ({counted(n_gaps, 'missing cell')}), "
-            "which assumes that the cells are missing at random."
-        )
-
-
-def extras(candidate: Any) -> str:
-    """What a row of ``candidates`` has beyond its covariance, in a few words."""
-    parts = {
-        "t": getattr(candidate, "family", "") == "t",
-        "powers": getattr(candidate, "powers", ""),
-        "prior": getattr(candidate, "prior", False),
-        counted(n_factors := getattr(candidate, "n_factors", 0), "factor"): n_factors,
-    }
-    return ", ".join(words for words, present in parts.items() if present)
+def _powers(result: Findings) -> str:
+    if powers := result._path.data.scaling.powers:
+        changed = listing(powers.in_words(result._table.columns), show=partial(printable, width=60))
+        return f"Columns were transformed ({changed})."
+    return "No column needed a power." * ((result._run.options or {}).get("powers") == "auto")
 
 
 def _closeness(lead: float) -> str:
@@ -118,7 +77,7 @@ def _automatic_choice(candidates: pd.DataFrame) -> str:
     given = "" if candidates["n_clusters"].nunique() > 1 else ", but for the number of clusters,"
     sentences = [f"All of this{given} was chosen from {counted(len(candidates), 'candidate')}."]
     if rival := next((row for row in others if row.n_clusters == chosen.n_clusters), None):
-        name = ", ".join(filter(None, [rival.covariance, extras(rival)]))
+        name = ", ".join(filter(None, [rival.covariance, describe_candidate(rival)]))
         sentences.append(f"The next model ({name}) {_closeness(rival.bic - chosen.bic)}.")
     if rivals := [row for row in others if row.n_clusters != chosen.n_clusters]:
         rival = min(rivals, key=lambda row: row.bic)
@@ -135,14 +94,22 @@ def call_arguments(result: Findings) -> list[str] | None:
     if (options := result.options) is None:
         return None
     plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in options.items()}
-    return ["X", *(f"{k}={v!r}" for k, v in plain.items() if k not in DEFAULTS or v != DEFAULTS[k])]
+    changed = {k: v for k, v in plain.items() if k not in DEFAULTS or v != DEFAULTS[k]}
+    return ["X", *(f"{name}={_as_python(value)}" for name, value in changed.items())]
+
+
+def _as_python(value: Any) -> str:
+    """A function stands by its name."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{k!r}: {_as_python(v)}" for k, v in value.items()) + "}"
+    return name_of(value) if callable(value) else " ".join(repr(value).splitlines())
 
 
 def _choice(result: Findings) -> str:
     candidates = result.candidates
     if candidates is None:
         return ""
-    if result._run.is_automatic:
+    if result._run.caller.is_automatic:
         return _automatic_choice(candidates)
     names = {
         "n_clusters": "number of clusters",
@@ -173,8 +140,10 @@ def describe_removal(result: Findings) -> str:
     )
 
 
-def describe_rule(rule: str, alpha: float) -> str:
+def describe_rule(rule: Any, alpha: float) -> str:
     """How a rule finds its count. The reference is explained where this is shown."""
+    if callable(rule):
+        return f"Your own rule, {printable(name_of(rule), 60)}, chose the count from the path."
     return {
         "kl": "The KL rule stops where the kept rows are closest to the reference (the least KL "
         "divergence), and usually takes a few ordinary rows too.",

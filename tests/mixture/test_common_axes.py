@@ -7,8 +7,8 @@ import pytest
 
 import oclust_stats as ocs
 from oclust_stats import _em
-from oclust_stats._em import _descent
-from oclust_stats._subsets import (
+from oclust_stats._models.elliptical.em import _descent
+from oclust_stats._models.elliptical.subsets import (
     _angles,
     _downdates,
     _tangent,

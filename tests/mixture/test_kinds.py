@@ -16,7 +16,7 @@ from scipy.special import digamma, logsumexp
 from sklearn.decomposition import FactorAnalysis
 
 import oclust_stats as ocs
-from oclust_stats._em import _tails
+from oclust_stats._models.elliptical.em import _tails
 
 
 def naive_loglik(X, fit, df=None):

@@ -8,7 +8,7 @@ from naive import MODELS, plain_em, planted, r_values, standardised
 
 import oclust_stats as ocs
 from oclust_stats import _em
-from oclust_stats._subsets import (
+from oclust_stats._models.elliptical.subsets import (
     _dense,
     _differences,
     _factored,

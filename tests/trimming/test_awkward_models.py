@@ -5,7 +5,7 @@ import pytest
 from naive import t_clusters
 
 import oclust_stats as ocs
-from oclust_stats._starts._powers import PowerSearch
+from oclust_stats._search._powers import PowerSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 

@@ -9,7 +9,12 @@ import pytest
 
 import oclust_stats as ocs
 from oclust_stats import _em
-from oclust_stats._subsets import Haste, _differences, _overlap, differences_with_foresight
+from oclust_stats._models.elliptical.subsets import (
+    Haste,
+    _differences,
+    _overlap,
+    differences_with_foresight,
+)
 from oclust_stats.trimming import _algorithm, _carrying, _driver
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.errors.OclustWarning")

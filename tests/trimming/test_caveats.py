@@ -5,8 +5,6 @@ import warnings
 
 import numpy as np
 import pytest
-
-import oclust_stats as ocs
 from oclust_stats.trimming._symptoms import (
     View,
     _bulk_kurtosis_pvalue,
@@ -14,6 +12,8 @@ from oclust_stats.trimming._symptoms import (
     ovalness,
     skewness,
 )
+
+import oclust_stats as ocs
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from scipy.stats import boxcox, chi2, kstest, multivariate_t, yeojohnson
 
 import oclust_stats as ocs
-from oclust_stats._em._depths import complete_depths
+from oclust_stats._models.elliptical._depths import complete_depths
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 

@@ -8,9 +8,9 @@ import start_tables as tables
 from scipy import stats
 
 import oclust_stats as ocs
-from oclust_stats._starts import far_groups, log_beta_cdf
-from oclust_stats._starts._groups import are_distinct
-from oclust_stats._starts._rivals import _agreement
+from oclust_stats._search import far_groups, log_beta_cdf
+from oclust_stats._search._groups import are_distinct
+from oclust_stats._search._rivals import _agreement
 from oclust_stats.metrics import adjusted_rand_index
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")

@@ -1,0 +1,99 @@
+"""What a model is fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from oclust_stats._inputs import Scaling, robust_spread
+from oclust_stats._runtime import LANES
+from oclust_stats._typing import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """The kept rows of a table. A row's *number* is its place in the whole table.
+
+    A model of your own reads ``values`` or ``original``. Rows leave through a mask, so every step
+    of a path shares one table.
+    """
+
+    table: Floats  # every row, in working units
+    source: Floats  # every row, in the user's units
+    scaling: Scaling
+    kept: Bools
+    shared: dict[str, Any] = field(default_factory=dict)  # what was worked out from ``table``
+
+    @classmethod
+    def of(cls, source: Floats, scaling: Scaling | None = None) -> "Data":
+        """All these rows. With no ``scaling`` they are already in working units."""
+        (n, p), table = source.shape, scaling.apply(source) if scaling else source
+        return cls(table, source, scaling or Scaling(np.zeros(p), np.ones(p)), np.ones(n, bool))
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.kept))
+
+    @property
+    def n_columns(self) -> int:
+        return self.table.shape[1]
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """Of the kept rows, in order."""
+        return self.kept.nonzero()[0]
+
+    @property
+    def values(self) -> Floats:
+        """A copy of the kept rows in working units: centred, and by default standardised."""
+        return self.table[self.kept]
+
+    @property
+    def original(self) -> Floats:
+        """A copy of the kept rows in the user's units, after any powers."""
+        rows, powers = self.source[self.kept], self.scaling.powers
+        return powers.apply(rows) + powers.offsets if powers else rows
+
+    def without(self, numbers: Ints | Sequence[int]) -> "Data":
+        kept = self.kept.copy()
+        kept[numbers] = False
+        return Data(self.table, self.source, self.scaling, kept, self.shared)
+
+    def take(self, numbers: Ints | Sequence[int] | slice) -> "Data":
+        """A table of these rows alone, whether they are kept or not."""
+        table = self.table[numbers]
+        return Data(table, self.source[numbers], self.scaling, np.ones(len(table), bool))
+
+    def like(self, values: Floats) -> "Data":
+        """Other rows, which are given in these working units."""
+        return Data(values, self.scaling.invert(values), self.scaling, np.ones(len(values), bool))
+
+    @property
+    def order(self) -> Ints:
+        """The order in which sums run over the rows. Neighbours in it are near each other."""
+        if "order" not in self.shared:
+            self.shared["order"] = neighbour_order(self.table)
+        return self.shared["order"]
+
+    def in_order(self, order: Ints) -> "Data":
+        return replace(self, shared={"order": order})
+
+    def grouped(self, labels: Ints) -> "Data":
+        """The same, with rows of one label together in ``order``. One label is given a row."""
+        return self.in_order(self.order[np.argsort(labels[self.order], kind="stable")])
+
+
+def neighbour_order(values: Floats) -> Ints:
+    """The row numbers along a k-d tree."""
+    if len(values) <= 4 * LANES:
+        return np.arange(len(values), dtype=np.int64)
+    tree = cKDTree(
+        np.nan_to_num(values / robust_spread(values), copy=False),
+        leafsize=LANES // 2,
+        compact_nodes=False,
+    )
+    order = tree.indices.astype(np.int64)
+    # Rows with as many gaps take the same branches, which the processor can then foresee.
+    return order[np.argsort(np.isnan(values).sum(axis=1)[order], kind="stable")]

@@ -1,0 +1,22 @@
+"""When not to trust a result: a function for each check, and their wording for a caller."""
+
+from oclust_stats._diagnostics._checks import (
+    NEGLIGIBLE_KURTOSIS,
+    heaped_values,
+    least_trimmed,
+    step_checks,
+    table_checks,
+    untrimmed_tails,
+)
+from oclust_stats._diagnostics._wording import Caller, Diagnostic
+
+__all__ = [
+    "NEGLIGIBLE_KURTOSIS",
+    "Caller",
+    "Diagnostic",
+    "heaped_values",
+    "least_trimmed",
+    "step_checks",
+    "table_checks",
+    "untrimmed_tails",
+]

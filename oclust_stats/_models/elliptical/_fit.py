@@ -1,0 +1,269 @@
+"""A fit of Gaussian or t clusters. All that makes a step fast is state in here."""
+
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from oclust_stats._data import Data
+from oclust_stats._models._collapse import Collapsed
+from oclust_stats._models._interfaces import SAFE_MARGIN, Fit, Reference, Scores, Shortcoming
+from oclust_stats._models.elliptical._correction import corrected_components
+from oclust_stats._models.elliptical._law import ClusterLaw
+from oclust_stats._models.elliptical._support import shortcomings, spare_rows
+from oclust_stats._models.elliptical._words import describe, describe_method, forgiving_tails
+from oclust_stats._models.elliptical.em import Memberships, Rows, Solution, observed_cells, rows_of
+from oclust_stats._models.elliptical.subsets import MANY_ROWS, Foresight, Haste, differences
+from oclust_stats._runtime import map_tasks
+from oclust_stats._typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from oclust_stats._models.elliptical._model import Elliptical
+
+_CHUNK_CELLS = 1 << 20
+_MOST_CARRIED = 16  # steps, after which the overlap terms are worked out afresh in any case
+
+
+class Outcome(NamedTuple):
+    """A ``Solution`` for an EM that forms no p × p matrix."""
+
+    components: Any
+    objective: float
+    loglik: float
+    n_iterations: int
+    converged: bool
+
+
+class EllipticalFit(Fit):
+    model: "Elliptical"
+
+    def __init__(
+        self,
+        model: "Elliptical",
+        data: Data,
+        components: Any,
+        solution: Solution | Outcome | None = None,
+        rows: Rows | None = None,
+    ) -> None:
+        self.model, self.data, self.parameters = model, data, components
+        self.n_parameters = model.n_parameters(*components.means.shape)
+        self._haste: Haste | None = None
+        self._foresight = Foresight(None, {})
+        self._n_approximate = 0  # steps in a row, up to this one
+        if solution:
+            vars(self).update(solution=solution, rows=rows)
+            self.converged, self.n_iterations = solution.converged, solution.n_iterations
+
+    @property
+    def components(self) -> Any:
+        return self.parameters
+
+    @cached_property
+    def rows(self) -> Rows:
+        return rows_of(self.data)
+
+    @cached_property
+    def solution(self) -> Any:
+        return self.model.solve(self.rows, self.components, max_iterations=0)
+
+    @cached_property
+    def members(self) -> Memberships:
+        return self.model.memberships(self.rows, self.components)
+
+    def _in_row_order(self, by_member: np.ndarray) -> np.ndarray:
+        spread = np.empty(len(self.data.table), by_member.dtype)
+        spread[self.members.rows] = by_member
+        return spread[self.data.kept]
+
+    @cached_property
+    def labels(self) -> Ints:
+        """-1 for a row that a uniform background takes."""
+        return self._in_row_order(self.members.labels)
+
+    @cached_property
+    def log_densities(self) -> Floats:
+        return self._in_row_order(self.members.log_densities)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.members.labels + 1, minlength=len(self.components.sizes) + 1)[1:]
+
+    @property
+    def loglik(self) -> float:
+        return self.solution.loglik
+
+    @property
+    def entropy(self) -> float:
+        return self.members.ambiguity()
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self.components.to_state().values())
+
+    @property
+    def rounding(self) -> float:
+        """The largest tr(Σ_g⁻¹ Δ), for the variances Δ that rounding causes."""
+        precisions = [np.diag(self.components.precision(g)) for g in range(len(self.sizes))]
+        return float(np.max(precisions @ self.rows.steps**2 / 12))
+
+    def log_joint(self, data: Data) -> Floats:
+        return self.components.distances_and_terms(data.values)[1]
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        components, sizes = self.components, self.components.sizes
+        clusters = rng.choice(len(sizes), n, p=sizes / sizes.sum())
+        drawn = rng.normal(size=(n, self.data.n_columns))
+        if eta := components.eta:
+            drawn /= np.sqrt(eta * rng.chisquare(1 / eta, (n, 1)))
+        for g, root in enumerate(np.linalg.cholesky(components.covariances)):
+            drawn[clusters == g] = components.means[g] + drawn[clusters == g] @ root.T
+        return drawn
+
+    @cached_property
+    def cluster_law(self) -> ClusterLaw:
+        """Raises ``Collapsed`` where a cluster has too few rows for it."""
+        model, p = self.model, self.data.n_columns
+        if self.sizes.min() < (p + 2 if model.reference == "beta" else model.min_cluster_rows(p)):
+            raise Collapsed
+        return model.cluster_law(self.components, self.sizes)
+
+    def law(self) -> Reference:
+        return self.cluster_law.reference(self.model.reference)
+
+    def tail_law(self) -> Reference:
+        return self.cluster_law.separated
+
+    def differences(self) -> Floats:
+        return self._differences()
+
+    def step_differences(self, one_leaves: bool) -> Floats:
+        return self._differences(binned=True, settle_largest=one_leaves, haste=self._haste)
+
+    def _differences(self, haste: Haste | None = None, **how: Any) -> Floats:
+        model = self.model
+        if model.matches_tails:
+            return self._matched_differences()
+        least = haste.tolerance if haste else 0.0
+        tolerance = max(self._tolerance, least)
+        fit = self.rows, self.solution, self.members
+        y, foresight = differences(*fit, model.subsets, haste=haste, tolerance=tolerance, **how)
+        if how:
+            self._foresight = foresight
+        return self._in_row_order(y)
+
+    def _matched_differences(self) -> Floats:
+        """The y of a complete row whose tail probability is that of each row in its own cluster."""
+        model, labels, cells = self.model, self.members.labels, self.rows.cells(self.members.rows)
+        law = model.cluster_law(self.components, self.sizes)
+        depths = law.depths(self.members.own_distances(), labels, cells, member=True)
+        if model.subsets == "refit":
+            distance = partial(_held_out_distance, model, self.data, self.components)
+            held_out = np.array(map_tasks(distance, zip(self.members.rows, labels, strict=True)))
+            done, smaller = held_out < np.inf, model.cluster_law(self.components, self.sizes - 1)
+            refitted = smaller.depths(np.where(done, held_out, 0), labels, cells, member=False)
+            depths[done] = refitted[done]
+        return self._in_row_order(law.differences(depths, labels))
+
+    def without(self, numbers: Ints | list[int], *, approximate: bool = False) -> "EllipticalFit":
+        model, data, foresight = self.model, self.data.without(numbers), self._foresight
+        haste = self._next_haste() if approximate else None
+        least = haste.tolerance if haste else 0.0
+        # A prior's target is renewed at each step, and a refit for y holds it.
+        is_refitted = len(numbers) == 1 and model.prior is None
+        ready = foresight.fits.get(int(numbers[0])) if is_refitted else None
+        if ready is None:
+            guide = {"guide": foresight.guide} if foresight.guide else {}
+            fit = model.settle(data, self.components, least, **guide)
+        elif foresight.tolerance <= max(self._tolerance, least):
+            fit = EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
+        else:
+            fit = model.settle(data, ready.components)
+        if haste:
+            fit.approximate, fit._haste, fit._n_approximate = True, haste, self._n_approximate + 1
+        return fit
+
+    def tightened(self) -> "EllipticalFit":
+        """A prior's target stays as it is."""
+        return self.model.iterate(self.data, self.components, tolerance=self._tolerance)
+
+    @property
+    def _tolerance(self) -> float:
+        return self.model.tolerance or self.model.path_tolerance(len(self.data.table))
+
+    def _next_haste(self) -> Haste | None:
+        model, n = self.model, len(self.members.rows)
+        if n <= MANY_ROWS or model.subsets == "refit" or model.matches_tails:
+            return None
+        carried = self._foresight.overlap if (self._n_approximate + 1) % _MOST_CARRIED else None
+        return Haste.of(model.structure, self.n_parameters / n, carried)
+
+    def scores(self, data: Data) -> Scores:
+        law, values, n = self.cluster_law, data.values, len(data)
+        scores = Scores(np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n))
+        stride = _CHUNK_CELLS // max(self.components.means.shape)
+        for first in range(0, n, stride):
+            part = slice(first, first + stride)
+            distances, terms = self.components.distances_and_terms(values[part])
+            nearest, cells = terms.argmax(axis=1), observed_cells(values[part])
+            own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
+            scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
+            by_cluster = law.outside_differences(distances, cells)
+            # A y that comes from a tail probability is that of the row's own cluster alone.
+            alone = (np.isnan(values[part]).sum(axis=1) > 0) | self.model.matches_tails
+            by_cluster[alone[:, None] & (np.arange(len(self.sizes)) != nearest[:, None])] = np.inf
+            scores.difference[part] = -logsumexp(-by_cluster, axis=1)
+            scores.tail[part] = law.outside_tails(own, nearest, cells)
+        return scores
+
+    def member_tails(self) -> Floats:
+        members, cells = self.members, self.rows.cells(self.members.rows)
+        tails = self.cluster_law.member_tails(members.own_distances(), members.labels, cells)
+        return self._in_row_order(tails)
+
+    def is_fragile(self, cluster: int, smallest_at_first: int) -> bool:
+        # Trimming takes the complete rows first, since only they can leave a flat cluster.
+        gappy, whole = spare_rows(self, SAFE_MARGIN)
+        is_thin = gappy[cluster] < min(SAFE_MARGIN, whole[cluster] * 2 / 3)
+        return bool(is_thin) or super().is_fragile(cluster, smallest_at_first)
+
+    def corrected(self, cut: float) -> "EllipticalFit":
+        fit = self.model.restore(self.data, corrected_components(self, cut))
+        fit.converged, fit.n_iterations = self.converged, self.n_iterations
+        vars(fit)["cluster_law"] = self.model.cluster_law(fit.components, self.sizes)
+        return fit
+
+    def filled(self, data: Data) -> Floats:
+        values = data.source.copy()
+        if len(numbers := np.flatnonzero(np.isnan(values).any(axis=1))):
+            gappy = data.take(numbers)
+            working: Any = sum(
+                shares[:, None] * self.components.filled(gappy.table, g)
+                for g, shares in enumerate(self.probabilities(gappy).T)
+            )
+            expected = data.scaling.invert(working)
+            # A power such as -1 has a limit that an outlier's conditional mean can pass.
+            ends = np.where(working > 0, np.nanmax(values, axis=0), np.nanmin(values, axis=0))
+            expected = np.where(np.isfinite(expected), expected, ends)
+            values[numbers] = np.where(np.isnan(gappy.table), expected, gappy.source)
+        return values
+
+    def shortcomings(self, columns: tuple[str, ...]) -> list[Shortcoming]:
+        return [*shortcomings(self, columns), *forgiving_tails(self)]
+
+    def describe(self) -> str:
+        return describe(self)
+
+    def describe_method(self) -> list[str]:
+        return describe_method(self)
+
+
+def _held_out_distance(
+    model: "Elliptical", data: Data, components: Any, member: tuple[int, int]
+) -> float:
+    number, cluster = member
+    with suppress(Collapsed):
+        refit = model.iterate(data.without([number]), components, tolerance=1e-9)
+        return float(refit.components.squared_distances(data.table[[number]])[0, cluster])
+    return np.inf

@@ -1,0 +1,241 @@
+"""Gaussian and t clusters with full covariance matrices."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from oclust_stats._data import Data
+from oclust_stats._models._interfaces import Fit, Model
+from oclust_stats._models.elliptical._fit import EllipticalFit, Outcome
+from oclust_stats._models.elliptical._law import ClusterLaw, GaussianLaw, StudentLaw
+from oclust_stats._models.elliptical.em import (
+    EQUAL,
+    FIRST_DEGREES,
+    IDENTITY,
+    MAX_ITERATIONS,
+    TOLERANCE,
+    VARIABLE,
+    FullComponents,
+    Memberships,
+    Rows,
+    Solution,
+    Structure,
+    components_from_labels,
+    memberships,
+    prior_for,
+    rows_of,
+    run_em,
+)
+from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import InputError
+
+_PRIOR_ROUNDS = 30
+_SCREENING = ("VVI", "EEE", "VVV")
+
+
+@dataclass(frozen=True)
+class Elliptical(Model):
+    """It answers every question whose answer depends on what is fitted."""
+
+    structure: Structure
+    family: str = "gaussian"
+    prior: float | str | None = None  # pseudo-rows, or "auto"
+    n_factors: int | None = None  # set only in the subclass
+    observed_share: float = 1.0  # of the table's cells
+    asked_reference: str = "beta"
+    subsets: str = "auto"
+    tolerance: float | None = None  # None for what a path needs
+    max_iterations: int = MAX_ITERATIONS
+
+    is_symmetric = True
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            name=self.structure.name,
+            is_round=self.structure.shape == IDENTITY,
+            has_floor=self.prior is not None or self.n_factors is not None,
+            matches_tails=self.n_factors is not None or self.observed_share < 1,
+        )
+        vars(self)["reference"] = self.asked_reference if self.is_published else "exact"
+        vars(self)["law_name"] = self._law_name()
+
+    def _law_name(self) -> str:
+        if self.family == "t":
+            return "Reference for t clusters"
+        is_approximate = self.matches_tails or self.pseudo_rows(2, 1)
+        return f"{'Approximate' if is_approximate else self.reference.title()} reference"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {
+            "covariance": self.name,
+            "family": self.family,
+            "prior": self.prior,
+            "n_factors": self.n_factors,
+        }
+
+    @property
+    def departures(self) -> str:
+        plain = Elliptical(self.structure).options
+        return "".join(f", {k}={v!r}" for k, v in self.options.items() if v != plain[k])
+
+    @property
+    def is_published(self) -> bool:
+        """Whether it is the paper's kind of mixture, for which the beta reference is derived."""
+        return self.family == "gaussian" and not (self.has_floor or self.matches_tails)
+
+    @property
+    def first_eta(self) -> float:
+        return 1 / FIRST_DEGREES if self.family == "t" else 0.0
+
+    def tuned(self, **settings: Any) -> Self:
+        return replace(self, **settings)
+
+    def bearing(self, smallest: float, p: int) -> Self:
+        is_too_small = smallest < p + 1.5 and self.min_cluster_rows(p) < p + 2
+        return replace(self, asked_reference="exact") if is_too_small else self
+
+    def with_structure(self, name: str) -> "Elliptical":
+        """The same kind of clusters with another full covariance structure."""
+        shared = self.observed_share, self.asked_reference, self.subsets
+        return Elliptical(Structure.named(name), self.family, self.prior, None, *shared)
+
+    def with_tails(self, heavy: bool) -> Self:
+        return replace(self, family="t" if heavy else "gaussian")
+
+    def with_prior(self, prior: float | str | None) -> Self:
+        return replace(self, prior=prior)
+
+    @property
+    def floored(self) -> Self:
+        """Itself if it has a floor under its variances, and otherwise with the default prior."""
+        return self if self.has_floor else self.with_prior("auto")
+
+    @property
+    def flexible(self) -> "Elliptical":
+        """Its structure with heavy tails and a prior, which bears nearly any table."""
+        return replace(self.with_structure(self.name), family="t", prior="auto")
+
+    def screening_models(self, n: int, n_clusters: int, p: int) -> tuple["Elliptical", ...]:
+        """Those under which partitions are compared, from the cheapest, to find it a start.
+
+        All models with a floor have the same ones, so that a choice among them needs one search.
+        """
+        if self.has_floor:
+            standard = tuple(map(self.flexible.with_structure, _SCREENING))
+            if n >= n_clusters + 2 * p:
+                return standard
+            return (standard[0], self) if self.n_factors else standard[:1]
+        cheaper = [
+            model
+            for model in map(self.with_structure, ("EEE", "VVI"))
+            if model.n_parameters(n_clusters, p) < self.n_parameters(n_clusters, p)
+            and model.least_rows(n_clusters, p) <= n
+        ]
+        return (*cheaper, self)
+
+    def pseudo_rows(self, n_clusters: int, p: int) -> float | None:
+        """Of each cluster. A shape that is already the pooled one has nothing to borrow."""
+        if self.prior is None:
+            return None
+        if n_clusters == 1 or VARIABLE not in self.structure[1:]:
+            return 0.0
+        return p + 2.0 if isinstance(self.prior, str) else self.prior
+
+    def n_parameters(self, n_clusters: int, p: int) -> int:
+        return n_clusters * (p + 1) - 1 + self._n_spreads(n_clusters, p) + (self.family == "t")
+
+    def _n_spreads(self, n_clusters: int, p: int) -> int:
+        return self.structure.n_parameters(n_clusters, p)
+
+    def min_cluster_rows(self, p: int) -> int:
+        """The fewest rows with which a cluster still has a fit after losing one."""
+        if self.structure.needs_full_rank and self.prior is None:
+            return p + 2 + 2 * (self.family == "t")  # a t cluster's rows count for less
+        return 3
+
+    def least_rows(self, n_clusters: int, p: int) -> int:
+        is_pooled = self.structure.orientation == EQUAL or self.structure.needs_full_rank
+        pooled = n_clusters + p + 1 + 2 * (self.family == "t")
+        return max(n_clusters * self.min_cluster_rows(p), pooled * is_pooled)
+
+    def min_rows(self, data: Data, n_clusters: int) -> int:
+        return self.least_rows(n_clusters, data.n_columns)
+
+    def check_rows(self, values: Floats) -> None:
+        """It scores a row on whatever cells it has."""
+
+    def check_supports(self, feature: str) -> None:
+        if feature == "posterior_check" and self.observed_share < 1:
+            raise InputError(
+                'posterior_check does not support missing="fit" on rows that have gaps. Its wider '
+                "family is a law for rows with the same number of cells. Check a run with "
+                'missing="drop", or look at plot.qq(result).'
+            )
+
+    def fit(self, data: Data, start: Fit | Floats) -> EllipticalFit:
+        if isinstance(start, Fit):
+            return self.settle(data, start.parameters)
+        labels = np.full(len(data.table), -1)
+        labels[data.kept] = np.where(start.any(axis=1), start.argmax(axis=1), -1)
+        # From a partition, plain steps come first, so that EM ends where other software does.
+        return self.settle(data, self.from_labels(data, labels, start.shape[1]), faithful=True)
+
+    def restore(self, data: Data, parameters: Any) -> EllipticalFit:
+        return EllipticalFit(self, data, parameters)
+
+    def from_labels(self, data: Data, labels: Ints, n_clusters: int) -> Any:
+        """Components from one label a row of the table, of which a negative one is none."""
+        prior = self.first_eta, self.pseudo_rows(n_clusters, data.n_columns)
+        return components_from_labels(rows_of(data), self.structure, labels, n_clusters, *prior)
+
+    def iterate(self, data: Data, start: Any, **how: Any) -> EllipticalFit:
+        """EM from these components, with a prior's target held. ``how`` is as for ``run_em``."""
+        rows = rows_of(data)
+        outcome = self.solve(rows, start, **how)
+        return EllipticalFit(self, data, outcome.components, outcome, rows)
+
+    def settle(self, data: Data, start: Any, least: float = 0.0, **how: Any) -> EllipticalFit:
+        """EM to the model's tolerance, or to ``least`` if that is looser.
+
+        A prior's target is taken from these rows: it is held during each run of EM, and renewed
+        between runs until the clusters' volumes stand still.
+        """
+        tolerance = max(self.tolerance or self.path_tolerance(len(data.table)), least)
+        run = partial(self.iterate, data, tolerance=tolerance, max_iterations=self.max_iterations)
+        pseudo_rows = self.pseudo_rows(*start.means.shape)
+        if pseudo_rows is None:
+            return run(start, **how)
+        fit = self.restore(data, start)
+        drift = 1e-6 if self.tolerance and self.tolerance < 1e-4 else 0.01
+        for _ in range(_PRIOR_ROUNDS):
+            before = fit.components
+            prior = prior_for(self.structure, pseudo_rows, fit.solution.moments, fit.rows.steps)
+            fit = run(before._replace(**prior), faithful=how.get("faithful", False))
+            change = fit.components.log_determinants - before.log_determinants
+            if np.abs(change).max() < data.n_columns * drift:
+                break
+        return fit
+
+    def path_tolerance(self, n: int) -> float:
+        """An error in the fit reaches y through the row's score, which shrinks as clusters grow.
+
+        Beyond the published model y is itself less exact.
+        """
+        return TOLERANCE * min(1 + (n / 300) ** 2, 300) if self.is_published else 1e-5
+
+    def solve(self, rows: Rows, start: Any, **how: Any) -> Solution | Outcome:
+        return run_em(rows, self.structure, start, **how)
+
+    def memberships(self, rows: Rows, components: Any) -> Memberships:
+        return memberships(rows, components)
+
+    def cluster_law(self, components: Any, sizes: Ints) -> ClusterLaw:
+        """The law of y and of distances, for fitted clusters of these numbers of rows."""
+        kind = StudentLaw if self.family == "t" else GaussianLaw
+        return kind(self.structure, components, sizes, self.observed_share)
+
+    def components_from_state(self, state: dict[str, Floats]) -> Any:
+        return FullComponents.from_state(state)

@@ -1,0 +1,96 @@
+"""Compiled EM for full covariance matrices, on rows that are arranged in blocks."""
+
+from oclust_stats._models.elliptical.em._components import (
+    LOG_2PI,
+    FullComponents,
+    Moments,
+    assign,
+    empty_moments,
+    log_density,
+    sandwich,
+    whiten,
+    whiteners,
+)
+from oclust_stats._models.elliptical.em._descent import descend, turns_by_descent
+from oclust_stats._models.elliptical.em._estep import weighted_sums
+from oclust_stats._models.elliptical.em._gaps import fill_residuals, observed_cells
+from oclust_stats._models.elliptical.em._iteration import (
+    CALL_WORK,
+    MAX_ITERATIONS,
+    TOLERANCE,
+    Guide,
+    Newton,
+    Solution,
+    iteration_work,
+    run_em,
+)
+from oclust_stats._models.elliptical.em._labelled import components_from_labels, labelled_moments
+from oclust_stats._models.elliptical.em._memberships import LISTED, Memberships, memberships
+from oclust_stats._models.elliptical.em._mstep import (
+    diagonalise,
+    fit_common_axes,
+    fit_spectra,
+    maximise,
+    rotate_scatters,
+)
+from oclust_stats._models.elliptical.em._prior import prior_for
+from oclust_stats._models.elliptical.em._rows import Rows, arrange, in_blocks, rows_of
+from oclust_stats._models.elliptical.em._structure import EQUAL, IDENTITY, VARIABLE, Structure
+from oclust_stats._models.elliptical.em._tails import (
+    FIRST_DEGREES,
+    LEAST_DEGREES,
+    MOST_DEGREES,
+    degree_terms,
+    log_peak_ratio,
+    next_eta,
+)
+
+__all__ = [
+    "CALL_WORK",
+    "EQUAL",
+    "FIRST_DEGREES",
+    "IDENTITY",
+    "LEAST_DEGREES",
+    "LISTED",
+    "LOG_2PI",
+    "MAX_ITERATIONS",
+    "MOST_DEGREES",
+    "TOLERANCE",
+    "VARIABLE",
+    "FullComponents",
+    "Guide",
+    "Memberships",
+    "Moments",
+    "Newton",
+    "Rows",
+    "Solution",
+    "Structure",
+    "arrange",
+    "assign",
+    "components_from_labels",
+    "degree_terms",
+    "descend",
+    "diagonalise",
+    "empty_moments",
+    "fill_residuals",
+    "fit_common_axes",
+    "fit_spectra",
+    "in_blocks",
+    "iteration_work",
+    "labelled_moments",
+    "log_density",
+    "log_peak_ratio",
+    "maximise",
+    "memberships",
+    "next_eta",
+    "observed_cells",
+    "prior_for",
+    "rotate_scatters",
+    "rows_of",
+    "run_em",
+    "sandwich",
+    "turns_by_descent",
+    "weighted_sums",
+    "whiten",
+    "whiteners",
+]

@@ -1,0 +1,198 @@
+"""The parameters of a mixture and its sufficient statistics, in the form the kernels use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oclust_stats._models.elliptical.em._gaps import fill_residuals
+from oclust_stats._models.elliptical.em._tails import log_peak_ratio
+from oclust_stats._runtime import lean_kernel
+from oclust_stats._typing import Floats
+
+LOG_2PI = float(np.log(2 * np.pi))
+_STORED = ("sizes", "means", "axes", "spectra", "noise", "tails", "prior", "prior_scatters")
+
+
+class FullComponents(NamedTuple):
+    """Σ_g = axes[g]' diag(spectra[g]) axes[g]; the weights are the sizes over their total."""
+
+    sizes: Floats  # (G,)
+    means: Floats  # (G, p)
+    axes: Floats  # (G, p, p), one eigenvector a row
+    spectra: Floats  # (G, p)
+    noise: Floats  # the size and the log-density of a uniform component; size 0 means none
+    tails: Floats = np.zeros(1)  # η = 1/ν of t clusters, whose Σ_g is a scale matrix
+    prior: Floats = np.zeros(2)  # each cluster's pseudo-rows, and the constant of their penalty
+    prior_scatters: Floats = np.zeros((0, 0, 0))  # (G, p, p) theirs, with the floor for rounding
+
+    @classmethod
+    def from_state(cls, state: dict[str, Floats]) -> "FullComponents":
+        """Copies, since a loaded array may be read-only and the kernels' types are writable."""
+        return cls(**{name: np.array(state[name]) for name in _STORED if name in state})
+
+    def to_state(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _STORED}
+
+    @property
+    def eta(self) -> float:
+        return float(self.tails[0])
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return 1 / self.eta if self.eta else np.inf
+
+    @property
+    def covariances(self) -> Floats:
+        """The matrices Σ_g."""
+        product = (self.axes.transpose(0, 2, 1) * self.spectra[:, None, :]) @ self.axes
+        return (product + product.transpose(0, 2, 1)) / 2
+
+    @property
+    def log_determinants(self) -> Floats:
+        return np.add.reduce(np.log(self.spectra), 1)
+
+    def copy(self) -> "FullComponents":
+        return FullComponents(*[part.copy() for part in self])
+
+    def largest_first(self) -> "FullComponents":
+        """So that the components' numbers do not depend on chance."""
+        order = np.argsort(-self.sizes, kind="stable")
+        return self._replace(
+            sizes=self.sizes[order],
+            means=self.means[order],
+            axes=self.axes[order],
+            spectra=self.spectra[order],
+            prior_scatters=self.prior_scatters[order[: len(self.prior_scatters)]],
+        )
+
+    def without_noise(self) -> "FullComponents":
+        return self._replace(noise=np.zeros(2))
+
+    def rescaled(self, factors: Floats) -> "FullComponents":
+        """With each Σ_g multiplied by its factor."""
+        return self._replace(spectra=self.spectra * factors[:, None])
+
+    def precision(self, g: int) -> Floats:
+        return (self.axes[g].T / self.spectra[g]) @ self.axes[g]
+
+    def squared_distances(self, values: Floats) -> Floats:
+        """Squared Mahalanobis distances over each row's observed cells, one column a component."""
+        return self.distances_and_terms(values, terms=False)[0]
+
+    def distances_and_terms(self, values: Floats, *, terms: bool = True) -> tuple[Floats, Floats]:
+        """The squared distances, and log π_g f_g(x) if ``terms``."""
+        missing = np.isnan(values).sum(axis=1)
+        distances = np.empty((len(values), len(self.sizes)))
+        log_determinants = self.log_determinants + np.zeros(
+            (len(values) if missing.any() else 1, 1)
+        )
+        for g, whitener in enumerate(whiteners(self)):
+            residuals = values - self.means[g]
+            if missing.any():
+                log_determinants[:, g] -= fill_residuals(residuals, whitener)
+            whitened = residuals @ whitener.T
+            distances[:, g] = np.einsum("ij,ij->i", whitened, whitened)
+        if not terms:
+            return distances, distances
+        n_observed = (values.shape[1] - missing)[:, None]
+        densities = log_density(distances, log_determinants, n_observed, self.eta)
+        return distances, densities + np.log(self.sizes / self.sizes.sum())
+
+    def factor_parts(self, scale: Floats) -> tuple[Floats | None, Floats | None]:
+        """The loadings and the uniquenesses, where there are factors."""
+        return None, None
+
+    def filled(self, values: Floats, g: int) -> Floats:
+        """The rows with each gap at its conditional mean in cluster g."""
+        residuals = values - self.means[g]
+        fill_residuals(residuals, whiteners(self)[g])
+        return residuals + self.means[g]
+
+
+def log_density(distances: Floats, log_determinants: Floats, p: np.ndarray, eta: float) -> Floats:
+    """Of a Gaussian, or of a t with 1/η degrees of freedom, in p columns."""
+    peaks = -(log_determinants + p * LOG_2PI) / 2
+    if eta == 0:
+        return peaks - distances / 2
+    ratios = np.array([log_peak_ratio(eta, float(k)) for k in range(p.max(initial=0) + 1)])
+    return peaks + ratios[p] - (1 / eta + p) / 2 * np.log1p(eta * distances)
+
+
+class Moments(NamedTuple):
+    """What an E-step hands to an M-step. The first three fields are views of ``flat``."""
+
+    sizes: Floats  # (G,)
+    means: Floats  # (G, p)
+    scatters: Floats  # (G, p, p), about the means, not divided by the sizes
+    flat: Floats  # ends with the next η and the size of the uniform component
+    heavy: Floats  # for t clusters: each one's Σ τw, then ν's score, curvature and information
+
+
+def empty_moments(n_clusters: int, p: int) -> Moments:
+    flat = np.zeros(n_clusters * (1 + p + p * p) + 2)
+    split = n_clusters * (1 + p)
+    return Moments(
+        flat[:n_clusters],
+        flat[n_clusters:split].reshape((n_clusters, p)),
+        flat[split:-2].reshape((n_clusters, p, p)),
+        flat,
+        np.zeros(n_clusters + 3),
+    )
+
+
+@lean_kernel
+def assign(target: Floats, source: Floats) -> None:
+    """``target[:] = source`` for contiguous arrays, without the cost of compiling broadcasts."""
+    flat_target, flat_source = target.flat, source.flat
+    for i in range(source.size):
+        flat_target[i] = flat_source[i]
+
+
+def whiteners(components: FullComponents) -> Floats:
+    """Matrices A_g such that A_g (x - μ_g) is standard normal."""
+    return components.axes * (1 / np.sqrt(components.spectra))[:, :, None]
+
+
+@lean_kernel
+def fill_whiteners(axes: Floats, spectra: Floats, out: Floats) -> None:
+    """``whiteners`` for kernels, in which broadcasts are slow to compile."""
+    n_clusters, p = spectra.shape
+    for g in range(n_clusters):
+        for a in range(p):
+            scale = 1 / np.sqrt(spectra[g, a])
+            for b in range(p):
+                out[g, a, b] = axes[g, a, b] * scale
+
+
+@lean_kernel
+def whiten(whitener: Floats, row: Floats, mean: Floats, out: Floats) -> float:
+    """Write A (x - μ) to ``out`` and return its squared length."""
+    distance = 0.0
+    for a in range(len(mean)):
+        total = 0.0
+        for b in range(len(mean)):
+            total += whitener[a, b] * (row[b] - mean[b])
+        out[a] = total
+        distance += total * total
+    return distance
+
+
+@lean_kernel
+def sandwich(frame: Floats, matrix: Floats, out: Floats, scratch: Floats) -> None:
+    """Write ``frame @ matrix @ frame.T`` to ``out``, for a symmetric matrix."""
+    p, turned = len(frame), False
+    for a in range(1, p):
+        for b in range(a):
+            turned = turned or frame[a, b] != 0 or frame[b, a] != 0
+    for a in range(p):
+        for b in range(p):
+            total = 0.0
+            for c in range(np.uint64(0 if turned else a), np.uint64(p if turned else a + 1)):
+                total += frame[a, c] * matrix[b, c]
+            scratch[a, b] = total
+    for a in range(p):
+        for b in range(a + 1):
+            total = 0.0
+            for c in range(np.uint64(0 if turned else b), np.uint64(p if turned else b + 1)):
+                total += scratch[a, c] * frame[b, c]
+            out[a, b] = out[b, a] = total

@@ -1,0 +1,68 @@
+"""What y gains when the other rows' responsibilities move too: ½ s'(I_obs⁻¹ - I_com⁻¹)s.
+
+In the features φ of ``_tangent`` I_com is the identity, and I_obs = I - V for the missing
+information V, to which only ambiguous rows add. V is held whole or as U U', whichever is cheaper.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from oclust_stats._models.elliptical.em import Memberships, Structure
+from oclust_stats._models.elliptical.subsets._dense import dense_terms
+from oclust_stats._models.elliptical.subsets._factored import (
+    covariance_shares,
+    factored_terms,
+    heaviest_pairs,
+    product_work,
+    stand_ins,
+)
+from oclust_stats._models.elliptical.subsets._pairs import between_clusters, find_pairs, n_touching
+from oclust_stats._models.elliptical.subsets._scores import MAX_ENTRIES, Scores
+from oclust_stats._models.elliptical.subsets._tangent import Tangent, n_features
+from oclust_stats._typing import Floats
+
+_MAX_ORDER = 1500  # of a matrix that is inverted at every step
+_FACTORED_OVERHEAD = 5e7  # what its bookkeeping costs, in multiplications of a matrix product
+
+
+def overlap_terms(
+    scores: Scores,
+    structure: Structure,
+    members: Memberships,
+    find_tangent: Callable[[], Tangent | None],
+) -> tuple[Floats | None, Floats | None]:
+    """The term for every kept row, and the matrix for a ``Guide`` if that comes with it.
+
+    The terms are None where the model is too large to work them out.
+    """
+    n, (n_clusters, p), n_entries = len(members.rows), scores.means.shape, len(members.clusters)
+    if n_entries == n:
+        return np.zeros(n), None
+    size = n_features(structure, p)
+    order = n_clusters * size
+    shares = covariance_shares(structure, scores.sizes, size, p)
+    if order * (size if shares is None else 1) > MAX_ENTRIES:
+        return None, None
+    tangent, batches = find_tangent(), find_pairs(members, n_clusters)
+    n_pairs = sum(len(pairs.rows) for pairs in batches)
+    dense_work = 1.5 * n_pairs * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
+    n_heavy = sum(int(np.count_nonzero(pairs.weights < -0.01)) for pairs in batches)
+    n_solved, n_stand_ins = min(n_heavy, _MAX_ORDER), np.inf
+    if structure.name == "EEE" and scores.for_volume == 1 and dense_work > _FACTORED_OVERHEAD:
+        n_stand_ins = n_touching(batches, n_clusters) * (p + 1)
+    if dense_work > _FACTORED_OVERHEAD + n * min(n_solved, n_stand_ins) ** 2:
+        most = min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1) if shares is None else _MAX_ORDER
+        pairs = between_clusters(batches)
+        columns = heaviest_pairs(scores, members, pairs, most)
+        if n_stand_ins < columns.n_solved:
+            columns = stand_ins(scores, pairs)
+        n_solved = columns.n_solved
+        if n_solved == 0:
+            return np.zeros(n), None
+        each = size if shares is None else product_work(p) * np.mean(shares > 0)
+        products = n_entries * len(columns.chosen) * each
+        if _FACTORED_OVERHEAD + products + (n + n_solved) * n_solved**2 < dense_work:
+            return factored_terms(scores, members, columns, size, tangent, shares), None
+    terms, newton = dense_terms(scores, batches, size, tangent)
+    return terms.clip(0, out=terms)[members.rows], newton

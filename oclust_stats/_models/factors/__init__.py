@@ -1,0 +1,10 @@
+"""Factor-analyser covariances, for more columns than a cluster has rows."""
+
+from oclust_stats._models.factors._model import (
+    FACTOR_COUNTS,
+    FACTOR_STRUCTURES,
+    Factors,
+    most_factors,
+)
+
+__all__ = ["FACTOR_COUNTS", "FACTOR_STRUCTURES", "Factors", "most_factors"]

@@ -1,0 +1,139 @@
+"""A user's model behind the two interfaces, with every answer checked and the defaults added."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+
+from oclust_stats._data import Data
+from oclust_stats._inputs import call_part, checked_array, name_of, part_error
+from oclust_stats._models._collapse import Collapsed
+from oclust_stats._models._interfaces import Fit, Model, Reference
+from oclust_stats._models.elliptical.em import FullComponents
+from oclust_stats._typing import Floats, Ints
+
+_LAW_METHODS = ("cdf", "sf", "ppf", "isf", "support")
+
+
+@dataclass(frozen=True)
+class Own(Model):
+    inner: Any  # has ``fit(data, start)``
+    option: str  # "family" or "fitter"
+    given: Any  # what that option was
+    subsets: str = "auto"
+    seed: int = 0
+
+    name = "own"
+    has_floor = True  # what it bears is for its own code to say
+
+    def __post_init__(self) -> None:
+        vars(self)["family"] = name_of(self.given)
+
+    @property
+    def part(self) -> str:
+        return f"{self.option}={self.family}"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {self.option: self.given}
+
+    @property
+    def departures(self) -> str:
+        return f", {self.part}"
+
+    def tuned(self, **settings: Any) -> Self:
+        return replace(self, subsets=settings.get("subsets", self.subsets))
+
+    def own_fit(self, parameters: Any) -> Any:
+        return deepcopy(parameters if self.inner is self.given else parameters.fitted)
+
+    def call(self, owner: Any, method: str, *arguments: Any) -> Any:
+        if not callable(getattr(owner, method, None)):
+            raise part_error(self.part, f"gave a {type(owner).__name__}, which has no {method}()")
+        return call_part(self.part, getattr(owner, method), *arguments, passing=(Collapsed,))
+
+    def min_rows(self, data: Data, n_clusters: int) -> int:
+        if not hasattr(self.inner, "min_rows"):
+            return n_clusters * self.min_cluster_rows(data.n_columns)
+        least = self.call(self.inner, "min_rows", data, n_clusters)
+        return int(checked_array(self.part, "min_rows", least, ()))
+
+    def fit(self, data: Data, start: Fit | Floats) -> "OwnFit":
+        n_clusters = len(start.sizes) if isinstance(start, Fit) else start.shape[1]
+        begun = start.parameters if isinstance(start, Fit) else start.copy()
+        return OwnFit(self, data, self.call(self.inner, "fit", data, begun), n_clusters)
+
+    def restore(self, data: Data, parameters: Any) -> "OwnFit":
+        return OwnFit(self, data, parameters)
+
+
+class OwnFit(Fit):
+    model: Own
+
+    def __init__(self, model: Own, data: Data, inner: Any, n_clusters: int | None = None) -> None:
+        self.model, self.data, self.parameters, self._n_clusters = model, data, inner, n_clusters
+        self.n_parameters = getattr(inner, "n_parameters", None) or np.nan
+        self.converged = bool(getattr(inner, "converged", True))
+        self.n_iterations = int(getattr(inner, "n_iterations", 0))
+
+    def _has(self, method: str) -> bool:
+        return hasattr(self.parameters, method)
+
+    def _array(self, method: str, shape: tuple[int | None, ...], *arguments: Any) -> Floats:
+        given = self.model.call(self.parameters, method, *arguments)
+        return checked_array(self.model.part, method, given, shape, logs=method == "log_joint")
+
+    def log_joint(self, data: Data) -> Floats:
+        joint = self._array("log_joint", (len(data), self._n_clusters), data)
+        if data is self.data and len(lost := np.flatnonzero(joint.max(axis=1) == -np.inf)):
+            fault = f"gives no density to row {data.numbers[lost[0]]}, which it was fitted to"
+            raise part_error(self.model.part, fault, "Widen its support, or name the row in gross.")
+        return joint
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._array("sample", (n, self.data.n_columns), n, rng)
+
+    def simulate(self, n: int, rng: np.random.Generator) -> Data:
+        if self._has("simulate"):  # in the user's units, which a change of units would round
+            return self.model.call(self.parameters, "simulate", n, rng)
+        return super().simulate(n, rng)
+
+    def differences(self) -> Floats:
+        if self._has("differences"):
+            return self._array("differences", (len(self.data),))
+        return super().differences()
+
+    def law(self) -> Reference:
+        if not self._has("law"):
+            return super().law()
+        law = self.model.call(self.parameters, "law")
+        if lacking := [name for name in _LAW_METHODS if not hasattr(law, name)]:
+            raise part_error(self.model.part, f"gave a law that has no {lacking[0]}()")
+        ends = np.quantile(self.differences(), [0, 1])
+        for name in ("cdf", "sf"):
+            checked_array(self.model.part, f"law().{name}", self.model.call(law, name, ends), (2,))
+        return law
+
+    def without(self, numbers: Ints | list[int], *, approximate: bool = False) -> Fit:
+        if not self._has("without"):
+            return super().without(numbers)
+        inner = self.model.call(self.parameters, "without", np.array(numbers))
+        return OwnFit(self.model, self.data.without(numbers), inner, len(self.sizes))
+
+    def describe(self) -> str:
+        if self._has("describe"):
+            return str(self.model.call(self.parameters, "describe"))
+        return f"The clusters are those that {self.model.part} fits."
+
+    @cached_property
+    def components(self) -> FullComponents:
+        """The moments of each cluster's rows. An empty one has those of all the rows."""
+        values, weights = self.data.values, softmax(self._log_joint, axis=1) + 1e-9
+        means = weights.T @ values / weights.sum(axis=0)[:, None]
+        covariances = [np.atleast_2d(np.cov(values.T, aweights=w, ddof=0)) for w in weights.T]
+        spectra, axes = np.linalg.eigh(covariances)
+        spectra = np.maximum(spectra, 1e-12 * spectra.max())
+        return FullComponents(weights.sum(axis=0), means, axes.mT.copy(), spectra, np.zeros(2))

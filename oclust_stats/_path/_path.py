@@ -1,0 +1,108 @@
+"""The removals and the steps measured so far, and the fit after any number of removals."""
+
+from bisect import bisect_right, insort
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oclust_stats._data import Data
+from oclust_stats._inputs import Table
+from oclust_stats._models import Collapsed, Fit, Model
+from oclust_stats._path._steps import COLUMNS, Record, Step
+from oclust_stats._typing import Ints
+
+_STORED_BYTES = 2e8  # for the parameters of all steps together
+_n_removed = attrgetter("n_removed")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a path needs of the options, with nothing left to resolve."""
+
+    max_outliers: int
+    bound_was_given: bool
+    alpha: float
+    batch: int | None  # None lets batches grow along the path
+    init: str  # a method's name, or "labels"
+    seed: int
+    n_jobs: int | None
+    measures: dict[str, Callable[[Step], Any]] = field(default_factory=dict)
+
+
+@dataclass
+class Path:
+    """What Algorithm 1 has done so far. It can be extended later."""
+
+    table: Table
+    data: Data  # every row
+    model: Model
+    settings: Settings
+    removed: list[int]  # the rows' numbers, in order
+    n_screened: int  # the removals before the first step
+    steps: list[Record] = field(default_factory=list)
+    n_clusters: int = 0
+    smallest_at_first: int = 0  # the smallest cluster's rows at the first step
+    cut_short: bool = False  # a cluster became too small before max_outliers
+    finished: bool = False
+    was_screened: bool = False  # the first removals are the screen's, and not the caller's
+    n_gross_left: int = 0  # rows that the screen found, and max_outliers had no room for
+    starts_disagree: bool = False  # the search found another partition that fits about as well
+
+    def copy(self) -> "Path":
+        return replace(self, removed=list(self.removed), steps=list(self.steps))
+
+    def positions(self, numbers: Any) -> Ints:
+        """The places in the caller's table of the fitted rows with these numbers."""
+        return self.table.positions[np.asarray(numbers, dtype=np.int64)]
+
+    def step_at(self, n_removed: int) -> Record | None:
+        step = self.steps[bisect_right(self.steps, n_removed, key=_n_removed) - 1]
+        return step if step.n_removed == n_removed else None
+
+    def fit_at(self, n_removed: int) -> Fit:
+        """The fit of a measured step, or a refit from the nearest stored step before it."""
+        place = bisect_right(self.steps, n_removed, key=_n_removed)
+        step = next(s for s in self.steps[place - 1 :: -1] if s.parameters is not None)
+        data = self.data.without(self.removed[: step.n_removed])
+        stored = self.model.restore(data, step.parameters)
+        stored.converged, stored.n_iterations = step.converged, step.n_iterations
+        if step.n_removed < n_removed:
+            return stored.without(np.array(self.removed[step.n_removed : n_removed]))
+        if step.approximate:
+            with suppress(Collapsed):
+                exact = stored.tightened()
+                exact.n_iterations += step.n_iterations
+                return exact
+        return stored
+
+    def record(self, step: Record, fit: Fit) -> None:
+        """Put a step in its place. A long path keeps the parameters of only some steps."""
+        settings = self.settings
+        n_steps = settings.max_outliers // settings.batch if settings.batch else 100
+        if len(self.steps) % (int(fit.nbytes * n_steps / _STORED_BYTES) + 1):
+            step = replace(step, parameters=None)
+        if not self.steps:
+            self.n_clusters, self.smallest_at_first = len(fit.sizes), int(fit.sizes.min())
+        insort(self.steps, step, key=_n_removed)
+
+    def advance(self, step: Record, fit: Fit, leaving: Ints) -> None:
+        """Record the newest step, and remove the rows that it found worst."""
+        self.record(step, fit)
+        self.removed += leaving.tolist()
+        self.finished = step.n_removed >= self.settings.max_outliers
+
+    def to_frame(self) -> pd.DataFrame:
+        steps = self.steps
+        columns = {name: [getattr(step, key) for step in steps] for name, key in COLUMNS.items()}
+        columns |= {
+            name: [step.measures[name] for step in steps] for name in self.settings.measures
+        }
+        index = pd.Index([step.n_removed for step in steps], name="n_removed")
+        return pd.DataFrame(columns, index=index).assign(
+            candidate=self.positions(columns["candidate"])
+        )

@@ -1,0 +1,63 @@
+"""The rules that choose among the steps of a path."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oclust_stats._path._steps import Record
+
+RULES = ("kl", "kuiper", "sequential")
+Rule = str | int | Callable[[pd.DataFrame], Any]  # one of those, a count, or the user's own
+
+_NEAR_LEAST = 1.15  # a ratio of divergences
+_ORDINARY_TAIL, _CLEAR_MISFIT = 0.5, 1e-3  # p-values
+
+
+def stops_at(rule: Rule | None, step: Record, alpha: float) -> bool:
+    """Only Kuiper's rule has its answer before the path ends."""
+    return rule == "kuiper" and step.kuiper_pvalue > alpha
+
+
+def by_divergence(steps: Sequence[Record]) -> list[int]:
+    """The places of the steps from best to worst KL, with unsupported ones last."""
+    return sorted(range(len(steps)), key=lambda i: (steps[i].n_unsupported > 0, steps[i].kl))
+
+
+def first_passing(steps: Sequence[Record], alpha: float) -> int | None:
+    """The place of the first step that Kuiper's test does not reject."""
+    return next((i for i, step in enumerate(steps) if step.kuiper_pvalue > alpha), None)
+
+
+def last_significant(steps: Sequence[Record], alpha: float) -> int | None:
+    """The place of the last step whose largest y is too large for clean data.
+
+    Trimming makes a small cluster flat, and its y large. Such a step can only continue a run.
+    """
+    last = None
+    for place, step in enumerate(steps):
+        if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
+            last = place
+    return last
+
+
+def count_by(rule: str, steps: Sequence[Record], alpha: float) -> int:
+    """The number of outliers by one of ``RULES``."""
+    if rule == "kl":
+        return steps[by_divergence(steps)[0]].n_removed
+    if rule == "kuiper":
+        place = first_passing(steps, alpha)
+        if place is None:
+            place = int(np.argmin([step.kuiper_statistic for step in steps]))
+        return steps[place].n_removed
+    place = last_significant(steps, alpha)
+    return steps[0 if place is None else min(place + 1, len(steps) - 1)].n_removed
+
+
+def could_decide(step: Record, earlier: Sequence[Record], alpha: float) -> bool:
+    """Whether this step comes close to the answer of one of ``RULES``."""
+    is_beaten = any(_NEAR_LEAST * one.kl < step.kl and not one.n_unsupported for one in earlier)
+    if not is_beaten or step.tail_pvalue < max(alpha, _ORDINARY_TAIL):
+        return True
+    return step.kuiper_pvalue > min(alpha, _CLEAR_MISFIT) and first_passing(earlier, alpha) is None

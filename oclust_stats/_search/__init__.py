@@ -1,0 +1,36 @@
+"""A first fit that outliers have not shaped, and the choice among models."""
+
+from oclust_stats._search._chooser import N_LATER_STAGES, Chooser
+from oclust_stats._search._diagnosis import collapse_error, diagnose_collapse, marker_columns
+from oclust_stats._search._groups import (
+    GROSS_LEVEL,
+    LEAST_GROUP,
+    far_groups,
+    log_beta_cdf,
+    log_subsets,
+)
+from oclust_stats._search._init import Init, as_memberships, named_partition, read_init
+from oclust_stats._search._kmeans import kmeans
+from oclust_stats._search._starts import Start, starts
+from oclust_stats._search._trials import Trial, Trials
+
+__all__ = [
+    "GROSS_LEVEL",
+    "N_LATER_STAGES",
+    "Chooser",
+    "Init",
+    "Start",
+    "Trial",
+    "Trials",
+    "as_memberships",
+    "collapse_error",
+    "diagnose_collapse",
+    "far_groups",
+    "kmeans",
+    "log_beta_cdf",
+    "log_subsets",
+    "marker_columns",
+    "named_partition",
+    "read_init",
+    "starts",
+]

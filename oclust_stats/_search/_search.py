@@ -1,0 +1,155 @@
+"""The search for a first fit that outliers have not shaped.
+
+1. Partition the less isolated rows by k-means, in several views of the data.
+2. Fit each partition with a uniform background, under a few screening models.
+3. Improve the best of each model by moves. The best BIC leads.
+4. Take a component back from a small group of rows if the other rows have a better use for it, and
+   give one to a cluster that the background swallowed.
+5. Among maxima that the rows cannot tell from the leader, take the most compact.
+6. Turn out a far group that hides in a cluster.
+
+Any model then starts from the result.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from oclust_stats._models import Elliptical
+from oclust_stats._runtime import map_tasks
+from oclust_stats._search._background import (
+    Candidate,
+    Sample,
+    best_of,
+    fit_partition,
+    ranked,
+    refine,
+)
+from oclust_stats._search._moves import improve, may_hold_two_clusters
+from oclust_stats._search._ownership import (
+    degenerate_group,
+    has_better_use,
+    is_too_few,
+    masked_groups,
+    with_swallowed_cluster,
+)
+from oclust_stats._search._partitions import core_partitions
+from oclust_stats._search._rivals import choose_maximum, has_close_rival
+from oclust_stats._typing import Ints
+
+_MAX_EVICTIONS = 6
+
+
+class Found(NamedTuple):
+    """The best fit of each screening model, best first, to the rows that were not turned out."""
+
+    sample: Sample
+    fits: list[Candidate]
+
+    def adopted_by(self, model: Elliptical) -> Candidate | None:
+        """Fit ``model`` from the best of those that is no richer than it."""
+        fits, sample = [], self.sample
+
+        def is_richer(other: Candidate) -> bool:
+            return other.fit.n_parameters > model.n_parameters(*other.fit.components.means.shape)
+
+        for source in sorted(self.fits, key=is_richer):
+            if source.fit.model == model:
+                fits.append(refine(sample, model, source.fit.components))
+            else:
+                fits.append(fit_partition(sample, model, source.labels, len(source.sizes)))
+            if fits[-1] and not fits[-1].rank[0]:
+                break
+        best = best_of(fits)
+        return best and best._replace(disputed=self.fits[0].disputed)
+
+
+def _is_clear_cut(candidate: Candidate | None) -> bool:
+    """Whether the clusters are of like size and so far apart that no other start could win."""
+    if candidate is None or candidate.rank[0] or len(sizes := candidate.sizes) == 1:
+        return False
+    return candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * sizes.max()
+
+
+def _fit_and_improve(
+    sample: Sample, n_clusters: int, partitions: list[Ints], model: Elliptical
+) -> Candidate | None:
+    tolerance = sample.rough_tolerance
+    fits = ranked([fit_partition(sample, model, z, n_clusters, tolerance) for z in partitions])
+    if not fits:
+        return None
+    best = improve(sample, fits[0])
+    return best._replace(disputed=n_clusters > 1 and has_close_rival(best, fits))
+
+
+def _screen(
+    sample: Sample, n_clusters: int, models: Sequence[Elliptical], seed: int
+) -> tuple[list[Candidate], Ints]:
+    """The best candidate of each model, and the first partition."""
+    least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
+    source = core_partitions(sample, n_clusters, least, seed)
+    partitions = [next(source)]
+    first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
+    if not _is_clear_cut(first):
+        partitions += source
+    found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models)
+    return ranked(found), partitions[0]
+
+
+def _without_masked_groups(sample: Sample, fits: list[Candidate], n_spare: int) -> Found:
+    if fits and len(masked := masked_groups(sample, fits[0], n_spare)):
+        rest, best = sample.without(masked), fits[0]
+        refits = [fit_partition(rest, c.fit.model, best.labels, len(best.sizes)) for c in fits]
+        if any(refits):
+            return Found(rest, [fit._replace(disputed=best.disputed) for fit in ranked(refits)])
+    return Found(sample, fits)
+
+
+def from_labels(
+    sample: Sample, n_clusters: int, models: Sequence[Elliptical], n_spare: int, labels: Ints
+) -> Found:
+    """No search, but fits from the caller's labels without each cluster's loneliest rows."""
+    core = labels[sample.numbers]
+    for g in range(n_clusters):
+        numbers = np.flatnonzero(core == g)
+        core[numbers[np.argsort(-sample.isolation[numbers])[: len(numbers) // 10]]] = -1
+    fits = ranked([fit_partition(sample, model, core, n_clusters) for model in models])
+    return _without_masked_groups(sample, fits, n_spare)
+
+
+def search(
+    sample: Sample, n_clusters: int, models: Sequence[Elliptical], n_spare: int, seed: int
+) -> Found:
+    """Search under the screening ``models``, of which the last says how few rows will do.
+
+    At most ``n_spare`` rows may be turned out of a component that could be fitted to them.
+    """
+    n, p = sample.scaled.shape
+    fits, partition = _screen(sample, n_clusters, models, seed)
+    for _ in range(_MAX_EVICTIONS if n_clusters > 1 else 0):
+        labels = fits[0].labels if fits else partition
+        group = degenerate_group(sample, labels, n_clusters, models[-1])
+        is_forced = group is not None or not fits
+        smallest = int(np.argmin(np.bincount(labels + 1, minlength=n_clusters + 1)[1:]))
+        group = np.flatnonzero(labels == smallest) if group is None else group
+        rest = sample.without(group)
+        if len(rest.data) < max(models[-1].least_rows(n_clusters, p), n / 2):
+            break
+        if not is_forced and not (
+            len(group) < n / (2 * n_clusters)
+            and n - len(rest.data) <= n_spare
+            and (is_too_few(len(group), n, n_clusters, p) or may_hold_two_clusters(sample, fits[0]))
+        ):
+            break
+        others, other_partition = _screen(rest, n_clusters, models, seed)
+        if not (is_forced or (others and has_better_use(rest, fits[0], smallest, others[0]))):
+            break
+        sample, fits, partition = rest, others, other_partition
+    if fits:
+        sample, fits = with_swallowed_cluster(sample, fits)
+        if not _is_clear_cut(fits[0]):
+            partitions = [partition, *(candidate.labels for candidate in fits[1:])]
+            fits[0] = choose_maximum(sample, fits[0], partitions, seed)
+    return _without_masked_groups(sample, fits, n_spare)
