@@ -1,23 +1,29 @@
 """The gross screen: rows that would so distort the first fit that no step could be trusted.
 
-There is one test. Suspects are judged by their tail probabilities in the fit without them, and a
-set of them is *foreign* if no clean table would hold it, however it was picked. A foreign row is
-gross if it is foreign even alone, or if the foreign rows would hide each other in the fit.
+There is one test, of a suspect's tail probability in a fit that lacks it. A lone suspect must be
+so far out that no clean table would hold it. A set of suspects that is itself no chance, and
+whose rows would hide each other in the fit, needs only to pass Benjamini and Hochberg's rule.
 """
 
+import os
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, logsumexp
 
 from oclust_stats._data import Data
-from oclust_stats._models import Collapsed, Fit, Scores, without_gaps
+from oclust_stats._inputs import wild_cells
+from oclust_stats._models import Collapsed, Fit, without_gaps
 from oclust_stats._search import GROSS_LEVEL, LEAST_GROUP, far_groups, log_beta_cdf, log_subsets
 from oclust_stats._typing import Bools, Floats, Ints
 
-_FALSE_SHARE = 0.1  # of the suspects that are kept on, the share that may be ordinary rows
-_HEAVY = 3  # rows of the clusters that are themselves foreign
+V = set(os.environ.get("V", "").split(","))
+_ORDINARY = 0.5  # rows as far out in a clean table, on average
+_HEAVY = 3  # rows of the clusters that are themselves as far out as gross ones
 _GAP = 2.0  # a ratio of squared distances
+_LEAST_BOX = 10  # standard deviations within clusters
+_ROUNDS = 3
 
 
 class Screened(NamedTuple):
@@ -26,91 +32,120 @@ class Screened(NamedTuple):
     n_left: int  # gross rows for which there was no room
 
 
-def _unusual(tails: Floats, n: int) -> Bools:
+def _refitted(data: Data, absent: Ints, fit: Fit) -> Fit:
+    """Where the other rows have no fit, ``fit`` still says which rows are far."""
+    with suppress(Collapsed):
+        return fit.model.fit(data.without(absent), fit)
+    return fit
+
+
+def _discoveries(tails: Floats, n: int, level: float) -> Bools:
     """Benjamini and Hochberg's rule, for these among n rows."""
     ordered = np.sort(tails)
-    passing = n * ordered <= _FALSE_SHARE * np.arange(1, len(tails) + 1)
-    return tails <= ordered[passing].max(initial=-1)
+    return tails <= ordered[n * ordered <= level * np.arange(1, len(tails) + 1)].max(initial=-1)
 
 
-def _log_chances(tails: Floats, size: float, spare: float, p: int) -> Floats:
-    """Bounds on the chance that a cluster of ``size`` rows has 1, 2, ... more as far out as these.
+def _spreads(fit: Fit) -> Floats:
+    """Each column's standard deviation within the clusters."""
+    variances = np.diagonal(fit.components.covariances, axis1=1, axis2=2)
+    return np.sqrt(np.average(variances, axis=0, weights=fit.components.sizes))
+
+
+def _beyond_choice(fit: Fit, values: Floats, tails: Floats, level: float) -> Bools:
+    """Which suspects are too far out for the choice of suspects to be the cause.
 
     A small cluster has some subset that is nearly flat, and its other rows all look far from that.
-    So the rows are tested by the sum of their distances, against Bonferroni's bound over subsets.
+    So its j nearest suspects are tested by the sum of their distances, against Bonferroni's bound
+    over all subsets of j rows. The most that fail to stand out are ordinary.
     """
-    freedom, counts = max(spare, 0) + 2, np.arange(1, len(tails) + 1)
-    # Each row's odds W / (1 - W), as its tail probability gives them under any model.
-    odds = 1 / np.maximum(betaincinv(freedom / 2, p / 2, np.maximum(tails, 1e-300)), 1e-200) - 1
-    chances = log_beta_cdf(freedom / 2, counts * p / 2, 1 / (1 + odds.cumsum()))
-    return np.add(chances, log_subsets(size + counts, counts))
-
-
-def _spare_rows(fit: Fit, size: float) -> float:
-    least, whole = (
-        fit.model.min_cluster_rows(fit.data.n_columns),
-        fit.model.min_rows(fit.data, len(fit.sizes)),
-    )
-    return min(size - least, len(fit.data) - whole)
-
-
-def _extreme(fit: Fit, nearest: Ints, tails: Floats, level: float) -> Bools:
-    """Each cluster's suspects are added from the nearest out. The most that chance explains stay."""
-    n = len(fit.data)
-    foreign = (n + len(tails)) * tails < level
-    for g in np.unique(nearest[foreign]):
-        own, size = np.flatnonzero(nearest == g), fit.sizes[g]
-        own = own[np.argsort(-tails[own], kind="stable")]
-        chances = _log_chances(tails[own], size, _spare_rows(fit, size), fit.data.n_columns)
-        explained = np.flatnonzero(chances > np.log(level * max(size, 1) / n))
-        foreign[own[: explained.max(initial=-1) + 1]] = False
-    return foreign
+    model, n, p, beyond = fit.model, len(fit.data), fit.data.n_columns, np.ones(len(tails), bool)
+    # A flat cluster would disown its rows, so they are shared out by the pooled variances.
+    gaps = [np.nansum(((values - m) / _spreads(fit)) ** 2, axis=1) for m in fit.components.means]
+    for g in np.unique(nearest := np.argmin(gaps, axis=0)):
+        own, size = np.flatnonzero(nearest == g), max(fit.sizes[g], 1)
+        own, counts = own[np.argsort(-tails[own], kind="stable")], np.arange(1, len(own) + 1)
+        spare = min(size - model.min_cluster_rows(p), n - model.min_rows(fit.data, len(fit.sizes)))
+        b = max(spare, 0) / 2 + 1
+        # Each row's odds W / (1 - W), as its tail probability gives them under any model.
+        odds = 1 / np.maximum(betaincinv(b, p / 2, np.maximum(tails[own], 1e-300)), 1e-200) - 1
+        chances = log_beta_cdf(b, counts * p / 2, 1 / (1 + odds.cumsum()))
+        ordinary = chances + log_subsets(size + counts, counts) > np.log(level * size / n)
+        beyond[own[: counts[ordinary].max(initial=0)]] = False
+    return beyond
 
 
 def _end_of_tails(fit: Fit, distances: Floats, level: float) -> float:
-    """The distance within which no row is gross. It is 0 unless the clusters' own rows are foreign.
+    """The distance within which no row is gross: 0, unless the clusters' own rows are as far out.
 
     Their tails are then heavier than the model's, and are followed out to the first clear gap.
     """
     data = fit.data
     own = fit.scores(data.take(data.numbers[np.argsort(fit.log_densities)[:256]]))
-    if np.sum(len(data) * own.tail < level) < _HEAVY:
+    if np.sum(len(data) * own.tail < level) < _HEAVY or "tails" in V:
         return 0.0
-    reach = own.distance.max()
-    for distance in np.sort(distances):
-        if distance**2 > _GAP * reach**2:
+    ordered = np.sort(np.append(distances[distances > own.distance.max()], own.distance.max()))
+    return float(ordered[np.argmax(np.append(ordered[1:] ** 2 > _GAP * ordered[:-1] ** 2, True))])
+
+
+def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[Ints, Fit]:
+    """Ordinary suspects go back first, which undoes the start's trimming."""
+    fit, n = start, len(data)
+    for _ in range(_ROUNDS):
+        if len(suspects) == 0:
+            return suspects, fit
+        fit, judged = _refitted(data, suspects, fit), suspects
+        scores = fit.scores(data.take(judged))
+        if len(suspects := judged[n * scores.tail < _ORDINARY]) == len(judged):
             break
-        reach = max(reach, distance)
-    return float(reach)
+    if (far := n * scores.tail < level).any():
+        far &= _beyond_choice(fit, data.table[judged], scores.tail, level) | ("choice" in V)
+        far &= scores.distance > _end_of_tails(start, scores.distance, level)
+    return judged[far], fit
 
 
-def _gross(fit: Fit, scores: Scores, is_grouped: Bools, level: float) -> Bools:
-    alone = _extreme(fit, scores.nearest, scores.tail, level)
-    if alone.any():
-        alone &= scores.distance > _end_of_tails(fit, scores.distance, level)
-    together = _unusual(np.where(is_grouped & ~alone, scores.tail, 1), len(fit.data) + len(alone))
-    return alone | together * (together.sum() >= LEAST_GROUP)
+def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
+    """Whether ``apart`` with a uniform background explains the rows of ``whole`` better, by BIC.
+
+    The box is a roomy one, or in a bounded column it would beat any cluster.
+    """
+    values = whole.data.values
+    values[wild_cells(values)] = np.nan
+    widths = np.fmax(np.fmax.reduce(values) - np.fmin.reduce(values), _LEAST_BOX * _spreads(apart))
+    background = np.log(share) - ~np.isnan(whole.data.values) @ np.log(widths)
+    clusters = np.log1p(-share) + apart.model.restore(whole.data, apart.parameters).log_densities
+    gain = np.logaddexp(background, clusters).sum() - whole.loglik
+    return bool(gain > (len(widths) + 0.5) * np.log(len(values)))  # the share, and the box's ends
+
+
+def _hidden(data: Data, apart: Fit, suspects: Ints, alpha: float) -> tuple[Ints, Fit]:
+    """The suspects that stand out from ``apart``, if they would not from the fit with them."""
+    found = suspects[_discoveries(apart.scores(data.take(suspects)).tail, len(data), alpha)]
+    if len(found) < LEAST_GROUP or (whole := _refitted(data, found[:0], apart)) is apart:
+        return found[:0], apart
+    tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
+    n_seen = _discoveries(tails, len(data), alpha).sum()
+    if "log" in V: print("hidden", len(suspects), len(found), n_seen, np.sum(tails * len(data) < alpha))
+    limit = 1 if "none" in V else len(found) / 4 if "quarter" in V else len(found) / 2
+    return found if n_seen < limit else found[:0], whole
 
 
 def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> Screened:
     """The gross rows among the kept ones. ``start`` is a fit without the ``suspects``."""
-    model, fit, level = start.model, start, min(GROSS_LEVEL, alpha / 10)
+    level = min(GROSS_LEVEL, alpha / 10)
+    gross, fit = _far_alone(data, start, suspects, level)
+    # A background with over a quarter of the rows may just be evenly spread data.
+    if 4 * len(suspects) <= len(data) and "crowd" not in V:
+        others, rest = np.setdiff1d(suspects, gross), data.without(gross)
+        crowd, whole = _hidden(rest, start, others, alpha)
+        if len(crowd) and _is_noise(start, whole, len(others) / len(rest)):
+            gross, fit = np.concatenate([gross, crowd]), start
     # A tight group is not isolated, so the search may leave it in a cluster, which it stretches.
-    labels = model.restore(data, start.parameters).labels
-    groups = data.numbers[far_groups(without_gaps(data.values), labels, len(data))]
-    suspects = gross = np.union1d(suspects, groups)
-    try:
-        if len(suspects) > len(data) - len(start.data):
-            fit = model.fit(data.without(suspects), start)
-        scores = fit.scores(data.take(suspects))
-        gross = suspects[_gross(fit, scores, np.isin(suspects, groups), level)]
-        if 0 < len(gross) < len(suspects):
-            # The fit was narrowed by the absence of the other suspects, so it is asked again.
-            fit = model.fit(data.without(gross), fit)
-            scores = fit.scores(data.take(suspects := gross))
-            gross = gross[_unusual(scores.tail, len(data))]
-    except Collapsed:
-        if gross is suspects and fit is start:
-            return Screened(suspects[:0], start, 0)
-    gross = gross[np.argsort(-scores.difference[np.isin(suspects, gross)], kind="stable")]
+    rest = data.without(gross)
+    labels = fit.model.restore(rest, fit.parameters).labels
+    groups = rest.numbers[far_groups(without_gaps(rest.values), labels, len(rest), level)]
+    if len(groups) and "groups" not in V:
+        apart = _refitted(rest, groups, fit)
+        if len(groups := _hidden(rest, apart, groups, alpha)[0]):
+            gross, fit = np.concatenate([gross, groups]), apart
+    gross = gross[np.lexsort((gross, -fit.scores(data.take(gross)).difference))]
     return Screened(gross[:room], fit, len(gross[room:]))

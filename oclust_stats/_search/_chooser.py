@@ -132,7 +132,11 @@ class Chooser:
             powers = search.powers(search.best_within(current.labels, "V" in current.model.name))
             if exponents(powers) == exponents(current.powers):
                 break
-            (current,) = self._refitted(current, current.model, powers) or [current]
+            (current,) = (
+                self._refitted(current, current.model, powers)
+                if self.is_open  # whose second stage searches again
+                else self._searched([current.model], powers, n_clusters)
+            ) or [current]
         for trial in list(trials) if current.powers else []:
             is_fitted = trial.model == current.model
             trials += (

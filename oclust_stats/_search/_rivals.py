@@ -26,9 +26,9 @@ def _lead(first: Candidate, second: Candidate) -> float:
 
 
 def _lead_over(sample: Sample, best: Candidate, rival: Candidate) -> float:
-    """The lead of ``best``, unless the rival has lost one of its clusters, or found a gap in one."""
+    """The lead of ``best``, unless one of the two fits has found a gap that the other has not."""
     lost = np.bincount(best.labels[rival.labels < 0] + 1, minlength=len(best.sizes) + 1)[1:]
-    if (2 * lost > best.sizes).any():
+    if (2 * lost > best.sizes).any() or joins_distinct_clusters(sample, best.labels, rival.labels):
         return np.inf
     return 0.0 if joins_distinct_clusters(sample, rival.labels, best.labels) else _lead(best, rival)
 

@@ -47,13 +47,12 @@ def _screened(call: Call, start: Start, n_clusters: int, named: Ints) -> tuple[S
     """The start without the gross rows, those rows, and how many more the bound had no room for."""
     data, suspects = start.data.without(named), np.setdiff1d(start.suspects, named)
     room = call.bound(start.model, n_clusters) - len(named)
+    model, others = start.model.tuned(tolerance=_SCREENING_TOLERANCE), data.without(suspects)
     try:
-        fit = start.fit(data.without(suspects), start.model.tuned(tolerance=_SCREENING_TOLERANCE))
+        is_fitted = isinstance(source := start.source, Fit)
+        fit = model.restore(others, source.parameters) if is_fitted else start.fit(others, model)
     except Collapsed:
-        if not isinstance(start.source, Fit):
-            return start, named, 0
-        # The search's own components still say which rows are far.
-        fit = start.model.restore(data.without(suspects), start.source.parameters)
+        return start, named, 0
     gross, fit, n_left = screen(data, fit, suspects, room, call.options.alpha)
     return start._replace(source=fit), np.concatenate([named, gross]), n_left
 

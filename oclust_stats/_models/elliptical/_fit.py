@@ -123,13 +123,13 @@ class EllipticalFit(Fit):
 
     @cached_property
     def cluster_law(self) -> ClusterLaw:
-        """Raises ``Collapsed`` where a cluster has too few rows for it."""
+        least = self.model.min_cluster_rows(self.data.n_columns)
+        return self.model.cluster_law(self.components, np.maximum(self.sizes, least))
+
+    def law(self) -> Reference:
         model, p = self.model, self.data.n_columns
         if self.sizes.min() < (p + 2 if model.reference == "beta" else model.min_cluster_rows(p)):
             raise Collapsed
-        return model.cluster_law(self.components, self.sizes)
-
-    def law(self) -> Reference:
         return self.cluster_law.reference(self.model.reference)
 
     def tail_law(self) -> Reference:
