@@ -215,7 +215,7 @@ def _small_clusters(case: _Case) -> Found:
         )
         # The default bound promises only as many removals as the clusters can bear.
         matters = settings.bound_was_given or case.n_outliers == last
-        remedies = {"init": "auto"}, case.clusters(-1), {"prior": "auto"}
+        remedies = {"gross": "auto"}, {"init": "auto"}, case.clusters(-1), {"prior": "auto"}
         yield Shortcoming("cut_short", text, SmallClusterWarning if matters else None, remedies)
     n_extreme = count_by("sequential", path.steps, settings.alpha)
     if any(
