@@ -114,3 +114,11 @@ def with_gaps(X, share, seed):
     gaps = rng.random(X.shape) < share
     gaps[gaps.all(axis=1), 0] = False
     return np.where(gaps, np.nan, X)
+
+
+def touching(size, p, gap, seed=None):
+    """Three spheres in a line, and their labels."""
+    labels = np.repeat(np.arange(3), size)
+    X = np.random.default_rng(p if seed is None else seed).normal(size=(len(labels), p))
+    X[:, 0] += gap * labels
+    return X, labels

@@ -11,8 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 import oclust_stats as ocs
-from oclust_stats.assumptions._window import Window
-from oclust_stats.bayes._distances import check_supported, window_of
+from oclust_stats.bayes._distances import TailWindow
 from oclust_stats.bayes._family import Cells, Parameters
 from oclust_stats.bayes._likelihood import Likelihood
 from oclust_stats.bayes._model import _laplace, log_posterior
@@ -22,7 +21,7 @@ from oclust_stats.bayes._predictive import predictive_table, replicate_differenc
 def window_for(p, n_outliers):
     sample = ocs.simulate.gaussian_clusters([150, 250], p, rng=0)
     result = ocs.oclust(sample.data, 2, max_outliers=n_outliers + 1, rule="sequential")
-    return Window.of(result.select(n_outliers))
+    return TailWindow.of(result.select(n_outliers))
 
 
 def repeated(values, n_draws):
@@ -103,20 +102,22 @@ def test_refusals(result):
             ocs.bayes.posterior_check(result, **options)
 
 
-def test_factors_and_gaps_are_refused_by_name():
+def test_factors_and_gaps_are_refused_by_name(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymc", None)  # a run that is accepted gets as far as this
     X = ocs.simulate.gaussian_clusters([80], 6, rng=0).data.copy()
     with pytest.raises(ocs.InputError, match="does not support n_factors"):
         ocs.bayes.posterior_check(ocs.oclust(X, 1, n_factors=1, max_outliers=0))
     X[0] = np.nan
     for missing in ("drop", "fit"):  # a row with no value is dropped, and leaves no gap
-        check_supported(ocs.oclust(X, 1, missing=missing, max_outliers=0))
+        with pytest.raises(ImportError):
+            ocs.bayes.posterior_check(ocs.oclust(X, 1, missing=missing, max_outliers=0))
     X[1, 0] = np.nan
     with pytest.raises(ocs.InputError, match='does not support missing="fit"'):
         ocs.bayes.posterior_check(ocs.oclust(X, 1, missing="fit", max_outliers=0))
 
 
 def mode_of(result):
-    cells = Cells.of(window_of(result))
+    cells = Cells.of(TailWindow.of(result))
     mode = _laplace(partial(log_posterior, Likelihood(cells)), len(result.differences))[0]
     return np.exp(mode[0]), *expit(mode[1:])
 
@@ -127,7 +128,7 @@ def test_t_clusters_keep_their_distances_and_trimming_hides_no_tail(n_outliers):
     X = stats.multivariate_t(shape=np.eye(3), df=4, seed=0).rvs(12_000)
     result = ocs.oclust(X, 1, family="t", max_outliers=n_outliers, gross=None, batch=100)
     result = result.select(n_outliers)
-    window, fit = window_of(result), result.mixture
+    window, fit = TailWindow.of(result), result.mixture
     residuals = X[result.labels == 0] - fit.means[0]
     distances = (residuals @ np.linalg.inv(fit.scales[0]) * residuals).sum(axis=1)
     np.testing.assert_allclose(window.distances(), distances, rtol=0.05, atol=0.02)

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit, logit, softmax
 
 import oclust_stats as ocs
-from oclust_stats.assumptions._window import Window
+from oclust_stats.bayes._distances import TailWindow
 from oclust_stats.bayes._family import Cells, Parameters
 from oclust_stats.simulate import gaussian_clusters
 
@@ -47,7 +47,7 @@ def test_t_clusters_are_rejected_and_the_sampling_is_sound(heavy):
 
 
 def test_the_posterior_matches_a_grid(heavy, heavy_result):
-    cells = Cells.of(Window.of(heavy_result))
+    cells = Cells.of(TailWindow.of(heavy_result))
     axes = np.linspace(-0.9, -0.3, 24), np.linspace(-2, -0.7, 20), np.linspace(-13, -2, 16)
     a, b, c = (axis.reshape(-1, 1) for axis in np.meshgrid(*axes))
     grid = Parameters(np.exp(a), expit(b), expit(c))

@@ -118,11 +118,11 @@ def test_a_warning_is_one_line(source, capsys):
 
 
 @pytest.mark.parametrize("has_steps", [False, True])
-def test_ctrl_c(source, capsys, monkeypatch, has_steps):
-    def interrupted(*args, **options):
-        raise ocs.Interrupted(ocs.oclust(*args, **options) if has_steps else None)
+def test_ctrl_c(source, frame, capsys, monkeypatch, has_steps):
+    def interrupted(*_):
+        raise ocs.Interrupted(ocs.oclust(frame, 2) if has_steps else None)
 
-    monkeypatch.setattr(_commands, "oclust", interrupted)
+    monkeypatch.setattr(_commands, "trim", interrupted)
     assert main(["run", str(source), *OPTIONS, "--output", str(source.with_name("o.csv"))]) == 130
     assert ("Outliers" in capsys.readouterr().out) == has_steps
     assert list(source.parent.iterdir()) == [source]

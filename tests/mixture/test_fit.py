@@ -2,11 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
+from interfaces import Collapsed, Data, model_for
 from naive import MODELS, log_terms, plain_em, planted, r_values, wine_four
 from scipy.special import logsumexp
 
 import oclust_stats as ocs
-from oclust_stats import _em
 from oclust_stats.metrics import adjusted_rand_index
 
 
@@ -131,11 +131,10 @@ def test_bad_options_are_refused(options, message):
 
 @pytest.mark.parametrize("covariance", ["EEE", "VVV"])
 def test_rounding_in_stale_axes_does_not_pass_for_a_variance(covariance):
-    model, labels = _em.model_named(covariance), np.repeat([0, 1], 60)
+    model, labels = model_for(covariance, max_iterations=1), np.repeat([0, 1], 60)
     for seed in range(30):
         X = np.random.default_rng(seed).normal(size=(120, 6)) + 3 * labels[:, None]
         X[np.arange(120) % 3 > 0, 2] = 1.0
-        rows = _em.arrange(X)
-        start = _em.components_from_labels(rows, model, labels, 2)
-        with pytest.raises(_em.Collapsed):
-            _em.run_em(rows.without(np.arange(0, 120, 3)), model, start, max_iterations=1)
+        start = model.fit(Data.of(X), np.eye(2)[labels])
+        with pytest.raises(Collapsed):
+            start.without(np.arange(0, 120, 3))

@@ -1,24 +1,12 @@
-import pickle
-from dataclasses import replace
-from unittest.mock import patch
+"""y from one fit, and the next step's fit, against refits that are handed nothing."""
 
 import numpy as np
 import pytest
-from naive import MODELS, plain_em, planted, r_values, standardised
+from interfaces import fitted, refitted
+from naive import MODELS, plain_em, planted, r_values, standardised, touching
 
 import oclust_stats as ocs
-from oclust_stats import _em
-from oclust_stats._models.elliptical.subsets import (
-    _dense,
-    _differences,
-    _factored,
-    _held,
-    _overlap,
-    _pairs,
-    _scores,
-    differences,
-    differences_with_foresight,
-)
+from oclust_stats._models.elliptical.subsets._scores import information_root
 
 
 @pytest.mark.parametrize("model", ["EEV", "VVV"])
@@ -55,106 +43,61 @@ def test_fast_matches_refit(model, separation, p):
     assert np.median(np.abs(fast - slow)) < (1e-6 if separation > 10 else 1e-4)
 
 
-def touching(size, p, gap):
-    """Three spheres in a line, and their labels."""
-    labels = np.repeat(np.arange(3), size)
-    X = np.random.default_rng(p).normal(size=(len(labels), p))
-    X[:, 0] += gap * labels
-    return X, labels
-
-
-def fitted(X, labels, covariance):
-    rows, model = _em.arrange(X), _em.model_named(covariance)
-    fit = _em.run_em(rows, model, _em.components_from_labels(rows, model, labels, 3))
-    return rows, fit, _em.memberships(rows, fit.components)
+def assert_near_refits(fit, n_rows, median, largest):
+    """In the ten largest y, and in others from all over the table."""
+    y = fit.differences()
+    some = np.r_[np.argsort(-y)[:10], np.arange(0, len(y), len(y) // n_rows)]
+    slow = refitted(fit, some)
+    assert slow.argmax() == 0
+    assert np.median(np.abs(y[some] - slow)) < median
+    assert np.abs(y[some] - slow).max() < largest
 
 
 @pytest.mark.parametrize(("model", "p", "gap"), [("VVV", 10, 4), ("VVV", 30, 5), ("EEE", 30, 4)])
 def test_fast_matches_refit_in_many_columns(model, p, gap):
-    rows, fit, members = fitted(*touching(1000, p, gap), model)
-    fast = differences(rows, fit, members, "fast")
-    some = np.r_[np.argsort(-fast)[:10], np.arange(0, 3000, 100)]
-    slow = _differences.refitted_differences(rows, fit, members.rows[some], None)
-    assert slow.argmax() == 0
-    errors = np.abs(fast[some] - slow)
-    assert np.median(errors) < 1e-3
-    assert errors.max() < 0.1
-    # It is the overlap term that achieves this.
-    arguments = rows.values, fit.model.structure, fit.components, fit.moments, members
-    held = _held.held_differences(*arguments, np.ones(len(members.clusters)), None)
-    assert np.median(errors) < np.median(np.abs(held[some] - slow)) / 5
+    assert_near_refits(fitted(*touching(1000, p, gap), model), 30, 1e-3, 0.1)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "t"])
-@pytest.mark.parametrize(
-    ("model", "p"), [("VVV", 3), ("VVI", 3), ("EEE", 3), ("EEE", 16), ("EEV", 3), ("VEI", 3)]
-)
-def test_factored_and_dense_overlap_agree(model, p, family, monkeypatch):
-    X, labels = touching(300, p, 4)
-    fit = ocs.fit_mixture(X, 3, covariance=model, family=family, init=labels)
-    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", np.inf)
-    dense = ocs.subset_differences(X, fit, method="fast")
-    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", -np.inf)
-    factored = ocs.subset_differences(X, fit, method="fast")
-    assert 0 < np.median(np.abs(dense - factored)) < 1e-5
-    assert np.abs(dense - factored).max() < 1e-3
+@pytest.mark.parametrize(("size", "p"), [(300, 3), (600, 16)])  # overlap is held in two forms
+@pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "EEV", "VEI"])
+def test_fast_matches_refit_in_touching_clusters_of_either_family(model, size, p, family):
+    assert_near_refits(fitted(*touching(size, p, 4), model, family=family), 20, 2e-3, 0.1)
 
 
 @pytest.mark.parametrize("p", [2, 20])
-def test_stand_ins_give_the_overlap_term_of_one_covariance(p, monkeypatch):
+def test_fast_matches_refit_under_one_covariance_whatever_the_units(p):
     X, labels = touching(400, p, 3)
-    rows, fit, members = fitted(X * np.logspace(-4, 4, p) + 1e3, labels, "EEE")
-    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", np.inf)
-    dense = _differences.approximate_differences(rows, fit, members, None)[0]
-    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", -np.inf)
-    with patch.object(_overlap, "stand_ins", wraps=_factored.stand_ins) as stand_ins:
-        few = _differences.approximate_differences(rows, fit, members, None)[0]
-    assert stand_ins.called
-    assert np.median(np.abs(dense - few)) < 1e-5
-    assert np.abs(dense - few).max() < 1e-3
+    assert_near_refits(fitted(X * np.logspace(-4, 4, p) + 1e3, labels, "EEE"), 30, 1e-3, 0.05)
 
 
-@pytest.mark.parametrize("far", [0, 1e9], ids=["ordinary", "sentinel"])
 @pytest.mark.parametrize("family", ["gaussian", "t"])
+@pytest.mark.parametrize(("size", "p"), [(400, 3), (500, 8)])
+@pytest.mark.parametrize("model", ["VVV", "EEE", "VVI", "VEV"])
+def test_what_a_step_hands_on_leads_to_the_fit_of_plain_em(model, size, p, family):
+    fit = fitted(*touching(size, p, 3), model, family=family)
+    y = fit.step_differences(True)
+    for leaving in ([y.argmax()], [y.argmin()], np.argsort(y)[-30:]):
+        handed, plain = fit.without(leaving), fit.model.fit(fit.data.without(leaving), fit)
+        assert handed.loglik == pytest.approx(plain.loglik, abs=1e-8)
+        np.testing.assert_allclose(handed.log_densities, plain.log_densities, atol=1e-3)
+
+
 @pytest.mark.parametrize("model", ["VVV", "EEE", "VVI"])
-def test_a_first_e_step_by_subtraction_is_the_real_one(model, family, far, monkeypatch):
-    X, labels = touching(400, 8, 3)
-    X[7, 0] += far
-    rows, kind = _em.arrange(X), replace(_em.model_named(model), family=family)
-    # A fit to a sentinel would collapse, but a guide need not be a maximum.
-    start = _em.components_from_labels(rows.without([7]), kind, labels, 3)
-    fit = _em.run_em(rows, kind, start, max_iterations=0 if far else 100)
-    guide, fewer = _em.Guide(rows, fit.moments, fit.loglik, None), rows.without([7])
-    monkeypatch.setattr(_em._iteration, "_SMALL_WORK", 0)
-    plain = _em.run_em(fewer, kind, fit.components, max_iterations=2)
-    short = _em.run_em(fewer, kind, fit.components, max_iterations=2, guide=guide)
-    assert short.loglik == pytest.approx(plain.loglik, abs=1e-8)
-    np.testing.assert_allclose(short.moments.flat, plain.moments.flat, rtol=1e-8, atol=1e-8)
-    if not far:  # the guide's sums are really used
-        wrong = _em.run_em(rows.without([8]), kind, fit.components, max_iterations=0).moments
-        misled = guide._replace(moments=wrong)
-        other = _em.run_em(fewer, kind, fit.components, max_iterations=2, guide=misled)
-        assert other.loglik != pytest.approx(plain.loglik, abs=1e-6)
-
-
-@pytest.mark.parametrize("model", ["VVV", "VVI", "EEE", "VEV"])
-def test_a_guide_leads_to_the_same_fit_in_fewer_steps(model):
-    rows, fit, members = fitted(*touching(400, 3, 3), model)
-    y, (guide, *_) = differences_with_foresight(rows, fit, members, "fast")
-    fewer = rows.without(members.rows[[y.argmax()]])
-    plain, guided = (_em.run_em(fewer, fit.model, fit.components, guide=g) for g in (None, guide))
-    assert guided.loglik == pytest.approx(plain.loglik, abs=1e-9)
-    assert guided.n_iterations <= 0.7 * plain.n_iterations
-    # A wrong guide costs time and nothing else.
-    wrong = guide._replace(newton=guide.newton._replace(matrix=-3 * guide.newton.matrix))
-    misled = _em.run_em(fewer, fit.model, fit.components, guide=wrong)
-    assert misled.loglik == pytest.approx(plain.loglik, abs=1e-9)
+def test_the_fit_without_a_sentinel_keeps_its_digits(model):
+    X = np.random.default_rng(0).normal(size=(4000, 8))
+    X[7, 0] = 1e9
+    fit = fitted(X, np.zeros(4000, int), model)
+    assert fit.step_differences(True).argmax() == 7
+    afresh = fitted(np.delete(X, 7, axis=0), np.zeros(3999, int), model)
+    assert fit.without([7]).loglik == pytest.approx(afresh.loglik, abs=1e-8)
 
 
 def test_a_model_too_large_for_the_overlap_term_still_finds_the_candidate(monkeypatch):
     sample = ocs.simulate.gaussian_clusters([100] * 3, 3, separation=4, rng=0)
     fit = ocs.fit_mixture(sample.data, 3, covariance="EEV")
-    monkeypatch.setattr(_overlap, "MAX_ENTRIES", 1)
+    # A table that is too large by itself has over 70 columns, and takes 20 seconds.
+    monkeypatch.setattr("oclust_stats._models.elliptical.subsets._overlap.MAX_ENTRIES", 1)
     fast = ocs.subset_differences(sample.data, fit, method="fast")
     slow = ocs.subset_differences(sample.data, fit, method="refit")
     assert fast.argmax() == slow.argmax()
@@ -180,34 +123,32 @@ def test_other_rows_than_the_fitted_ones_are_refused():
 
 @pytest.mark.parametrize("model", ["VEE", "VVV"])
 @pytest.mark.parametrize("gap", [4, 15])
-def test_a_step_needs_no_more_than_its_bins_and_its_candidate(model, gap):
-    rows, fit, members = fitted(*touching(350, 8, gap), model)
-    whole = differences(rows, fit, members, "fast")
-    binned, _ = differences_with_foresight(rows, fit, members, "fast", binned=True)
-    assert model == "VVV" or 1e-6 < np.median(np.abs(binned - whole)) < 1e-3
-    np.testing.assert_array_equal(np.ceil(binned), np.ceil(whole))
-    assert binned.argmax() == whole.argmax()
-    assert binned.max() == pytest.approx(whole.max(), abs=1e-6)
+def test_a_step_has_the_right_bins_and_candidate(model, gap):
+    fit = fitted(*touching(350, 8, gap), model)
+    whole, step = fit.differences(), fit.step_differences(True)
+    assert np.median(np.abs(step - whole)) < 1e-3
+    np.testing.assert_array_equal(np.ceil(step), np.ceil(whole))
+    assert step.argmax() == whole.argmax()
+    assert step.max() == pytest.approx(whole.max(), abs=1e-6)
 
 
-@pytest.mark.parametrize("overhead", [np.inf, -np.inf], ids=["dense", "factored"])
-def test_batches_and_threads_leave_the_overlap_term_as_it_is(overhead, monkeypatch):
-    rows, fit, members = fitted(*touching(400, 4, 4), "VVV")
-    monkeypatch.setattr(_overlap, "_FACTORED_OVERHEAD", overhead)
-    whole = differences(rows, fit, members, "fast")
-    monkeypatch.setattr(_pairs, "_MOST_ROWS", 500)
-    monkeypatch.setattr(_dense, "BLAS_WORK", 1e5)
-    monkeypatch.setattr(_factored, "CHUNK_ENTRIES", 1e5)
-    serial, threaded = (differences(rows, fit, members, "fast", n_jobs=jobs) for jobs in (1, 2))
+@pytest.mark.parametrize(("size", "p"), [(23_000, 2), (2000, 30)])  # each is worked in pieces
+def test_threads_leave_y_of_a_large_table_as_it_is(size, p):
+    X, labels = touching(size, p, 4.5)
+    fit = ocs.fit_mixture(X, 3, init=labels)
+    serial, threaded = (ocs.subset_differences(X, fit, method="fast", n_jobs=n) for n in (1, 2))
     np.testing.assert_array_equal(serial, threaded)
-    np.testing.assert_allclose(serial, whole, atol=1e-6)
+    between = np.argsort(np.abs(X[:, 0] - 6.75))[:5]
+    np.testing.assert_allclose(
+        serial[between], refitted(fitted(X, labels, "VVV"), between), atol=1e-5 if p == 2 else 0.05
+    )
 
 
 @pytest.mark.parametrize("largest", [0.9, 1.5])
 def test_the_root_of_the_information_is_a_triangle_even_where_that_is_not_positive(largest):
     vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(200, 200)))[0]
     shares = np.r_[np.linspace(0, 0.8, 199), largest]
-    root = _scores.information_root(((vectors * shares) @ vectors.T).astype(np.float32))
+    root = information_root(((vectors * shares) @ vectors.T).astype(np.float32))
     np.testing.assert_array_equal(root, np.tril(root))
     expected = (vectors / np.maximum(1 - shares, 1e-3)) @ vectors.T
     np.testing.assert_allclose(root.T @ root, expected, atol=2e-3)
@@ -218,17 +159,7 @@ def test_y_of_many_overlapping_t_clusters_has_no_common_offset():
     rng, labels = np.random.default_rng(0), np.repeat(np.arange(16), 200)
     X = rng.normal(size=(3200, 2)) / np.sqrt(rng.chisquare(4, (3200, 1)) / 4)
     X += 5 * np.c_[labels // 4, labels % 4]
-    rows, (model,) = _em.arrange(X), _em.read_models("VVV", "t")
-    fit = _em.run_em(rows, model, _em.components_from_labels(rows, model, labels, 16))
-    members = _em.memberships(rows, fit.components)
-    slow = _differences.refitted_differences(rows, fit, members.rows[::200], None)
-    np.testing.assert_allclose(differences(rows, fit, members, "fast")[::200], slow, atol=0.02)
-
-
-def test_a_resumed_path_of_touching_clusters_takes_the_same_steps():
-    X = np.r_[touching(400, 2, 5)[0], [[0, 5], [3, -5], [7, 5.5]]]
-    options = {"max_outliers": 25, "gross": None}
-    early = ocs.oclust(X, 3, rule="kuiper", **options)
-    assert len(early.path) < 20
-    resumed = pickle.loads(pickle.dumps(early)).select("kl")
-    assert resumed.path.equals(ocs.oclust(X, 3, **options).path)
+    fit = fitted(X, labels, "VVV", family="t")
+    np.testing.assert_allclose(
+        fit.differences()[::200], refitted(fit, range(0, 3200, 200)), atol=0.02
+    )

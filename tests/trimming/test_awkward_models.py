@@ -31,7 +31,10 @@ def test_every_t_candidate_that_the_rows_can_bear_is_fitted():
 @pytest.mark.parametrize("n_factors", [12, [1, 12]])
 def test_many_factors_are_not_refused_for_want_of_rows_that_are_there(n_factors):
     result = sequential(two_clusters(100, 20)[0], n_factors=n_factors, max_outliers=0)
-    assert result.candidates is None or result.candidates["bic"].notna().all()
+    if n_factors == 12:
+        assert result.mixture.loadings.shape == (2, 20, 12)
+    else:
+        assert sorted(result.candidates.dropna(subset="bic")["n_factors"]) == n_factors
 
 
 @pytest.mark.parametrize(
@@ -130,9 +133,9 @@ def test_advice_leaves_out_what_the_run_has_already_tried():
         next(text for text in result.caveats if "skewed" in text)
         for result in (sequential(X, 1), sequential(X, 1, powers="auto"), ocs.auto_oclust(X, 1))
     )
-    assert plain.endswith('Try powers="auto", more clusters, or auto_oclust.')
-    assert tried.endswith("Try more clusters, or auto_oclust.")
-    assert automatic.endswith("Try more clusters.")
+    assert plain.endswith('Try powers="auto", n_clusters=2 or auto_oclust.')
+    assert tried.endswith("Try n_clusters=2 or auto_oclust.")
+    assert automatic.endswith("Try n_clusters=2.")
 
 
 def test_a_simulated_bootstrap_does_not_depend_on_the_units_of_a_power():
@@ -188,7 +191,7 @@ def test_an_outlier_inside_a_cluster_does_not_choose_the_power():
     white = np.random.default_rng(0).normal(size=(200, 40)) + 3 * labels[:, None]
     white[0] = -8.5
     for X, power in ((white + 10, 1), (np.exp(white / 2), 0)):
-        assert np.mean(PowerSearch(X, 0).best_within(labels, True) == power) > 0.8
+        assert np.mean(PowerSearch(X, np.arange(200)).best_within(labels, True) == power) > 0.8
 
 
 @pytest.mark.parametrize("powers", [None, "log"])

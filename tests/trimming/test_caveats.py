@@ -5,15 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
-from oclust_stats.trimming._symptoms import (
-    View,
-    _bulk_kurtosis_pvalue,
-    heavy_tails,
-    ovalness,
-    skewness,
-)
+from interfaces import fitted
 
 import oclust_stats as ocs
+from oclust_stats._diagnostics._symptoms import View, heavy_tails, ovalness, skewness
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 
@@ -128,15 +123,17 @@ def test_outliers_just_beyond_the_edge_seldom_pass_for_a_tail():
 def test_the_tests_of_shape_are_calibrated():
     pvalues = []
     for seed in range(150):
-        X = spheres(seed, (200,), 3, 0)
-        view = View.of(ocs.oclust(X, 1, max_outliers=0, gross=None, init="kmeans")._state)
-        oval = ovalness(view, X.std(axis=0))
+        fit = fitted(spheres(seed, (200,), 3, 0), np.zeros(200, int), "VVV")
+        view = View.of(fit, fit.data)
         pvalues.append(
-            [skewness(view).pvalue, oval.pvalue, _bulk_kurtosis_pvalue(view), heavy_tails(view)[0]]
+            [
+                test.pvalue
+                for test in (skewness(view), ovalness(view, np.ones(3)), heavy_tails(view))
+            ]
         )
     below = np.mean(np.array(pvalues) < 0.2, axis=0)
-    np.testing.assert_allclose(below[:3], 0.2, atol=0.09)
-    assert 0.03 < below[3] < 0.29  # it asks for two things, so it is conservative
+    np.testing.assert_allclose(below[:2], 0.2, atol=0.09)
+    assert 0.03 < below[2] < 0.29  # it asks for two things, so it is conservative
 
 
 def test_overlap_does_not_pass_for_skew():

@@ -1,6 +1,8 @@
+import pickle
 import signal
 import sys
 import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,6 @@ from naive import planted
 
 import oclust_stats as ocs
 from oclust_stats.metrics import adjusted_rand_index
-from oclust_stats.trimming import _algorithm, _path
 
 
 def noisy(seed, sizes=(200,) * 3, p=2, **how):
@@ -68,7 +69,7 @@ def test_kuipers_rule_stops_early_and_select_goes_on():
 
 def test_the_bound_and_a_failing_kuiper_test_warn():
     X, _ = planted(0, 8, size=50, p=13)
-    with pytest.warns(ocs.BoundWarning, match="Raise max_outliers"):
+    with pytest.warns(ocs.BoundWarning, match="Try max_outliers="):
         assert ocs.oclust(X, 3, max_outliers=3, rule="sequential").n_outliers == 3
     X = ocs.datasets.load_wine().data
     with pytest.warns(ocs.KuiperWarning, match='reference="exact"'):
@@ -98,11 +99,19 @@ def test_a_worn_down_cluster_ends_the_path_and_keeps_its_steps():
     assert result.path.index.tolist() == list(range(len(result.path)))
 
 
-def test_outliers_that_hold_a_component_lead_to_a_new_start():
+def after_its_first_remedy(X, n_clusters, **options):
+    """k-means gives the far rows a component, which the path then wears away."""
+    options |= {"init": "kmeans", "gross": None, "rule": "sequential"}
+    with pytest.warns(ocs.SmallClusterWarning, match='path ended.*Try gross="auto"'):
+        result = ocs.oclust(X, n_clusters, **options)
+    (ended,) = (found for found in result.diagnostics if found.code == "cut_short")
+    return ocs.oclust(X, n_clusters, **options | ended.remedies[0])
+
+
+def test_where_outliers_hold_a_component_the_remedy_finds_the_clusters():
     X, labels = planted(0, 0, p=2)
     X = np.vstack([X, np.random.default_rng(0).normal(300, 20, size=(5, 2))])
-    with pytest.warns(ocs.SmallClusterWarning, match="new start"):
-        result = ocs.oclust(X, 3, init="kmeans", gross=None, rule="sequential", max_outliers=15)
+    result = after_its_first_remedy(X, 3, max_outliers=15)
     assert adjusted_rand_index(np.r_[labels, [-1] * 5], result.labels) == 1
 
 
@@ -150,9 +159,10 @@ def test_long_paths_are_batched_and_threads_change_nothing():
 def test_steps_whose_parameters_were_let_go_are_refitted(monkeypatch):
     X, _ = noisy(5)
     whole = ocs.oclust(X, 3, max_outliers=60)
-    monkeypatch.setattr(_path, "_STORED_BYTES", 1000)
+    # A table whose steps hold 200 MB of parameters would take minutes.
+    monkeypatch.setattr("oclust_stats._path._path._STORED_BYTES", 1000)
     thinned = ocs.oclust(X, 3, max_outliers=60)
-    assert sum(step.components is None for step in thinned._run.path.steps) > 10
+    assert len(pickle.dumps(thinned)) < len(pickle.dumps(whole)) - 4000
     for count in (58, 59):
         assert thinned.select(count).mixture.loglik == pytest.approx(
             whole.select(count).mixture.loglik
@@ -189,20 +199,21 @@ def test_candidates_that_cannot_fit_are_listed_as_such():
     assert result.candidates["note"].tolist() == ["", "too few rows"]
 
 
-def test_ctrl_c_keeps_the_steps_done(monkeypatch):
+def test_ctrl_c_keeps_the_steps_done():
     X, _ = noisy(0)
-    whole = ocs.oclust(X, 3, gross=None, max_outliers=60)
-    measure = _algorithm.measure
+    presses = []
 
-    def interrupted(path, *arguments):
-        if len(path.removed) == 45:
+    def press(step):
+        if step.n_removed in presses:
+            presses.clear()
             signal.raise_signal(signal.SIGINT)
-        return measure(path, *arguments)
+        return 0
 
-    monkeypatch.setattr(_algorithm, "measure", interrupted)
+    options = {"gross": None, "max_outliers": 60, "measures": {"press": press}}
+    whole = ocs.oclust(X, 3, **options)
+    presses.append(45)
     with pytest.raises(KeyboardInterrupt) as stop:
-        ocs.oclust(X, 3, gross=None, max_outliers=60)
-    monkeypatch.undo()
+        ocs.oclust(X, 3, **options)
     partial = stop.value.result
     pd.testing.assert_frame_equal(partial.path, whole.path.iloc[:45])
     assert "stopped after 44 of 60" in str(partial.summary())
@@ -219,17 +230,16 @@ def test_it_runs_outside_the_main_thread():
     assert found[0].n_outliers == 4
 
 
-def test_progress_is_silent_in_a_pipe_and_shown_on_request(capsys, monkeypatch):
-    from oclust_stats._runtime._progress import someone_is_watching
-
+def test_progress_is_silent_in_a_pipe_and_shown_on_request_or_in_a_terminal(capsys, monkeypatch):
     X, _ = planted(0)
-    ocs.oclust(X, 3)
+    slowly = {"pause": lambda step: time.sleep(1.05 * (step.n_removed == 5)) or 0}
+    ocs.oclust(X, 3, measures=slowly)
     assert capsys.readouterr() == ("", "")
     ocs.oclust(X, 3, progress=True)
     assert "61/61" in capsys.readouterr().err
-    assert not someone_is_watching()
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert someone_is_watching()
+    ocs.oclust(X, 3, measures=slowly)
+    assert "Trimming" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -283,11 +293,10 @@ def test_a_small_real_cluster_is_kept_although_the_path_wears_it_down(sizes, p):
     assert n_right >= 17
 
 
-def test_a_new_start_gives_back_the_rows_that_were_trimmed_against_the_wrong_fit():
+def test_the_remedy_gives_back_the_rows_that_were_trimmed_against_the_wrong_fit():
     far = 100 + np.array([[60, -50], [-40, 70], [-55, -45], [75, 60], [0, 90], [95, 5], [-70, 10]])
     X = np.vstack([blobs(0, [150, 150], 2), far])
-    with pytest.warns(ocs.SmallClusterWarning, match="began again"):
-        result = ocs.oclust(X, 2, init="kmeans", gross=None, rule="sequential", max_outliers=30)
+    result = after_its_first_remedy(X, 2, max_outliers=30)
     assert sorted(result.outliers) == list(range(300, 307))
     assert np.bincount(result.labels[:300]).tolist() == [150, 150]
 

@@ -6,7 +6,6 @@ from naive import MODELS, planted
 from scipy import stats
 
 import oclust_stats as ocs
-from oclust_stats import _em
 
 
 def unfiltered(X, model, **options):
@@ -109,15 +108,13 @@ def test_new_rows_have_uniform_tail_probabilities_and_their_own_y(model):
 
 
 @pytest.mark.parametrize("model", ["VVV", "EEE"])
-def test_the_exact_tail_is_at_least_half_the_beta_one(model):
-    """A step relies on this to know that its tail p-value is 1."""
-    rng = np.random.default_rng(0)
-    for _ in range(60):
-        n_clusters, p = rng.integers(1, 6), int(rng.choice([1, 2, 5, 30]))
-        sizes = p + 2 + (10 ** rng.uniform(-1, 4, n_clusters)).astype(int)
-        spectra = np.exp(rng.normal(size=(n_clusters, p)) * (model == "VVV"))
-        axes = np.tile(np.eye(p), (n_clusters, 1, 1))
-        fit = _em.FullComponents(sizes * 1.0, np.zeros((n_clusters, p)), axes, spectra, np.zeros(2))
-        law = _em.model_named(model).law(fit, sizes)
-        tails = np.logspace(-6, -0.01, 12)
-        assert (law.separated.sf(law.reference("beta").isf(tails)) > tails / 2).all()
+def test_the_tail_pvalue_is_bonferronis_under_the_exact_law_whichever_reference_is_used(model):
+    for seed, (size, p) in enumerate([(12, 1), (15, 5), (45, 30), (400, 2)]):
+        X, labels = planted(seed, 0, size=size, p=p, covariance=model)
+        result = unfiltered(
+            X, model, reference="beta", init=labels, gross=None, max_outliers=3, rule=0
+        )
+        for n_removed, pvalue in result.path["tail_pvalue"].items():
+            step = result.select(n_removed)
+            tail = len(step.differences) * step.exact_reference.sf(step.differences.max())
+            assert pvalue == pytest.approx(min(1, tail), rel=1e-3)

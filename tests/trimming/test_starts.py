@@ -58,10 +58,9 @@ def test_a_few_rows_in_many_columns_are_a_cluster_where_they_are_a_sixth_of_the_
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_restart_does_not_remove_a_diffuse_cluster_that_the_path_wore_down(seed):
+def test_a_diffuse_cluster_that_the_path_wears_down_is_kept(seed):
     table = tables.spread_either_side(seed)
     result = run(table, rule="kl", max_outliers=None)
-    assert not says(result, "began again")
     assert adjusted_rand_index(table[1], result.to_frame()["nearest_cluster"]) > 0.8
 
 
@@ -127,9 +126,11 @@ def test_one_telling_column_among_many(sizes, p, gap):
     [*((tables.overlap_with_noise, seed) for seed in (2, 8, 11)), (tables.clean_overlap, 3)],
 )
 def test_overlapping_clusters_have_a_fit(make, seed):
-    X, _ = make(seed)
-    assert ocs.oclust(X, 3, max_outliers=12, subsets="fast").n_clusters == 3
-    assert len(ocs.fit_mixture(X, 3).weights) == 3
+    X, truth = make(seed)
+    result = ocs.oclust(X, 3, max_outliers=12, subsets="fast")
+    assert set(result.labels) >= {0, 1, 2}
+    # No worse than the fit that EM reaches from the true labels, by a tenth of a unit a row.
+    assert ocs.fit_mixture(X, 3).loglik > ocs.fit_mixture(X, 3, init=truth).loglik - len(X) / 10
 
 
 @pytest.mark.parametrize("bound", [0, 10])
@@ -138,8 +139,9 @@ def test_many_touching_clusters_have_a_fit_although_the_bound_leaves_the_noise_i
     centres = 3.2 * np.array([(a, b) for a in range(4) for b in range(3)])
     X = np.repeat(centres, 120, axis=0) + generator.normal(size=(1440, 2))
     X = np.vstack([X, generator.uniform(-12, 22, size=(100, 2))])
-    with pytest.warns(ocs.BoundWarning, match="Raise max_outliers"):
-        assert ocs.oclust(X, 12, covariance="EEE", max_outliers=bound).n_clusters == 12
+    with pytest.warns(ocs.BoundWarning, match="Try max_outliers="):
+        result = ocs.oclust(X, 12, covariance="EEE", max_outliers=bound)
+    assert set(result.labels) >= set(range(12))
 
 
 def test_skewed_clusters_are_parted_from_each_other_and_not_from_their_tails():
