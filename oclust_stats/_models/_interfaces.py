@@ -125,7 +125,6 @@ class Fit(ABC):
     n_parameters: float  # NaN if the model does not say
     converged = True
     n_iterations = 0
-    approximate = False  # then only the largest y is sure
 
     @abstractmethod
     def log_joint(self, data: Data) -> Floats:
@@ -164,8 +163,8 @@ class Fit(ABC):
         """The distribution that the largest y is tested against."""
         return self.law()
 
-    def without(self, numbers: Ints | list[int], *, approximate: bool = False) -> "Fit":
-        """The next step's fit. It may be ``approximate`` if that is allowed, and quicker."""
+    def without(self, numbers: Ints | list[int]) -> "Fit":
+        """The next step's fit."""
         if len(numbers) == 1 and int(numbers[0]) in self._refits:
             return self._refits[int(numbers[0])]
         return self.model.fit(self.data.without(numbers), self)

@@ -4,7 +4,7 @@ from oclust_stats._path._batches import include_step
 from oclust_stats._path._loop import extend
 from oclust_stats._path._measure import at_step
 from oclust_stats._path._path import Path, Settings
-from oclust_stats._path._rules import RULES, Rule, could_decide, count_by, first_passing
+from oclust_stats._path._rules import RULES, Rule, count_by, first_passing
 from oclust_stats._path._screen import screen
 from oclust_stats._path._steps import COLUMNS, Record, Step
 
@@ -17,7 +17,6 @@ __all__ = [
     "Settings",
     "Step",
     "at_step",
-    "could_decide",
     "count_by",
     "extend",
     "first_passing",

@@ -68,6 +68,5 @@ def measure(path: Path, fit: Fit, y: Floats) -> Record:
         converged=fit.converged,
         n_iterations=fit.n_iterations,
         parameters=fit.parameters,
-        approximate=fit.approximate,
         measures=_own_measures(path, fit),
     )

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right, insort
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import Table
-from oclust_stats._models import Collapsed, Fit, Model
+from oclust_stats._models import Fit, Model
 from oclust_stats._path._steps import COLUMNS, Record, Step
 from oclust_stats._typing import Ints
 
@@ -73,11 +72,6 @@ class Path:
         stored.converged, stored.n_iterations = step.converged, step.n_iterations
         if step.n_removed < n_removed:
             return stored.without(np.array(self.removed[step.n_removed : n_removed]))
-        if step.approximate:
-            with suppress(Collapsed):
-                exact = stored.tightened()
-                exact.n_iterations += step.n_iterations
-                return exact
         return stored
 
     def record(self, step: Record, fit: Fit) -> None:

@@ -11,9 +11,6 @@ from oclust_stats._path._steps import Record
 RULES = ("kl", "kuiper", "sequential")
 Rule = str | int | Callable[[pd.DataFrame], Any]  # one of those, a count, or the user's own
 
-_NEAR_LEAST = 1.15  # a ratio of divergences
-_ORDINARY_TAIL, _CLEAR_MISFIT = 0.5, 1e-3  # p-values
-
 
 def stops_at(rule: Rule | None, step: Record, alpha: float) -> bool:
     """Only Kuiper's rule has its answer before the path ends."""
@@ -53,11 +50,3 @@ def count_by(rule: str, steps: Sequence[Record], alpha: float) -> int:
         return steps[place].n_removed
     place = last_significant(steps, alpha)
     return steps[0 if place is None else min(place + 1, len(steps) - 1)].n_removed
-
-
-def could_decide(step: Record, earlier: Sequence[Record], alpha: float) -> bool:
-    """Whether this step comes close to the answer of one of ``RULES``."""
-    is_beaten = any(_NEAR_LEAST * one.kl < step.kl and not one.n_unsupported for one in earlier)
-    if not is_beaten or step.tail_pvalue < max(alpha, _ORDINARY_TAIL):
-        return True
-    return step.kuiper_pvalue > min(alpha, _CLEAR_MISFIT) and first_passing(earlier, alpha) is None

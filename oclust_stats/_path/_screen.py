@@ -124,7 +124,8 @@ def _hidden(data: Data, apart: Fit, suspects: Ints, alpha: float) -> tuple[Ints,
         return found[:0], apart
     tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
     n_seen = _discoveries(tails, len(data), alpha).sum()
-    if "log" in V: print("hidden", len(suspects), len(found), n_seen, np.sum(tails * len(data) < alpha))
+    if "log" in V:
+        print("hidden", len(suspects), len(found), n_seen, np.sum(tails * len(data) < alpha))
     limit = 1 if "none" in V else len(found) / 4 if "quarter" in V else len(found) / 2
     return found if n_seen < limit else found[:0], whole
 

@@ -22,7 +22,6 @@ COLUMNS = {
     "kl_unsupported": "n_unsupported",
     "kuiper_statistic": "kuiper_statistic",
     "worn": "worn",
-    "approximate": "approximate",
 }
 
 
@@ -42,7 +41,6 @@ class Record:
     converged: bool
     n_iterations: int
     parameters: Any  # of the fit; None where they were let go to save memory
-    approximate: bool = False
     measures: dict[str, float] = field(default_factory=dict)
 
 

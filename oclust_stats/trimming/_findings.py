@@ -145,8 +145,7 @@ class Findings:
         ``kl_unsupported`` counts the y too large for the reference to have mass: such a step's true
         divergence is infinite. ``candidate`` is the position of the row with the largest y.
         ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
-        ``approximate`` marks the steps of a large table that are far from every rule's count: their
-        candidate is right, but their ``kl`` may be off by a tenth. Any ``measures`` follow.
+        Any ``measures`` follow.
         """
         return self._path.to_frame()
 

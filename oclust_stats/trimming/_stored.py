@@ -16,7 +16,7 @@ from oclust_stats._models import (
     store_model,
     store_parameters,
 )
-from oclust_stats._path import Path, Record, Rule, Settings, could_decide, count_by
+from oclust_stats._path import Path, Record, Rule, Settings, count_by
 from oclust_stats._storage import (
     FORMAT,
     check_format,
@@ -46,7 +46,7 @@ _PATH = (
 )  # fmt: skip
 _STEP = (
     "n_removed", "loglik", "kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue",
-    "tail_pvalue", "worn", "candidate", "converged", "n_iterations", "approximate", "measures",
+    "tail_pvalue", "worn", "candidate", "converged", "n_iterations", "measures",
 )  # fmt: skip
 
 
@@ -104,7 +104,7 @@ def _from_format_1(old: Stored) -> Stored:
 
 
 def _from_format_2(old: Stored) -> Stored:
-    """Format 2 held its notices as texts, and did not mark the steps that were approximate."""
+    """Format 2 held its notices as texts."""
     path, settings, model = old["path"], old["settings"], old["model"]
     texts = [(text, "OclustWarning") for text in old.get("notices", ())]
     if path["n_restarts"]:
@@ -113,15 +113,8 @@ def _from_format_2(old: Stored) -> Stored:
             f"from a new start, with {path['n_screened']} rows removed."
         )
         texts.append((text, "SmallClusterWarning"))
-    fresh = {"approximate": False, "measures": {}}
+    fresh = {"measures": {}}
     steps = [Record(parameters=None, **_fields(step | fresh, _STEP)) for step in old["steps"]]
-    could_be = old["version"] and settings["batch"] == 1 and settings["subsets"] != "refit"
-    could_be = could_be and not model.get("n_factors") and model.get("observed_share", 1) == 1
-    marks = [False] + [
-        bool(could_be and len(old["table"]["values"]) - step.n_removed > 1000)
-        and not could_decide(step, steps[:place], settings["alpha"])
-        for place, step in enumerate(steps[:-1])
-    ]
     candidates, choice = old["candidates"], old["choice"]
     is_automatic = candidates is not None and "family" in unpack_frame(candidates)
     known = {"starts_disagree": False, "n_gross_left": 0, "n_clusters": len(path["start"]["sizes"])}
@@ -133,10 +126,7 @@ def _from_format_2(old: Stored) -> Stored:
         else choice,
         "settings": settings | {"measures": {}} | ({"init": "auto"} if path["n_restarts"] else {}),
         "path": known | path | {"was_screened": (old["options"] or {}).get("gross") == "auto"},
-        "steps": [
-            step | fresh | {"approximate": mark}
-            for step, mark in zip(old["steps"], marks, strict=True)
-        ],
+        "steps": [step | fresh for step in old["steps"]],
     }
 
 

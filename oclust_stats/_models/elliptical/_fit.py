@@ -15,7 +15,7 @@ from oclust_stats._models.elliptical._law import ClusterLaw
 from oclust_stats._models.elliptical._support import shortcomings, spare_rows
 from oclust_stats._models.elliptical._words import describe, describe_method, forgiving_tails
 from oclust_stats._models.elliptical.em import Memberships, Rows, Solution, observed_cells, rows_of
-from oclust_stats._models.elliptical.subsets import MANY_ROWS, Foresight, Haste, differences
+from oclust_stats._models.elliptical.subsets import Foresight, differences
 from oclust_stats._runtime import map_tasks
 from oclust_stats._typing import Floats, Ints
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from oclust_stats._models.elliptical._model import Elliptical
 
 _CHUNK_CELLS = 1 << 20
-_MOST_CARRIED = 16  # steps, after which the overlap terms are worked out afresh in any case
 
 
 class Outcome(NamedTuple):
@@ -49,9 +48,7 @@ class EllipticalFit(Fit):
     ) -> None:
         self.model, self.data, self.parameters = model, data, components
         self.n_parameters = model.n_parameters(*components.means.shape)
-        self._haste: Haste | None = None
         self._foresight = Foresight(None, {})
-        self._n_approximate = 0  # steps in a row, up to this one
         if solution:
             vars(self).update(solution=solution, rows=rows)
             self.converged, self.n_iterations = solution.converged, solution.n_iterations
@@ -139,18 +136,13 @@ class EllipticalFit(Fit):
         return self._differences()
 
     def step_differences(self, one_leaves: bool) -> Floats:
-        return self._differences(binned=True, settle_largest=one_leaves, haste=self._haste)
+        return self._differences(binned=True, settle_largest=one_leaves)
 
-    def _differences(self, haste: Haste | None = None, **how: Any) -> Floats:
-        model = self.model
-        if model.matches_tails:
+    def _differences(self, **how: bool) -> Floats:
+        if self.model.matches_tails:
             return self._matched_differences()
-        least = haste.tolerance if haste else 0.0
-        tolerance = max(self._tolerance, least)
         fit = self.rows, self.solution, self.members
-        y, foresight = differences(*fit, model.subsets, haste=haste, tolerance=tolerance, **how)
-        if how:
-            self._foresight = foresight
+        y, self._foresight = differences(*fit, self.model.subsets, self._tolerance, **how)
         return self._in_row_order(y)
 
     def _matched_differences(self) -> Floats:
@@ -166,23 +158,12 @@ class EllipticalFit(Fit):
             depths[done] = refitted[done]
         return self._in_row_order(law.differences(depths, labels))
 
-    def without(self, numbers: Ints | list[int], *, approximate: bool = False) -> "EllipticalFit":
-        model, data, foresight = self.model, self.data.without(numbers), self._foresight
-        haste = self._next_haste() if approximate else None
-        least = haste.tolerance if haste else 0.0
+    def without(self, numbers: Ints | list[int]) -> "EllipticalFit":
+        model, data, (guide, refits) = self.model, self.data.without(numbers), self._foresight
         # A prior's target is renewed at each step, and a refit for y holds it.
-        is_refitted = len(numbers) == 1 and model.prior is None
-        ready = foresight.fits.get(int(numbers[0])) if is_refitted else None
-        if ready is None:
-            guide = {"guide": foresight.guide} if foresight.guide else {}
-            fit = model.settle(data, self.components, least, **guide)
-        elif foresight.tolerance <= max(self._tolerance, least):
-            fit = EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
-        else:
-            fit = model.settle(data, ready.components)
-        if haste:
-            fit.approximate, fit._haste, fit._n_approximate = True, haste, self._n_approximate + 1
-        return fit
+        if len(numbers) == 1 and model.prior is None and (ready := refits.get(int(numbers[0]))):
+            return EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
+        return model.settle(data, self.components, guide=guide)
 
     def tightened(self) -> "EllipticalFit":
         """A prior's target stays as it is."""
@@ -191,13 +172,6 @@ class EllipticalFit(Fit):
     @property
     def _tolerance(self) -> float:
         return self.model.tolerance or self.model.path_tolerance(len(self.data.table))
-
-    def _next_haste(self) -> Haste | None:
-        model, n = self.model, len(self.members.rows)
-        if n <= MANY_ROWS or model.subsets == "refit" or model.matches_tails:
-            return None
-        carried = self._foresight.overlap if (self._n_approximate + 1) % _MOST_CARRIED else None
-        return Haste.of(model.structure, self.n_parameters / n, carried)
 
     def scores(self, data: Data) -> Scores:
         law, values, n = self.cluster_law, data.values, len(data)

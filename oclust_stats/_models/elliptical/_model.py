@@ -197,13 +197,13 @@ class Elliptical(Model):
         outcome = self.solve(rows, start, **how)
         return EllipticalFit(self, data, outcome.components, outcome, rows)
 
-    def settle(self, data: Data, start: Any, least: float = 0.0, **how: Any) -> EllipticalFit:
-        """EM to the model's tolerance, or to ``least`` if that is looser.
+    def settle(self, data: Data, start: Any, **how: Any) -> EllipticalFit:
+        """EM to the model's tolerance.
 
         A prior's target is taken from these rows: it is held during each run of EM, and renewed
         between runs until the clusters' volumes stand still.
         """
-        tolerance = max(self.tolerance or self.path_tolerance(len(data.table)), least)
+        tolerance = self.tolerance or self.path_tolerance(len(data.table))
         run = partial(self.iterate, data, tolerance=tolerance, max_iterations=self.max_iterations)
         pseudo_rows = self.pseudo_rows(*start.means.shape)
         if pseudo_rows is None:

@@ -117,7 +117,7 @@ class OwnFit(Fit):
             checked_array(self.model.part, f"law().{name}", self.model.call(law, name, ends), (2,))
         return law
 
-    def without(self, numbers: Ints | list[int], *, approximate: bool = False) -> Fit:
+    def without(self, numbers: Ints | list[int]) -> Fit:
         if not self._has("without"):
             return super().without(numbers)
         inner = self.model.call(self.parameters, "without", np.array(numbers))

@@ -1,6 +1,5 @@
 """The subset log-likelihood differences y of every row, from one fit."""
 
-from oclust_stats._models.elliptical.subsets._carried import Haste
-from oclust_stats._models.elliptical.subsets._differences import MANY_ROWS, Foresight, differences
+from oclust_stats._models.elliptical.subsets._differences import Foresight, differences
 
-__all__ = ["MANY_ROWS", "Foresight", "Haste", "differences"]
+__all__ = ["Foresight", "differences"]

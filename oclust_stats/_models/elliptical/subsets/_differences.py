@@ -11,7 +11,6 @@ from oclust_stats._models.elliptical.em import (
     Rows,
     Solution,
 )
-from oclust_stats._models.elliptical.subsets._carried import Haste, Overlap
 from oclust_stats._models.elliptical.subsets._equivalent import gaussian_equivalent
 from oclust_stats._models.elliptical.subsets._overlap import overlap_terms
 from oclust_stats._models.elliptical.subsets._refits import (
@@ -28,7 +27,7 @@ from oclust_stats._typing import Floats
 
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
-MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
+_MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
 
 
 class Foresight(NamedTuple):
@@ -36,16 +35,14 @@ class Foresight(NamedTuple):
 
     guide: Guide | None
     fits: dict[int, Solution]  # by the absent row's number, for rows that had a chance of the top
-    tolerance: float = 0.0  # of those fits
-    overlap: Overlap | None = None  # which later steps may carry
 
 
 @lean_kernel
 def _add_overlap(y: Floats, terms: Floats, log_densities: Floats, doubt: Floats) -> None:
     """Add the terms to y. To the doubt about each, add what the next term may be."""
     for i in range(len(y)):
-        term, leverage = terms[i] + doubt[i], y[i] + log_densities[i]
-        y[i] += terms[i]
+        term, leverage = terms[i], y[i] + log_densities[i]
+        y[i] += term
         # The next term is a share of this one, which grows with it and with the row's leverage.
         share = min(0.15 + 3 * term + min(max(leverage, 0.0), 3.0), 3.0)
         # A row that makes nearly all of a variance loses its digits in the downdate.
@@ -53,13 +50,9 @@ def _add_overlap(y: Floats, terms: Floats, log_densities: Floats, doubt: Floats)
 
 
 def approximate_differences(
-    rows: Rows,
-    fit: Solution,
-    members: Memberships,
-    binned: bool = False,
-    carried: Overlap | None = None,
-) -> tuple[Floats, Floats, Overlap | None]:
-    """y from the one fit, how far each value may be off, and the overlap terms that it has."""
+    rows: Rows, fit: Solution, members: Memberships, binned: bool = False
+) -> tuple[Floats, Floats, Newton | None]:
+    """y from the one fit, how far each value may be off, and any matrix for Newton's method."""
     points, structure = np.ascontiguousarray(rows.values), fit.structure
     components, moments, stretches, gains, doubts = gaussian_equivalent(
         fit.components, fit.moments, members
@@ -72,34 +65,17 @@ def approximate_differences(
             found_tangent.append(tangent_basis(structure, components, moments))
         return found_tangent[0]
 
-    earlier = carried.turns if carried else None
-    y, turns = held_or_estimated(
-        structure, components, moments, members, scores, tangent, binned, earlier
-    )
-
-    terms: Floats | None
-    overlap: Overlap | None
-    if carried and (found := carried.carried_to(members, len(scores.sizes), y)):
-        (terms, doubt), overlap = found, carried
-    else:
-        terms, matrix = overlap_terms(scores, structure, members, tangent)
-        newton = None if matrix is None else Newton(scores.whiteners, matrix)
-        n, overlap = len(points), None
-        if terms is not None:
-            estimates = turns.by_number(n) if turns else None
-            overlap = Overlap(n, members, terms, newton, estimates)
-        doubt = np.zeros(len(y))
+    y, turns = held_or_estimated(structure, components, moments, members, scores, tangent, binned)
+    (terms, matrix), doubt = overlap_terms(scores, structure, members, tangent), np.zeros(len(y))
     if terms is None:
         doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)
     else:
         _add_overlap(y, terms, members.log_densities, doubt)
     y += gains
     doubt += doubts
-    if carried and overlap is carried:
-        carried.correct(members, y, doubt)
     if turns:
         turns.sharpen(y, doubt)
-    return y, doubt, overlap
+    return y, doubt, None if matrix is None else Newton(scores.whiteners, matrix)
 
 
 def differences(
@@ -107,18 +83,16 @@ def differences(
     fit: Solution,
     members: Memberships,
     method: str,
+    tolerance: float = REFIT_TOLERANCE,
     *,
     settle_largest: bool = True,
     binned: bool = False,
-    haste: Haste | None = None,
-    tolerance: float = REFIT_TOLERANCE,
 ) -> tuple[Floats, Foresight]:
     """With ``settle_largest``, refits decide a close race for the top.
 
     ``binned`` says that y goes only into a step's statistics. In a large table, slow work is then
-    done only for the rows that it could make the largest, or move to another KL bin. With
-    ``haste``, only the largest is sure. ``tolerance`` is that of the fit, which the fits
-    in the foresight meet too.
+    done only for the rows that it could make the largest, or move to another KL bin.
+    ``tolerance`` is that of the fit, which the fits in the foresight meet too.
     """
     # The other models' references are themselves approximate, and their refits are slower.
     published = not (fit.components.eta or len(fit.components.prior_scatters))
@@ -130,22 +104,13 @@ def differences(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members)[0], y)
         return y, Foresight(None, {})
-    binned = binned and len(members.rows) >= MANY_ROWS
-    carried = haste.carried if haste else None
-    y, doubt, overlap = approximate_differences(rows, fit, members, binned, carried)
-    if haste and not separated:
-        doubt += haste.doubt
-    has_turns = overlap is not None and overlap.turns is not None
-    overlap_lasts = binned and settle_largest and (has_turns or not separated)
-    guide = Guide(rows, fit.moments, fit.loglik, overlap.newton if overlap else None)
-    tolerance = tolerance if haste else min(tolerance, REFIT_TOLERANCE)
-    values = Doubtful(fit, members, guide, y, doubt, tolerance)
-    if published and not haste:
+    binned = binned and len(members.rows) >= _MANY_ROWS
+    y, doubt, newton = approximate_differences(rows, fit, members, binned)
+    guide = Guide(rows, fit.moments, fit.loglik, newton)
+    values = Doubtful(fit, members, guide, y, doubt, min(tolerance, REFIT_TOLERANCE))
+    if published:
         values.refit_most_doubtful(binned)
     values.refit_infinite()
     if settle_largest:
-        values.settle_largest(hastily=haste is not None)
-    if not (overlap and overlap_lasts):
-        return y, Foresight(guide, values.fits, tolerance)
-    overlap.learn(len(y), values.corrections)
-    return y, Foresight(guide, values.fits, tolerance, overlap)
+        values.settle_largest()
+    return y, Foresight(guide, values.fits)

@@ -24,8 +24,6 @@ REFIT_TOLERANCE = 1e-9
 _ROUGH_TOLERANCE, _ROUGH_DOUBT = 1e-5, 1e-3
 # Multiplications for one EM iteration of all the rows that are refitted for that reason.
 _DOUBT_BUDGET = 2e6
-# A hasty refit stops at this share of the row's lag, and is in doubt by this many tolerances.
-_HASTE, _HASTY_DOUBT, _HASTIEST = 0.01, 20, 1e-3
 _MAX_CONTENDERS = 12
 _TASK_WORK = 2e7
 
@@ -75,43 +73,29 @@ class Doubtful:
     y: Floats
     doubt: Floats
     tolerance: float
-    # Both by the absent row's number: its fit, and the change in its y with the doubt that is left.
-    fits: dict[int, Solution] = field(default_factory=dict)
-    corrections: dict[int, tuple[float, float]] = field(default_factory=dict)
+    fits: dict[int, Solution] = field(default_factory=dict)  # by the absent row's number
 
-    def _correct(self, place: int, value: float, doubt: float) -> None:
-        number = int(self.members.rows[place])
-        earlier, _ = self.corrections.get(number, (0.0, 0.0))
-        self.corrections[number] = earlier + value - float(self.y[place]), doubt
-        self.y[place], self.doubt[place] = value, doubt
-
-    def _refit_contender(self, place: int, tolerance: float) -> None:
+    def _refit_contender(self, place: int) -> None:
         fit, guide, number = self.fit, self.guide, int(self.members.rows[place])
-        self.doubt[place] = 0
+        self.doubt[place], others = 0, guide.rows.without([number])
         with suppress(Collapsed):
-            others = guide.rows.without([number])
-            refit = run_em(others, fit.structure, fit.components, tolerance=tolerance, guide=guide)
-            is_hasty = tolerance > self.tolerance
-            self._correct(
-                place, refit.objective - fit.objective, _HASTY_DOUBT * tolerance * is_hasty
+            self.fits[number] = refit = run_em(
+                others, fit.structure, fit.components, tolerance=self.tolerance, guide=guide
             )
-            if not is_hasty:
-                self.fits[number] = refit
+            self.y[place] = refit.objective - fit.objective
 
     def _refit_roughly(self, places: Ints) -> None:
         y, guide = self.y, self.guide
         if len(places) and (top := int(y.argmax())) in places:
-            self._refit_contender(top, self.tolerance)
+            self._refit_contender(top)
             places = places[places != top]
         if len(places):
             numbers = self.members.rows[places]
             refitted = refitted_differences(
                 guide.rows, self.fit, numbers, tolerance=_ROUGH_TOLERANCE, guide=guide
             )
-            self.doubt[places] = 0
-            for place, value in zip(places.tolist(), refitted.tolist(), strict=True):
-                if value != np.inf:
-                    self._correct(place, value, _ROUGH_DOUBT)
+            done = refitted != np.inf
+            y[places[done]], self.doubt[places] = refitted[done], _ROUGH_DOUBT * done
 
     def refit_most_doubtful(self, binned: bool) -> None:
         """As many as a budget allows; if ``binned``, only those that could matter to a step."""
@@ -128,8 +112,8 @@ class Doubtful:
             places = np.flatnonzero(np.isinf(self.y) & (self.doubt > 0))
             self._refit_roughly(places[:_MAX_CONTENDERS])
 
-    def settle_largest(self, *, hastily: bool) -> None:
-        """Decide a close race for the top. ``hastily`` stops a refit once the row has lost it."""
+    def settle_largest(self) -> None:
+        """Decide a close race for the top."""
         y, doubt = self.y, self.doubt
         for _ in range(_MAX_CONTENDERS):
             lower = y - doubt
@@ -137,7 +121,4 @@ class Doubtful:
             unsure = contenders[doubt[contenders] > (1e-7 if len(contenders) > 1 else 0.25)]
             if len(unsure) == 0:
                 break
-            # In haste the leader goes first, since its refit is the next step's fit if it wins.
-            place = int(unsure[(y if hastily else doubt)[unsure].argmax()])
-            enough = min(_HASTE * (y.max() - y[place]), _HASTIEST) if hastily else 0.0
-            self._refit_contender(place, max(self.tolerance, enough))
+            self._refit_contender(int(unsure[doubt[unsure].argmax()]))

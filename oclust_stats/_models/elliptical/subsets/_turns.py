@@ -93,20 +93,13 @@ def _near_an_edge(y: Floats, below: Floats, above: Floats) -> Bools:
 class Turns(NamedTuple):
     """Estimated gains, and the way to exact ones for some places."""
 
-    members: Memberships
     gains: Floats
     leverages: Floats
     exact: Callable[[Ints], Floats]
-    is_fresh: bool  # and not carried from an earlier step
-
-    def by_number(self, n: int) -> Floats:
-        gains = np.zeros(n)
-        gains[self.members.rows] = self.gains
-        return gains
 
     def sharpen(self, y: Floats, doubt: Floats) -> None:
-        """Make y exact where it could be the largest, or from fresh estimates be in another bin."""
-        pending, gains, bins = np.isfinite(y), self.gains, self.is_fresh
+        """Make y exact where it could be the largest, or be in another bin."""
+        pending, gains = np.isfinite(y), self.gains
         units = np.maximum(gains, np.median(gains) + 1e-9)
 
         def settle(wanted: Bools) -> Floats:
@@ -117,16 +110,14 @@ class Turns(NamedTuple):
             return errors / units[places]
 
         def could_matter(below: Floats, above: Floats) -> Bools:
-            wanted = y + above >= _largest(y - below * pending)
-            return wanted | _near_an_edge(y, below, above) if bins else wanted
+            return (y + above >= _largest(y - below * pending)) | _near_an_edge(y, below, above)
 
         slack = units * (_SLACK + self.leverages)
         wanted = could_matter(slack, slack)
         behind = (_largest(y) - y) / (_REACH * units + doubt)
         nearest = np.argpartition(behind, _CONTENDERS)[:_CONTENDERS]
         wanted[nearest[behind[nearest] <= 1]] = True
-        if bins:
-            wanted[:: len(y) // _PROBES] = True
+        wanted[:: len(y) // _PROBES] = True
         seen = np.zeros(1)
         while len(errors := settle(wanted)):
             seen = np.sort(np.r_[seen, errors[np.isfinite(errors)]])
@@ -142,12 +133,8 @@ def held_or_estimated(
     scores: Scores,
     find_tangent: Callable[[], Tangent | None],
     binned: bool,
-    carried: Floats | None,
 ) -> tuple[Floats, Turns | None]:
-    """The bound of ``_held``; or if ``binned`` perhaps an estimate, with the turns that it has.
-
-    Those may be ``carried`` from an earlier step, by the rows' numbers.
-    """
+    """The bound of ``_held``; or if ``binned`` perhaps an estimate, with the turns that it has."""
     statistics = scores.points, structure, components, moments, members, scores.stretches
     held, p = partial(held_differences, *statistics), scores.means.shape[1]
     if not (binned and _worth_estimating(structure, p)):
@@ -159,12 +146,8 @@ def held_or_estimated(
             return descents(fit, places)
         return held(places=places) - unturned[places]
 
-    leverages = _leverages(fit)
-    if carried is None:
-        basis = find_tangent()
-        assert isinstance(basis, Turning)
-        # The third order is about half the row's leverage times the second.
-        gains = _newton_gains(fit, basis) * (1 + leverages / 2)
-    else:
-        gains = carried[members.rows]
-    return unturned + gains, Turns(members, gains, leverages, exact, carried is None)
+    leverages, basis = _leverages(fit), find_tangent()
+    assert isinstance(basis, Turning)
+    # The third order is about half the row's leverage times the second.
+    gains = _newton_gains(fit, basis) * (1 + leverages / 2)
+    return unturned + gains, Turns(gains, leverages, exact)
