@@ -1,6 +1,7 @@
 """Calling a user's own code, and checking what it gives."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from oclust_stats.errors import PartError
 
 
 def name_of(part: Any) -> str:
+    part = part.func if isinstance(part, partial) else part
     return str(getattr(part, "__name__", type(part).__name__))
 
 
@@ -50,8 +52,8 @@ def checked_array(
     ):
         wanted = f"have shape {shape}".replace("None", "n_clusters") if shape else "be one number"
         raise part_error(part, f"gave shape {values.shape} as {what}, which must {wanted}")
-    if (wrong := ~(np.isfinite(values) | (logs & (values == -np.inf)))).any():
+    if not (usable := values < np.inf if logs else np.isfinite(values)).all():
         value = "NaN" if np.isnan(values).any() else "infinity"
-        count = f" in {wrong.sum():,} of {values.size:,} values" if shape else ""
+        count = f" in {np.sum(~usable):,} of {values.size:,} values" if shape else ""
         raise part_error(part, f"gave {value} as {what}{count}")
     return values

@@ -146,8 +146,8 @@ class Fit(ABC):
     def differences(self) -> Floats:
         """y: for each row, the log-likelihood of the fit without it, less that of this one.
 
-        That is the integral of -log f(x) as the row's weight goes from 1 to 0. The trapezoid rule
-        gives it for the rows that could be the largest, and the mean leverage for the others.
+        The rows that could have the largest are refitted. The others have -log f(x), and the mean
+        effect of a row's leverage.
         """
         return self._refitted_differences
 
@@ -256,7 +256,7 @@ class Fit(ABC):
         """Every step has the same random numbers, so the law moves smoothly along a path."""
         n_draws = int(np.clip(100 * len(self.data.table), _FEWEST_DRAWS, _MOST_DRAWS))
         drawn = self.simulate(n_draws, np.random.default_rng(self.model.seed))
-        surprises = -logsumexp(self.log_joint(drawn), axis=1)
+        surprises = -np.logaddexp.reduce(self.log_joint(drawn), axis=1)
         return simulated_law(surprises, len(self.data) / len(self.sizes), self.data.n_columns)
 
     @cached_property
@@ -267,17 +267,15 @@ class Fit(ABC):
     def _refitted_differences(self) -> Floats:
         surprises = -self.log_densities
         y, order = self._simulation[1].fitted(surprises), np.argsort(-surprises, kind="stable")
-        for rank, place in enumerate(
-            order[: None if self.model.subsets == "refit" else _CONTENDERS]
-        ):
+        refitted = order if self.model.subsets == "refit" else order[:_CONTENDERS]
+        for rank, place in enumerate(refitted):
             checkpoint()
             number = int(self.data.numbers[place])
             with suppress(Collapsed):
                 refit = self.model.fit(self.data.without([number]), self)
                 held_out = -logsumexp(refit.log_joint(self.data.take([number])))
-                # A row at the edge of a fitted support has no density without itself.
-                if held_out < np.inf:
-                    y[place] = (surprises[place] + max(held_out, surprises[place])) / 2
+                # Maximum likelihood keeps y within these bounds. A looser fit could stray.
+                y[place] = max(min(refit.loglik - self.loglik, held_out), surprises[place])
                 if rank < _CONTENDERS:
                     self._refits[number] = refit
         return y

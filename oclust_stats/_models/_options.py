@@ -51,7 +51,8 @@ def read_own(family: Any, fitter: Any, subsets: str = "auto", seed: int = 0) -> 
             )
         own = Own(None, "fitter", fitter, subsets, seed)
         return replace(own, inner=Fitter(own.part, fitter, seed))
-    if hasattr(family, "logpdf") or hasattr(family, "predict_proba"):
+    is_distribution = hasattr(family, "logpdf") and not isinstance(family, type)
+    if is_distribution or hasattr(family, "predict_proba"):
         raise InputError(
             f"family must be a function fit_one(X, weights) that returns a frozen distribution, "
             f"not a {type(family).__name__}. An estimator of a whole mixture is given as fitter."
@@ -151,6 +152,11 @@ class Asked:
             raise InputError(
                 f"{option} cannot be combined with {own.part}, since the choice is made among "
                 "built-in clusters. Run each choice, and compare the results."
+            )
+        if (n_components := getattr(fitter, "n_components", counts[0])) != counts[0]:
+            raise InputError(
+                f"{own.part} has n_components={n_components}, but n_clusters is {counts[0]}. Make "
+                "them equal."
             )
         return cls([model_named("VVV").flexible], own=own)
 

@@ -42,9 +42,12 @@ def _plans(result: OclustResult) -> Iterator[tuple[str, Callable[..., Any], str,
         " The axes are blends of the columns, so an outlier can lie inside an outline here and "
         "still be far out in another direction."
     )
+    held = "a fitted cluster"
+    if not result._path.model.is_symmetric:
+        held = "a Gaussian with a cluster's mean and covariance"
     yield "clusters", plot.clusters, "The rows by cluster, with the outliers", (
         "Each mark is a row, in its cluster's colour, and each cross is an outlier. An outline "
-        f"holds 95% of a fitted cluster.{blend * (p > 2)}"
+        f"holds 95% of {held}.{blend * (p > 2)}"
     )  # fmt: skip
     if p == 1:
         yield "histogram", plot.histogram, "A histogram under the fitted density", (

@@ -130,6 +130,8 @@ def fit_mixture(
     asked = Asked.read(given, [n_clusters], seed)
     check_powers(powers)
     tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
+    if asked.own and (tol, max_iter) != (TOLERANCE, MAX_ITERATIONS):
+        raise asked.own.refusal("tol or max_iter", "They govern the built-in EM. Leave them out.")
     table, how = read_table(X, missing=missing, may_fit_gaps=True), {"tolerance": tol}
     how["max_iterations"] = max_iter
 
@@ -153,9 +155,11 @@ def fit_mixture(
         advice = f" Try {' or '.join(ways)}." if ways else ""
         warn_caller(f"{found.finding}{advice}", SmallClusterWarning)
     if not (fit.converged or thin):
+        after = "" if asked.own else f" after {max_iter} iterations"
+        way_out = "Use" if asked.own else "Raise max_iter, or use"
         warn_caller(
-            f"EM had not converged after {max_iter} iterations, so the log-likelihood is too low. "
-            "Raise max_iter, or use fewer clusters.",
+            f"EM had not converged{after}, so the log-likelihood is too low. "
+            f"{way_out} fewer clusters.",
             ConvergenceWarning,
         )
     return mixture

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import stdtr
 
 from oclust_stats._inputs import OUTLIER, counted
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BINS = 80
+_N_DRAWS = 200_000
 
 
 def histogram(result: OclustResult, column: Any = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -65,7 +67,7 @@ def histogram(result: OclustResult, column: Any = None, *, ax: "Axes | None" = N
         )
     ax = axes_or_new(ax)
     scene = Scene.of(view_of(result, chosen), 0.95, result.outliers[:0])
-    draw_histogram(ax, scene, result.mixture.weights)
+    draw_histogram(ax, scene, result, chosen[0])
     ax.set_ylabel("Density" + ", for each tenfold step" * scene.view.rulers[0].log)
     scene.name_axes(ax, Lettering([scene.view.rulers[0].name]))
     places, kept = scene.view.points, result.labels >= 0
@@ -80,9 +82,20 @@ def histogram(result: OclustResult, column: Any = None, *, ax: "Axes | None" = N
     return ax
 
 
-def draw_histogram(ax: "Axes", scene: Scene, weights: Floats, zoom: float = 1) -> None:
+def _drawn_masses(result: OclustResult, column: int, edges: Floats) -> Floats:
+    """Each cluster's probability between the edges, from rows that are drawn from the fit."""
+    fit = result._fit
+    drawn = fit.simulate(_N_DRAWS, np.random.default_rng(0))
+    cells = edges.searchsorted(fit.data.scaling.transformed(drawn.table)[:, column])
+    counts = [np.bincount(cells, w, len(edges) + 1)[1:-1] for w in fit.probabilities(drawn).T]
+    return gaussian_filter1d(np.array(counts) / len(drawn), 2)
+
+
+def draw_histogram(
+    ax: "Axes", scene: Scene, result: OclustResult, column: int, zoom: float = 1
+) -> None:
     """Draw a scene of one column."""
-    view, (ruler,) = scene.view, scene.view.rulers
+    view, (ruler,), weights = scene.view, scene.view.rulers, result.mixture.weights
     scene.lay(ax)
     kept = view.points[(view.labels >= 0) & ~np.isnan(view.points[:, 0]), 0]
     near, tallest = kept[~scene.is_off(kept[:, None])], 0.0
@@ -101,6 +114,8 @@ def draw_histogram(ax: "Axes", scene: Scene, weights: Floats, zoom: float = 1) -
     below = stdtr(min(view.degrees, 1e9), scores)
     parts = weights[:, None] * np.diff(below) / np.diff(grid)
     parts[np.isinf(scores[:, :-1])] = 0  # what a power's model puts below zero is at no value
+    if not view.is_elliptical:
+        parts = _drawn_masses(result, column, ruler.to_fitted(grid)) / np.diff(grid)
     x, total = ruler.units((grid[1:] + grid[:-1]) / 2), parts.sum(axis=0)
     ax.plot(
         x, total, color=ink(), lw=1.3 * zoom**0.5, label="Fitted density", gid="pdf", zorder=2.5

@@ -73,7 +73,7 @@ def pairs(
     for i, j in np.transpose(np.tril_indices(k)).tolist():
         ax = fig.add_subplot(grid[i, j])
         if i == j:
-            draw_histogram(ax, scene.take([j]), result.mixture.weights, zoom)
+            draw_histogram(ax, scene.take([j]), result, chosen[j], zoom)
             ax.set_yticks([])
         else:
             panel = scene.take([j, i])

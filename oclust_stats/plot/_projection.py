@@ -30,6 +30,7 @@ class View(NamedTuple):
     scales: Floats  # (G, k, k), likewise
     degrees: float  # of freedom; infinite for Gaussian clusters
     rulers: list[Ruler]
+    is_elliptical: bool = True  # if not, the means and scales are only the clusters' moments
 
     def take(self, axes: list[int]) -> "View":
         return self._replace(
@@ -99,7 +100,7 @@ def view_of(result: OclustResult, columns: list[int] | None) -> View:
     """These columns in the user's units, or with None a projection of them all."""
     mixture, labels = result.mixture, result.labels
     if columns is None:
-        return _discriminant_view(result)
+        return _discriminant_view(result)._replace(is_elliptical=result._path.model.is_symmetric)
     values = result.data.to_numpy()[:, columns].T
     rulers = [
         column_ruler(mixture, j, x, x[labels >= 0]) for j, x in zip(columns, values, strict=True)
@@ -112,6 +113,7 @@ def view_of(result: OclustResult, columns: list[int] | None) -> View:
         mixture.scales[:, columns][:, :, columns],
         mixture.degrees_of_freedom,
         rulers,
+        result._path.model.is_symmetric,
     )
 
 

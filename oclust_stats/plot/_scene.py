@@ -78,6 +78,7 @@ class Scene:
         curved = any(isinstance(r, PowerRuler) for r in self.view.rulers)
         kind = "intervals" if len(self.view.rulers) == 1 else "contours" if curved else "ellipses"
         family = family_with(self.view.degrees).outline.format(degrees=self.view.degrees)
+        family = family if self.view.is_elliptical else " of Gaussians with the same moments"
         return f"{self.level * 100:g}% {kind}{family}"
 
     def row_notes(self) -> list[str]:

@@ -9,13 +9,16 @@ import numpy as np
 from scipy.special import softmax
 
 from oclust_stats._data import Data
-from oclust_stats._inputs import call_part, checked_array, name_of, part_error
+from oclust_stats._inputs import call_part, checked_array, counted, name_of, part_error
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._interfaces import Fit, Model, Reference
 from oclust_stats._models.elliptical.em import FullComponents
+from oclust_stats._models.own._family import FamilyFit
 from oclust_stats._typing import Floats, Ints
+from oclust_stats.errors import CollapseError
 
 _LAW_METHODS = ("cdf", "sf", "ppf", "isf", "support")
+_NO_FIT = (Collapsed, CollapseError)
 
 
 @dataclass(frozen=True)
@@ -53,18 +56,35 @@ class Own(Model):
     def call(self, owner: Any, method: str, *arguments: Any) -> Any:
         if not callable(getattr(owner, method, None)):
             raise part_error(self.part, f"gave a {type(owner).__name__}, which has no {method}()")
-        return call_part(self.part, getattr(owner, method), *arguments, passing=(Collapsed,))
+        try:
+            return call_part(self.part, getattr(owner, method), *arguments, passing=_NO_FIT)
+        except CollapseError as error:  # the public way to say so
+            raise Collapsed from error
+
+    def min_cluster_rows(self, p: int) -> int:
+        return self.min_rows(Data.of(np.empty((0, p))), 1)
 
     def min_rows(self, data: Data, n_clusters: int) -> int:
         if not hasattr(self.inner, "min_rows"):
-            return n_clusters * self.min_cluster_rows(data.n_columns)
+            return n_clusters * (data.n_columns + 2)
         least = self.call(self.inner, "min_rows", data, n_clusters)
         return int(checked_array(self.part, "min_rows", least, ()))
 
     def fit(self, data: Data, start: Fit | Floats) -> "OwnFit":
-        n_clusters = len(start.sizes) if isinstance(start, Fit) else start.shape[1]
         begun = start.parameters if isinstance(start, Fit) else start.copy()
-        return OwnFit(self, data, self.call(self.inner, "fit", data, begun), n_clusters)
+        return self.checked(data, self.call(self.inner, "fit", data, begun), start)
+
+    def checked(self, data: Data, inner: Any, start: Fit | Floats) -> "OwnFit":
+        is_reused = isinstance(start, Fit) and inner is start.parameters and data is not start.data
+        if is_reused or inner is self.inner:
+            way_out = "Every step keeps its fit, so return a new object."
+            raise part_error(self.part, "gave the same object for another fit", way_out)
+        n_clusters = len(start.sizes) if isinstance(start, Fit) else start.shape[1]
+        fit = OwnFit(self, data, inner, n_clusters)
+        if len(lost := data.numbers[fit.log_densities == -np.inf]):
+            fault = f"gives no density to {counted(len(lost), 'row')} that it was fitted to"
+            raise part_error(self.part, fault, "Widen its support, or name such rows in gross.")
+        return fit
 
     def restore(self, data: Data, parameters: Any) -> "OwnFit":
         return OwnFit(self, data, parameters)
@@ -75,7 +95,9 @@ class OwnFit(Fit):
 
     def __init__(self, model: Own, data: Data, inner: Any, n_clusters: int | None = None) -> None:
         self.model, self.data, self.parameters, self._n_clusters = model, data, inner, n_clusters
-        self.n_parameters = getattr(inner, "n_parameters", None) or np.nan
+        self.n_parameters = np.nan
+        if (count := getattr(inner, "n_parameters", None)) is not None:
+            self.n_parameters = int(checked_array(model.part, "n_parameters", count, ()))
         self.converged = bool(getattr(inner, "converged", True))
         self.n_iterations = int(getattr(inner, "n_iterations", 0))
 
@@ -87,19 +109,22 @@ class OwnFit(Fit):
         return checked_array(self.model.part, method, given, shape, logs=method == "log_joint")
 
     def log_joint(self, data: Data) -> Floats:
-        joint = self._array("log_joint", (len(data), self._n_clusters), data)
-        if data is self.data and len(lost := np.flatnonzero(joint.max(axis=1) == -np.inf)):
-            fault = f"gives no density to row {data.numbers[lost[0]]}, which it was fitted to"
-            raise part_error(self.model.part, fault, "Widen its support, or name the row in gross.")
-        return joint
+        if not len(data):  # scipy and scikit-learn refuse such a table
+            return np.empty((0, self._n_clusters or len(self.components.sizes)))
+        return self._array("log_joint", (len(data), self._n_clusters), data)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self._array("sample", (n, self.data.n_columns), n, rng)
 
     def simulate(self, n: int, rng: np.random.Generator) -> Data:
-        if self._has("simulate"):  # in the user's units, which a change of units would round
-            return self.model.call(self.parameters, "simulate", n, rng)
-        return super().simulate(n, rng)
+        if isinstance(self.parameters, FamilyFit):  # a change of units could leave its support
+            drawn = self.model.call(self.parameters, "simulate", n, rng)
+        else:
+            drawn = super().simulate(n, rng)
+        if (self.log_joint(drawn.take(slice(100))).max(axis=1) == -np.inf).mean() > 0.5:
+            fault = "gives no density to most of the rows that it draws"
+            raise part_error(self.model.part, fault, "Draw them in the units of the density.")
+        return drawn
 
     def differences(self) -> Floats:
         if self._has("differences"):
@@ -121,7 +146,7 @@ class OwnFit(Fit):
         if not self._has("without"):
             return super().without(numbers)
         inner = self.model.call(self.parameters, "without", np.array(numbers))
-        return OwnFit(self.model, self.data.without(numbers), inner, len(self.sizes))
+        return self.model.checked(self.data.without(numbers), inner, self)
 
     def describe(self) -> str:
         if self._has("describe"):

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.spatial.distance import cdist
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import Scaling, checked_array, part_error
@@ -19,11 +20,15 @@ _MAX_ITERATIONS = 200
 
 @dataclass(frozen=True)
 class FamilyFit:
-    """The distributions are in the user's units, in which their supports have a meaning."""
+    """The distributions are in the user's units, in which their supports have a meaning.
+
+    One that gives a density for each cell, as scipy's of one variable do, has independent columns.
+    """
 
     part: str
     weights: Floats
     fitted: list[Any]  # a distribution for each cluster
+    means: Floats
     scaling: Scaling
     converged: bool = False
     n_iterations: int = 0
@@ -34,20 +39,22 @@ class FamilyFit:
         return None if None in counts else sum(counts) + len(counts) - 1  # type: ignore[arg-type]
 
     def log_joint(self, data: Data) -> Floats:
-        rows = data.original
-        # scipy drops an axis of length 1 here, and keeps it there.
-        found = [np.squeeze(one.logpdf(rows.copy())) for one in self.fitted]
-        shape = (len(rows),) if len(rows) != 1 else ()
-        columns = [checked_array(self.part, "logpdf", one, shape, logs=True) for one in found]
+        rows, columns = data.original, []
+        for one in self.fitted:
+            found = np.atleast_1d(one.logpdf(rows.copy()))  # scipy drops the axis of one row
+            by_cell = found.shape == rows.shape
+            found = checked_array(self.part, "logpdf", found, rows.shape[: 1 + by_cell], logs=True)
+            columns.append(np.einsum("ij->i", found) if by_cell else found)
         return np.column_stack(columns) + np.log(self.weights) + self.scaling.log_volume
 
     def simulate(self, n: int, rng: np.random.Generator) -> Data:
         scaling, p, parts = self.scaling, len(self.scaling.scale), []
-        counts = np.diff(np.rint(n * np.append(0, self.weights.cumsum()))).astype(int)
-        for one, count, stream in zip(self.fitted, counts, rng.spawn(len(counts)), strict=True):
-            drawn = np.asarray(one.rvs(size=max(int(count), 2), random_state=stream))
+        for one, weight, mean in zip(self.fitted, self.weights, self.means, strict=True):
+            count, by_cell = max(ceil(n * weight), 2), np.shape(one.logpdf(mean[None])) == (1, p)
+            size = (count, p) if by_cell else count
+            drawn = np.asarray(one.rvs(size=size, random_state=rng.spawn(1)[0]))
             drawn = drawn[:, None] if drawn.ndim == p == 1 else drawn
-            parts.append(checked_array(self.part, "rvs", drawn, (max(count, 2), p)))
+            parts.append(checked_array(self.part, "rvs", drawn, (count, p)))
         # They are already on the scale of any powers.
         centre = scaling.transformed(np.zeros(p))
         return Data.of(np.concatenate(parts), Scaling(centre, scaling.scale))
@@ -69,11 +76,12 @@ class Family:
         if sizes.min() < data.n_columns + 1:
             raise Collapsed
         for weights in memberships.T:
-            distributions.append(one := self.fit_one(rows.copy(), weights.copy()))
+            distributions.append(one := self.fit_one(rows[weights > 0], weights[weights > 0]))
             if lacking := [name for name in ("logpdf", "rvs") if not hasattr(one, name)]:
                 fault = f"returned a {type(one).__name__}, which has no {lacking[0]}()"
                 raise part_error(self.part, fault, "Return a frozen distribution, as scipy's are.")
-        return FamilyFit(self.part, sizes / sizes.sum(), distributions, data.scaling)
+        means = memberships.T @ rows / sizes[:, None]
+        return FamilyFit(self.part, sizes / sizes.sum(), distributions, means, data.scaling)
 
     def fit(self, data: Data, start: FamilyFit | Floats) -> FamilyFit:
         memberships, loglik = (
@@ -91,8 +99,9 @@ class Family:
 
 
 def _expect(fit: FamilyFit, data: Data) -> tuple[Floats, float]:
-    """A row that no cluster reaches is shared among them, so that one may take it."""
-    joint = fit.log_joint(data)
-    joint[joint.max(axis=1) == -np.inf] = np.log(fit.weights)
-    densities = logsumexp(joint, axis=1, keepdims=True)
+    """A row that no cluster reaches goes to the nearest, whose support may then grow."""
+    joint, scale = fit.log_joint(data), data.scaling.scale
+    lost = np.flatnonzero(joint.max(axis=1) == -np.inf)
+    joint[lost, cdist(data.original[lost] / scale, fit.means / scale).argmin(axis=1)] = 0
+    densities = np.logaddexp.reduce(joint, axis=1, keepdims=True)
     return np.exp(joint - densities), float(densities.sum())

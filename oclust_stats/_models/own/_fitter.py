@@ -31,8 +31,6 @@ class FitterFit:
 
     def log_joint(self, data: Data) -> Floats:
         n, part, estimator = len(data), self.part, self.fitted
-        if n == 0:  # scikit-learn refuses such a table
-            return np.empty((0, self.n_clusters))
         shares = estimator.predict_proba(data.values + self.offset)
         densities = estimator.score_samples(data.values + self.offset)
         shares = checked_array(part, "predict_proba", shares, (n, self.n_clusters))
@@ -41,12 +39,12 @@ class FitterFit:
             return np.log(shares) + densities[:, None]
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        drawn = self.fitted.sample(n)
+        estimator = deepcopy(self.fitted)
+        if hasattr(estimator, "random_state"):
+            estimator.random_state = int(rng.integers(2**32))
+        drawn = estimator.sample(n)
         drawn = drawn[0] if isinstance(drawn, tuple) else drawn
         return checked_array(self.part, "sample", drawn, (n, len(self.offset))) - self.offset
-
-    def describe(self) -> str:
-        return f"The clusters are those that {self.part} fits."
 
 
 @dataclass(frozen=True)
