@@ -1,13 +1,15 @@
-"""How every kernel is compiled, cached and called."""
+"""How every kernel is compiled and called."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
+from numba.extending import lower_builtin, register_jitable, type_callable
 
-from oclust_stats._runtime._compile._cache import Checkpoints, KernelCache
+from oclust_stats._runtime._compile._cache import compile_cached
+from oclust_stats._runtime._compile._views import convert, keep_small, viewed
 from oclust_stats._runtime._interrupts import checkpoint, shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,79 +17,79 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
-_NEWEST_TRIED = (0, 68)  # of numba's releases, with the compilers of ``_linking``
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` at its first call, and cache it wherever a folder is writable.
 
-    Kernels are serial and release the GIL: numba's own threads abort after a fork.
+    Its arguments are positional. Kernels are serial and release the GIL: numba's own threads abort
+    after a fork.
     """
-    return _compiled(function)
+    return _compiled(function, lambda kind: kind)
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that makes no array and returns none, even from another kernel.
-
-    It counts no references, so it compiles sooner and its slices cost nothing.
-    """
-    return _compiled(function, _nrt=False)
+    """A kernel to which other kernels hand their arrays as ``_views``. It returns none of those."""
+    return _compiled(function, viewed)
 
 
 def formula(function: Function) -> Function:
     """A lean kernel that is written into its callers, so that lanes stay in their registers."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, viewed, forceinline=True)
 
 
-def _pipeline(*, callee: bool) -> dict[str, type]:
-    """Our compilers reach into numba, so a release that they have not met keeps its own."""
-    if numba.version_info.short > _NEWEST_TRIED:
-        return {}
-    from oclust_stats._runtime._compile._linking import CalleeCompiler, EntryCompiler
-
-    return {"pipeline_class": CalleeCompiler if callee else EntryCompiler}
-
-
-def _compiled(function: Function, **special: bool) -> Function:
-    options = {**_OPTIONS, "_nrt": True, **special}
-    dispatcher: Any = numba.njit(**_pipeline(callee=False), **options)(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT
+def _compiled(function: Function, seen_as: Callable[[Any], Any], forceinline: bool = False) -> Any:
+    if numba.config.DISABLE_JIT:
         return function
-    with suppress(AttributeError):  # a numba that caches in another way
-        dispatcher._cache = KernelCache(dispatcher)
-    dispatcher.__class__ = _with_shielded_calls(dispatcher.__class__)
-    return cast(Function, dispatcher)
+    by_signature: dict[Any, Any] = {}
+    by_classes: dict[Any, Any] = {}  # the last one used, since a signature takes long to find
+
+    def run(arguments: tuple[Any, ...]) -> Any:
+        classes = tuple(map(type, arguments))
+        try:
+            return by_classes[classes](*arguments)
+        except (KeyError, TypeError):  # as for arrays of another type
+            signature = tuple(map(numba.typeof, arguments))
+        if signature not in by_signature:
+            by_signature[signature] = compile_cached(function, arguments, _OPTIONS)
+        by_classes[classes] = by_signature[signature]
+        return by_signature[signature](*arguments)
+
+    @wraps(function)  # so it is pickled by name, and a worker process uses its own cache
+    def call(*arguments: Any) -> Any:
+        # numba calls Python to type arguments and to box results, and checks for no error there.
+        outcome = shielded(run, arguments)
+        checkpoint()
+        return outcome
+
+    register_jitable(**_OPTIONS, forceinline=forceinline)(function)
+    _let_kernels_call(call, function, seen_as)
+    return cast(Function, call)
 
 
-@cache
-def _as_callee(dispatcher: Any) -> Any:
-    """The twin that other kernels call. It has no machine code, and no file in the cache."""
-    options = {**dispatcher.targetoptions, "no_cpython_wrapper": True}
-    twin: Any = numba.jit(**_pipeline(callee=True), **options)(dispatcher.py_func)
-    twin._cache = Checkpoints(twin)
-    return twin
+def _let_kernels_call(call: Any, function: Any, seen_as: Callable[[Any], Any]) -> None:
+    """In compiled code, ``call`` stands for ``function`` on arguments of the types ``seen_as``."""
 
+    @cache  # or numba would compile it anew for each kind of caller
+    def resolve(context: Any, kinds: tuple[Any, ...]) -> tuple[Any, Any]:
+        checkpoint()  # between the kernels of a long compile, numba can take an error
+        callee = context.resolve_value_type(function)
+        return callee, context.resolve_function_type(callee, kinds, {})
 
-@cache
-def _with_shielded_calls(dispatcher_class: Any) -> type:
-    """numba calls Python to type arguments and to box results, and checks for no error there."""
-    call = dispatcher_class.__call__
+    def seen(kinds: Any) -> tuple[Any, ...]:
+        return tuple(seen_as(types.unliteral(kind)) for kind in kinds)
 
-    class Kernel(dispatcher_class):
-        def __call__(self, *args: Any, **kwargs: Any) -> Any:
-            outcome = shielded(call, self, *args, **kwargs)
-            checkpoint()
-            return outcome
+    @type_callable(call)
+    def type_call(context: Any) -> Any:
+        return wraps(function)(lambda *kinds: resolve(context, seen(kinds))[1].return_type)
 
-        @property
-        def _numba_type_(self) -> Any:
-            return _as_callee(self)._numba_type_
-
-        def __reduce__(self) -> str:
-            return self.__qualname__  # by name, so that a worker process uses its own cache
-
-    return Kernel
+    @lower_builtin(call, types.VarArg(types.Any))
+    def lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        keep_small(builder)
+        callee, inner = resolve(context.typing_context, seen(signature.args))
+        given = zip(values, signature.args, inner.args, strict=True)
+        arguments = [convert(context, builder, *each) for each in given]
+        return context.get_function(callee, inner)(builder, arguments)

@@ -17,6 +17,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from oclust_stats._runtime._compile._views import View, convert, viewed
 from oclust_stats._typing import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -94,7 +95,7 @@ def store(array: Floats, index: int, value: Lanes) -> None:
 
 
 def _is_packed(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype in types.real_domain
+    return isinstance(viewed(kind), View) and isinstance(kind.dtype, types.Float)
 
 
 type_callable(load)(lambda context: lambda array, index: _LANES if _is_packed(array) else None)
@@ -106,20 +107,20 @@ type_callable(store)(
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """Where a run starts, and its type."""
     array, index = signature.args[:2]
-    data = context.make_array(array)(context, builder, values[0]).data
-    run = ir.VectorType(context.get_data_type(array.dtype), LANES)
+    data = builder.extract_value(convert(context, builder, values[0], array, viewed(array)), 0)
+    run = ir.VectorType(context.get_value_type(array.dtype), LANES)
     place = context.cast(builder, values[1], index, types.intp)
     return builder.gep(builder.bitcast(data, run.as_pointer()), [place]), run
 
 
-@lower_builtin(load, types.Array, types.Integer)
+@lower_builtin(load, types.Any, types.Integer)
 def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, run = _address(context, builder, signature, values)
     loaded = builder.load(address, align=4)
     return loaded if run == _VECTOR else builder.fpext(loaded, _VECTOR)
 
 
-@lower_builtin(store, types.Array, types.Integer, types.Any)
+@lower_builtin(store, types.Any, types.Integer, types.Any)
 def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, run = _address(context, builder, signature, values)
     value = _as_lanes(context, builder, values[2], signature.args[2])

@@ -29,7 +29,6 @@ from oclust_stats._runtime import (
     REACH,
     empty_lanes,
     exp_within_reach,
-    kernel,
     larger,
     largest_of,
     lean_kernel,
@@ -89,7 +88,7 @@ def _make_triangular(frame: Floats, columns: Floats) -> None:
                 columns[other, c] -= share * columns[last, c]
 
 
-@kernel
+@lean_kernel
 def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
     sizes, means, axes, spectra, noise, tails, _, _ = components
     n_clusters, p = means.shape
@@ -296,7 +295,7 @@ def _add_block(
     return float(loglik)
 
 
-@kernel
+@lean_kernel
 def accumulate(
     blocks: Blocks,
     first: int,

@@ -11,7 +11,7 @@ import numpy as np
 from oclust_stats._models.elliptical.em._components import FullComponents, Moments, assign, sandwich
 from oclust_stats._models.elliptical.em._structure import EQUAL, IDENTITY, VARIABLE, Structure
 from oclust_stats._models.elliptical.em._tails import LEAST_DEGREES, MOST_DEGREES
-from oclust_stats._runtime import kernel, lean_kernel
+from oclust_stats._runtime import lean_kernel
 from oclust_stats._typing import Floats
 
 MAX_SWEEPS = 300
@@ -191,9 +191,10 @@ def fit_common_axes(
         slow, previous = slow or gain > 0.3 * previous, gain
 
 
-@kernel
+@lean_kernel
 def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Floats:
-    rotated = scatters.copy()
+    rotated = np.empty(scatters.shape)
+    assign(rotated, scatters)
     if structure.orientation != IDENTITY:
         scratch = np.empty(scatters.shape[1:])
         for g in range(len(scatters)):
@@ -217,7 +218,7 @@ def collapsed_component(components: FullComponents, variance_floor: Floats) -> i
     return -1
 
 
-@kernel
+@lean_kernel
 def maximise(
     structure: Structure,
     moments: Moments,
@@ -227,7 +228,9 @@ def maximise(
 ) -> int:
     """Update ``components`` in place. Return one that has collapsed, or -1."""
     _, means, axes, spectra, noise, tails, prior, prior_scatters = components
-    sizes, scatters = moments.sizes.copy(), moments.scatters.copy()
+    sizes, scatters = np.empty(moments.sizes.shape), np.empty(moments.scatters.shape)
+    assign(sizes, moments.sizes)
+    assign(scatters, moments.scatters)
     n_clusters = len(sizes)
     for g in range(n_clusters):
         if not sizes[g] > 1e-6:
