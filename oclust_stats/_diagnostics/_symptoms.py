@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import chdtr, chdtrc, chdtri, logsumexp, ndtr
+from scipy.special import chdtr, chdtrc, chdtri, ndtr
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import wild_cells
@@ -38,7 +38,8 @@ class View(NamedTuple):
         rows, kept, tails = data.take(numbers), fit.data.kept[numbers], np.empty(len(numbers))
         tails[kept] = fit.member_tails()[np.searchsorted(fit.data.numbers, numbers[kept])]
         tails[~kept] = fit.scores(data.take(numbers[~kept])).tail
-        weights, densities = fit.probabilities(rows), logsumexp(fit.log_joint(rows), axis=1)
+        joint = fit.log_joint(rows)
+        weights, densities = fit.probabilities(rows, joint), np.logaddexp.reduce(joint, axis=1)
         nearest = weights.argmax(axis=1)
         return cls(fit.components, numbers, rows.table, kept, weights, nearest, tails, densities)
 

@@ -7,7 +7,7 @@ from oclust_stats._models._automatic import (
     without_needless_prior,
 )
 from oclust_stats._models._collapse import Collapsed
-from oclust_stats._models._interfaces import Fit, Model, Reference, Scores, Shortcoming
+from oclust_stats._models._interfaces import RENEWAL, Fit, Model, Reference, Scores, Shortcoming
 from oclust_stats._models._options import (
     Asked,
     candidates_frame,
@@ -59,6 +59,7 @@ __all__ = [
     "FAMILIES",
     "LOG_2PI",
     "MAX_ITERATIONS",
+    "RENEWAL",
     "TOLERANCE",
     "Asked",
     "Collapsed",

@@ -23,6 +23,7 @@ from oclust_stats.errors import InputError
 Reference = BetaMixture | LogBetaMixture | WarpedMixture
 
 SAFE_MARGIN = 10  # rows beyond a singular fit, with which a cluster can still judge its own
+RENEWAL = 8  # a fit to a multiple of so many rows takes nothing over from the last step
 _CONTENDERS = 3  # rows that are refitted, of those that could have the largest y
 _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 200_000
 
@@ -203,9 +204,9 @@ class Fit(ABC):
         """A bound on the memory of ``parameters``."""
         return self.data.table.nbytes
 
-    def probabilities(self, data: Data) -> Floats:
+    def probabilities(self, data: Data, log_joint: Floats | None = None) -> Floats:
         """Of each cluster. A row that none reaches belongs to the nearest."""
-        joint = self.log_joint(data)
+        joint = self.log_joint(data) if log_joint is None else log_joint.copy()
         if len(lost := np.flatnonzero(joint.max(axis=1) == -np.inf)):
             joint[lost] = self.components.distances_and_terms(data.values[lost])[1]
         return softmax(joint, axis=1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from oclust_stats._models import Collapsed, Fit
+from oclust_stats._models import RENEWAL, Collapsed, Fit
 from oclust_stats._path._batches import batch_size, refine_batches
 from oclust_stats._path._measure import at_step, measure, worst_places
 from oclust_stats._path._path import Path
@@ -28,11 +28,15 @@ def _remove_rows(path: Path, fit: Fit, rule: Rule | None, report: Callable[[int]
             break
 
 
+def _starts_from_trees(path: Path) -> bool:
+    return path.settings.init == "ward" and len(path.data) <= _MOST_ROWS_FOR_TREES
+
+
 def _refitted(path: Path, last: Fit) -> Fit:
     """The fit without all the rows that have been removed."""
     if not (leaving := path.removed[len(path.data) - len(last.data) :]):
         return last
-    if path.settings.init == "ward" and len(path.data) <= _MOST_ROWS_FOR_TREES:
+    if _starts_from_trees(path):
         data = last.data.without(leaving)
         labels = named_partition(data.values, path.n_clusters, "ward", seed=0)
         with suppress(Collapsed):
@@ -40,6 +44,19 @@ def _refitted(path: Path, last: Fit) -> Fit:
             fit.law()  # which a cluster may be too small for
             return fit
     return last.without(leaving)
+
+
+def _resumed(path: Path) -> Fit:
+    """The last step's fit, with all that it would hand on in an unbroken path."""
+    first = last = path.steps[-1].n_removed
+    if (is_single := path.settings.batch == 1) and not _starts_from_trees(path):
+        first = max(last - (last - len(path.data)) % RENEWAL, path.steps[0].n_removed)
+    fit = path.fit_at(first)
+    for number in path.removed[first:last]:
+        fit.step_differences(is_single)
+        fit = fit.without([number])
+    fit.step_differences(is_single)
+    return fit
 
 
 def extend(
@@ -50,7 +67,7 @@ def extend(
 ) -> None:
     """Go on to ``max_outliers``, or until ``rule`` has its answer. A new path needs a ``first``."""
     try:
-        _remove_rows(path, first or path.fit_at(path.steps[-1].n_removed), rule, report)
+        _remove_rows(path, first or _resumed(path), rule, report)
     except Collapsed:
         path.finished = path.cut_short = True
     refine_batches(path, report)

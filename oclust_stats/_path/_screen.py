@@ -5,7 +5,6 @@ so far out that no clean table would hold it. A set of suspects that is itself n
 whose rows would hide each other in the fit, needs only to pass Benjamini and Hochberg's rule.
 """
 
-import os
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from oclust_stats._models import Collapsed, Fit, without_gaps
 from oclust_stats._search import GROSS_LEVEL, LEAST_GROUP, far_groups, log_beta_cdf, log_subsets
 from oclust_stats._typing import Bools, Floats, Ints
 
-V = set(os.environ.get("V", "").split(","))
 _ORDINARY = 0.5  # rows as far out in a clean table, on average
 _HEAVY = 3  # rows of the clusters that are themselves as far out as gross ones
 _GAP = 2.0  # a ratio of squared distances
@@ -81,7 +79,7 @@ def _end_of_tails(fit: Fit, distances: Floats, level: float) -> float:
     """
     data = fit.data
     own = fit.scores(data.take(data.numbers[np.argsort(fit.log_densities)[:256]]))
-    if np.sum(len(data) * own.tail < level) < _HEAVY or "tails" in V:
+    if np.sum(len(data) * own.tail < level) < _HEAVY:
         return 0.0
     ordered = np.sort(np.append(distances[distances > own.distance.max()], own.distance.max()))
     return float(ordered[np.argmax(np.append(ordered[1:] ** 2 > _GAP * ordered[:-1] ** 2, True))])
@@ -98,7 +96,7 @@ def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[In
         if len(suspects := judged[n * scores.tail < _ORDINARY]) == len(judged):
             break
     if (far := n * scores.tail < level).any():
-        far &= _beyond_choice(fit, data.table[judged], scores.tail, level) | ("choice" in V)
+        far &= _beyond_choice(fit, data.table[judged], scores.tail, level)
         far &= scores.distance > _end_of_tails(start, scores.distance, level)
     return judged[far], fit
 
@@ -118,16 +116,12 @@ def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
 
 
 def _hidden(data: Data, apart: Fit, suspects: Ints, alpha: float) -> tuple[Ints, Fit]:
-    """The suspects that stand out from ``apart``, if they would not from the fit with them."""
+    """The suspects that stand out from ``apart``, if none would from the fit with them."""
     found = suspects[_discoveries(apart.scores(data.take(suspects)).tail, len(data), alpha)]
     if len(found) < LEAST_GROUP or (whole := _refitted(data, found[:0], apart)) is apart:
         return found[:0], apart
     tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
-    n_seen = _discoveries(tails, len(data), alpha).sum()
-    if "log" in V:
-        print("hidden", len(suspects), len(found), n_seen, np.sum(tails * len(data) < alpha))
-    limit = 1 if "none" in V else len(found) / 4 if "quarter" in V else len(found) / 2
-    return found if n_seen < limit else found[:0], whole
+    return found[:0] if _discoveries(tails, len(data), alpha).any() else found, whole
 
 
 def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> Screened:
@@ -135,7 +129,7 @@ def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> S
     level = min(GROSS_LEVEL, alpha / 10)
     gross, fit = _far_alone(data, start, suspects, level)
     # A background with over a quarter of the rows may just be evenly spread data.
-    if 4 * len(suspects) <= len(data) and "crowd" not in V:
+    if 4 * len(suspects) <= len(data):
         others, rest = np.setdiff1d(suspects, gross), data.without(gross)
         crowd, whole = _hidden(rest, start, others, alpha)
         if len(crowd) and _is_noise(start, whole, len(others) / len(rest)):
@@ -144,7 +138,7 @@ def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> S
     rest = data.without(gross)
     labels = fit.model.restore(rest, fit.parameters).labels
     groups = rest.numbers[far_groups(without_gaps(rest.values), labels, len(rest), level)]
-    if len(groups) and "groups" not in V:
+    if len(groups):
         apart = _refitted(rest, groups, fit)
         if len(groups := _hidden(rest, apart, groups, alpha)[0]):
             gross, fit = np.concatenate([gross, groups]), apart

@@ -14,7 +14,14 @@ from oclust_stats._models.elliptical._correction import corrected_components
 from oclust_stats._models.elliptical._law import ClusterLaw
 from oclust_stats._models.elliptical._support import shortcomings, spare_rows
 from oclust_stats._models.elliptical._words import describe, describe_method, forgiving_tails
-from oclust_stats._models.elliptical.em import Memberships, Rows, Solution, observed_cells, rows_of
+from oclust_stats._models.elliptical.em import (
+    Memberships,
+    Newton,
+    Rows,
+    Solution,
+    observed_cells,
+    rows_of,
+)
 from oclust_stats._models.elliptical.subsets import Foresight, differences
 from oclust_stats._runtime import map_tasks
 from oclust_stats._typing import Floats, Ints
@@ -49,6 +56,7 @@ class EllipticalFit(Fit):
         self.model, self.data, self.parameters = model, data, components
         self.n_parameters = model.n_parameters(*components.means.shape)
         self._foresight = Foresight(None, {})
+        self._earlier: Newton | None = None  # that of the fit with one row more
         if solution:
             vars(self).update(solution=solution, rows=rows)
             self.converged, self.n_iterations = solution.converged, solution.n_iterations
@@ -136,9 +144,9 @@ class EllipticalFit(Fit):
         return self._differences()
 
     def step_differences(self, one_leaves: bool) -> Floats:
-        return self._differences(binned=True, settle_largest=one_leaves)
+        return self._differences(binned=True, settle_largest=one_leaves, earlier=self._earlier)
 
-    def _differences(self, **how: bool) -> Floats:
+    def _differences(self, **how: Any) -> Floats:
         if self.model.matches_tails:
             return self._matched_differences()
         fit = self.rows, self.solution, self.members
@@ -162,8 +170,11 @@ class EllipticalFit(Fit):
         model, data, (guide, refits) = self.model, self.data.without(numbers), self._foresight
         # A prior's target is renewed at each step, and a refit for y holds it.
         if len(numbers) == 1 and model.prior is None and (ready := refits.get(int(numbers[0]))):
-            return EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
-        return model.settle(data, self.components, guide=guide)
+            fit = EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
+        else:
+            fit = model.settle(data, self.components, guide=guide)
+        fit._earlier = guide.newton if guide and len(numbers) == 1 else None
+        return fit
 
     def tightened(self) -> "EllipticalFit":
         """A prior's target stays as it is."""

@@ -28,10 +28,12 @@ from oclust_stats._models.elliptical.em import (
     rows_of,
     run_em,
 )
+from oclust_stats._models.elliptical.subsets import MANY_ROWS, STEP_TOLERANCE
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
 
 _PRIOR_ROUNDS = 30
+_ROUGH_TOLERANCE = 1e-5
 _SCREENING = ("VVI", "EEE", "VVV")
 
 
@@ -220,11 +222,10 @@ class Elliptical(Model):
         return fit
 
     def path_tolerance(self, n: int) -> float:
-        """An error in the fit reaches y through the row's score, which shrinks as clusters grow.
-
-        Beyond the published model y is itself less exact.
-        """
-        return TOLERANCE * min(1 + (n / 300) ** 2, 300) if self.is_published else 1e-5
+        """Looser where y is itself less exact: in a large table, and beyond the published model."""
+        if not self.is_published:
+            return _ROUGH_TOLERANCE
+        return TOLERANCE if n < MANY_ROWS else STEP_TOLERANCE
 
     def solve(self, rows: Rows, start: Any, **how: Any) -> Solution | Outcome:
         return run_em(rows, self.structure, start, **how)

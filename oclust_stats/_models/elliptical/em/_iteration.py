@@ -78,7 +78,8 @@ class Newton(NamedTuple):
     """
 
     whiteners: Floats
-    matrix: Floats  # in single precision
+    matrix: Floats  # V I_obs⁻¹ for the missing information V, in single precision
+    excess: Floats  # I_obs⁻¹ - I_com⁻¹, the same but for a constrained model
 
 
 class Guide(NamedTuple):

@@ -1,5 +1,10 @@
-"""The subset log-likelihood differences y of every row, from one fit."""
+"""y for every row of an elliptical fit."""
 
-from oclust_stats._models.elliptical.subsets._differences import Foresight, differences
+from oclust_stats._models.elliptical.subsets._differences import (
+    MANY_ROWS,
+    STEP_TOLERANCE,
+    Foresight,
+    differences,
+)
 
-__all__ = ["Foresight", "differences"]
+__all__ = ["MANY_ROWS", "STEP_TOLERANCE", "Foresight", "differences"]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oclust_stats._models.elliptical.em import Newton
 from oclust_stats._models.elliptical.subsets._pairs import Pairs, first_group
 from oclust_stats._models.elliptical.subsets._scores import BLAS_WORK, Scores, information_root
 from oclust_stats._models.elliptical.subsets._tangent import Tangent
@@ -147,60 +148,41 @@ def _space(size: int) -> Floats:
     return flat[first : first + count].reshape(3, -1)
 
 
-def _excess(missing: Floats, tangent: Tangent | None) -> tuple[Floats, Floats]:
-    """I_obs⁻¹ - I_com⁻¹, and the matrix V I_obs⁻¹ of Newton's method."""
-    half = tangent.project(missing).T if tangent else missing
-    root = information_root(tangent.project(half) if tangent else missing)
-    excess = root.T @ root
-    newton = tangent.lift(excess @ half.T).T if tangent else excess
-    excess.flat[:: len(excess) + 1] -= 1
-    if tangent:
-        excess = tangent.lift(tangent.lift(excess).T)
-    return np.ascontiguousarray(excess), np.ascontiguousarray(newton)
-
-
-def _for_heavy_tails(newton: Floats, scores: Scores, tangent: Tangent | None) -> Floats:
-    """EM's step for t clusters also falls short by the information that their weights w hide."""
-    (n_clusters, p), order = scores.means.shape, len(newton)
-    shortfall = np.eye(order // n_clusters, dtype=np.float32)
-    shortfall[1 + p : 1 + 2 * p, 1 + p : 1 + 2 * p] += (scores.for_volume - 1) / p
-    shortfall[1:] /= scores.for_weight
-
-    def lengthened(matrix: Floats) -> Floats:
-        return (shortfall @ matrix.reshape(n_clusters, -1, order)).reshape(order, order)
-
-    within: np.ndarray = np.eye(order, dtype=np.float32)
-    within = tangent.lift(tangent.project(within)) if tangent else within
-    return lengthened(lengthened((newton + within).T).T) - within
-
-
-def dense_terms(
-    scores: Scores, batches: list[Pairs], size: int, tangent: Tangent | None
-) -> tuple[Floats, Floats]:
-    """The terms, by the rows' numbers, and the matrix for a ``Guide``."""
-    order, stride = len(scores.sizes) * size, int(BLAS_WORK / size**2) + 1
-    tasks = [
-        (pairs, first, first + stride)
-        for pairs in batches
-        for first in range(0, len(pairs.rows), stride)
+def _tasks(batches: list[Pairs], size: int) -> list[tuple[Pairs, int, int]]:
+    stride = int(BLAS_WORK / size**2) + 1
+    return [
+        (pairs, at, at + stride) for pairs in batches for at in range(0, len(pairs.rows), stride)
     ]
 
+
+def curvature_of(
+    scores: Scores, batches: list[Pairs], size: int, tangent: Tangent | None
+) -> Newton:
     def missing(task: tuple[Pairs, int, int]) -> Floats:
-        part: np.ndarray = np.zeros((order, order), np.float32)
+        part: np.ndarray = np.zeros((len(scores.sizes) * size,) * 2, np.float32)
         _sum_pairs(scores, *task, part, np.empty(0), _space(size))
         return part
 
-    excess, newton = _excess(reduce(np.add, map_threads(missing, tasks)), tangent)
-    if scores.for_volume > 1:
-        newton = _for_heavy_tails(newton, scores, tangent)
+    whole = reduce(np.add, map_threads(missing, _tasks(batches, size)))
+    half = tangent.project(whole).T if tangent else whole
+    root = information_root(tangent.project(half) if tangent else whole)
+    excess = root.T @ root
+    step = tangent.lift(excess @ half.T).T if tangent else excess
+    excess.flat[:: len(excess) + 1] -= 1
+    excess = tangent.lift(tangent.lift(excess).T) if tangent else excess
+    return Newton(scores.whiteners, np.ascontiguousarray(step), np.ascontiguousarray(excess))
+
+
+def dense_terms(scores: Scores, batches: list[Pairs], size: int, newton: Newton) -> Floats:
+    """By the rows' numbers. ``newton`` may be that of a nearby fit."""
+    scores, terms = scores._replace(whiteners=newton.whiteners), np.zeros(len(scores.points))
 
     def forms_of(task: tuple[Pairs, int, int]) -> tuple[Ints, Floats]:
         pairs, first, last = task
         forms = np.zeros(len(pairs.rows))
-        _sum_pairs(scores, pairs, first, last, excess, forms, _space(size))
+        _sum_pairs(scores, pairs, first, last, newton.excess, forms, _space(size))
         return pairs.rows[first:last].astype(np.int64), forms[first:last]
 
-    terms = np.zeros(len(scores.points))
-    for numbers, forms in map_threads(forms_of, tasks):
+    for numbers, forms in map_threads(forms_of, _tasks(batches, size)):
         np.add.at(terms, numbers, forms)
-    return terms, newton
+    return terms.clip(0, out=terms)

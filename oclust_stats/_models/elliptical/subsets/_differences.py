@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oclust_stats._models._interfaces import RENEWAL
 from oclust_stats._models.elliptical.em import (
     Guide,
     Memberships,
@@ -14,7 +15,6 @@ from oclust_stats._models.elliptical.em import (
 from oclust_stats._models.elliptical.subsets._equivalent import gaussian_equivalent
 from oclust_stats._models.elliptical.subsets._overlap import overlap_terms
 from oclust_stats._models.elliptical.subsets._refits import (
-    REFIT_TOLERANCE,
     Doubtful,
     refit_work,
     refitted_differences,
@@ -27,7 +27,8 @@ from oclust_stats._typing import Floats
 
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
-_MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
+MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
+STEP_TOLERANCE = 1e-7  # of EM, which leaves an error of about 1e-4 in a far row's y
 
 
 class Foresight(NamedTuple):
@@ -50,7 +51,11 @@ def _add_overlap(y: Floats, terms: Floats, log_densities: Floats, doubt: Floats)
 
 
 def approximate_differences(
-    rows: Rows, fit: Solution, members: Memberships, binned: bool = False
+    rows: Rows,
+    fit: Solution,
+    members: Memberships,
+    binned: bool = False,
+    newton: Newton | None = None,
 ) -> tuple[Floats, Floats, Newton | None]:
     """y from the one fit, how far each value may be off, and any matrix for Newton's method."""
     points, structure = np.ascontiguousarray(rows.values), fit.structure
@@ -66,7 +71,8 @@ def approximate_differences(
         return found_tangent[0]
 
     y, turns = held_or_estimated(structure, components, moments, members, scores, tangent, binned)
-    (terms, matrix), doubt = overlap_terms(scores, structure, members, tangent), np.zeros(len(y))
+    terms, newton = overlap_terms(scores, structure, members, tangent, newton)
+    doubt = np.zeros(len(y))
     if terms is None:
         doubt = np.where(np.diff(members.starts) > 1, 1.0, 0.1)
     else:
@@ -75,7 +81,7 @@ def approximate_differences(
     doubt += doubts
     if turns:
         turns.sharpen(y, doubt)
-    return y, doubt, None if matrix is None else Newton(scores.whiteners, matrix)
+    return y, doubt, newton
 
 
 def differences(
@@ -83,15 +89,17 @@ def differences(
     fit: Solution,
     members: Memberships,
     method: str,
-    tolerance: float = REFIT_TOLERANCE,
+    tolerance: float,
     *,
     settle_largest: bool = True,
     binned: bool = False,
+    earlier: Newton | None = None,
 ) -> tuple[Floats, Foresight]:
     """With ``settle_largest``, refits decide a close race for the top.
 
     ``binned`` says that y goes only into a step's statistics. In a large table, slow work is then
-    done only for the rows that it could make the largest, or move to another KL bin.
+    done only for the rows that it could make the largest, or move to another KL bin, and the
+    information matrix may be the ``earlier`` one, of the fit with one row more.
     ``tolerance`` is that of the fit, which the fits in the foresight meet too.
     """
     # The other models' references are themselves approximate, and their refits are slower.
@@ -104,12 +112,13 @@ def differences(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members)[0], y)
         return y, Foresight(None, {})
-    binned = binned and len(members.rows) >= _MANY_ROWS
-    y, doubt, newton = approximate_differences(rows, fit, members, binned)
+    binned = binned and len(members.rows) >= MANY_ROWS
+    earlier = earlier if binned and len(members.rows) % RENEWAL else None
+    y, doubt, newton = approximate_differences(rows, fit, members, binned, earlier)
     guide = Guide(rows, fit.moments, fit.loglik, newton)
-    values = Doubtful(fit, members, guide, y, doubt, min(tolerance, REFIT_TOLERANCE))
-    if published:
-        values.refit_most_doubtful(binned)
+    values = Doubtful(fit, members, guide, y, doubt, min(tolerance, STEP_TOLERANCE))
+    if published and not binned:
+        values.refit_most_doubtful()
     values.refit_infinite()
     if settle_largest:
         values.settle_largest()

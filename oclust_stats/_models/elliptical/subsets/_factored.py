@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, helmert
+from scipy.linalg import blas
 
 from oclust_stats._models.elliptical.em import Memberships, Structure
 from oclust_stats._models.elliptical.subsets._pairs import Pairs
@@ -129,40 +129,6 @@ def heaviest_pairs(scores: Scores, members: Memberships, pairs: Pairs, most: int
     ends = np.searchsorted(traces[order].cumsum(), wanted)
     solved, counted = np.maximum(ends + 1, _FEW_COLUMNS).tolist()
     return Columns(scores, pairs, order[: min(counted, 2 * most)], min(solved, most, len(order)))
-
-
-def stand_ins(scores: Scores, pairs: Pairs) -> Columns:
-    """For Gaussian clusters of one covariance: p + 1 points for each two clusters, with the same V.
-
-    There φ_g - φ_h is linear in the row, so only the rows' weighted mean and covariance count.
-    """
-    (n_clusters, p), whitener = scores.means.shape, scores.whiteners[0]
-    corners = np.sqrt(p + 1) * helmert(p + 1).T  # of a simplex, with mean 0 and covariance I
-    codes = scores.clusters[pairs.firsts] * n_clusters + scores.clusters[pairs.seconds]
-    present, points, totals = np.unique(codes), [], []
-    centre = scores.means.mean(axis=0)
-    for code in present:
-        own = np.flatnonzero(codes == code)
-        total, values = pairs.weights[own].sum(), scores.points[pairs.rows[own]]
-        shares = pairs.weights[own] / total
-        mean = shares @ values
-        values -= mean
-        values *= np.sqrt(shares)[:, None]
-        whitened = values @ whitener.T
-        variances, axes = np.linalg.eigh(whitened.T @ whitened)
-        points.append(whitener @ (mean - centre) + corners * np.sqrt(variances.clip(0)) @ axes.T)
-        totals.append(total)
-    numbers = np.arange(len(present) * (p + 1))
-    whitened_scores = scores._replace(
-        points=np.concatenate(points),
-        whiteners=np.tile(np.eye(p), (n_clusters, 1, 1)),
-        means=(scores.means - centre) @ whitener.T,
-        clusters=np.repeat(np.divmod(present, n_clusters), p + 1),
-        stretches=np.ones(2 * len(numbers)),
-    )
-    weights = np.repeat(totals, p + 1) / (p + 1)
-    few = Pairs(pairs.starts, numbers, numbers, numbers + len(numbers), weights)
-    return Columns(whitened_scores, few, numbers, len(numbers))
 
 
 def factored_terms(

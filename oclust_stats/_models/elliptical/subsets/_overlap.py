@@ -8,16 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oclust_stats._models.elliptical.em import Memberships, Structure
-from oclust_stats._models.elliptical.subsets._dense import dense_terms
+from oclust_stats._models.elliptical.em import Memberships, Newton, Structure
+from oclust_stats._models.elliptical.subsets._dense import curvature_of, dense_terms
 from oclust_stats._models.elliptical.subsets._factored import (
     covariance_shares,
     factored_terms,
     heaviest_pairs,
     product_work,
-    stand_ins,
 )
-from oclust_stats._models.elliptical.subsets._pairs import between_clusters, find_pairs, n_touching
+from oclust_stats._models.elliptical.subsets._pairs import between_clusters, find_pairs
 from oclust_stats._models.elliptical.subsets._scores import MAX_ENTRIES, Scores
 from oclust_stats._models.elliptical.subsets._tangent import Tangent, n_features
 from oclust_stats._typing import Floats
@@ -31,8 +30,9 @@ def overlap_terms(
     structure: Structure,
     members: Memberships,
     find_tangent: Callable[[], Tangent | None],
-) -> tuple[Floats | None, Floats | None]:
-    """The term for every kept row, and the matrix for a ``Guide`` if that comes with it.
+    newton: Newton | None,
+) -> tuple[Floats | None, Newton | None]:
+    """The term for every kept row, and any ``Newton`` that came with it. One may be given.
 
     The terms are None where the model is too large to work them out.
     """
@@ -44,25 +44,17 @@ def overlap_terms(
     shares = covariance_shares(structure, scores.sizes, size, p)
     if order * (size if shares is None else 1) > MAX_ENTRIES:
         return None, None
-    tangent, batches = find_tangent(), find_pairs(members, n_clusters)
+    batches = find_pairs(members, n_clusters)
     n_pairs = sum(len(pairs.rows) for pairs in batches)
     dense_work = 1.5 * n_pairs * size**2 + 1.5 * order**3 if order <= _MAX_ORDER else np.inf
-    n_heavy = sum(int(np.count_nonzero(pairs.weights < -0.01)) for pairs in batches)
-    n_solved, n_stand_ins = min(n_heavy, _MAX_ORDER), np.inf
-    if structure.name == "EEE" and scores.for_volume == 1 and dense_work > _FACTORED_OVERHEAD:
-        n_stand_ins = n_touching(batches, n_clusters) * (p + 1)
-    if dense_work > _FACTORED_OVERHEAD + n * min(n_solved, n_stand_ins) ** 2:
+    if newton is None and dense_work > _FACTORED_OVERHEAD:
         most = min(_MAX_ORDER, int(MAX_ENTRIES / order / 2) + 1) if shares is None else _MAX_ORDER
-        pairs = between_clusters(batches)
-        columns = heaviest_pairs(scores, members, pairs, most)
-        if n_stand_ins < columns.n_solved:
-            columns = stand_ins(scores, pairs)
-        n_solved = columns.n_solved
-        if n_solved == 0:
+        columns = heaviest_pairs(scores, members, between_clusters(batches), most)
+        if (n_solved := columns.n_solved) == 0:
             return np.zeros(n), None
         each = size if shares is None else product_work(p) * np.mean(shares > 0)
         products = n_entries * len(columns.chosen) * each
         if _FACTORED_OVERHEAD + products + (n + n_solved) * n_solved**2 < dense_work:
-            return factored_terms(scores, members, columns, size, tangent, shares), None
-    terms, newton = dense_terms(scores, batches, size, tangent)
-    return terms.clip(0, out=terms)[members.rows], newton
+            return factored_terms(scores, members, columns, size, find_tangent(), shares), None
+    newton = newton or curvature_of(scores, batches, size, find_tangent())
+    return dense_terms(scores, batches, size, newton)[members.rows], newton

@@ -103,12 +103,6 @@ def find_pairs(members: Memberships, n_clusters: int) -> list[Pairs]:
     return list(map_threads(partial(_pairs_from, members, n_clusters), firsts))
 
 
-def n_touching(batches: list[Pairs], n_clusters: int) -> int:
-    """How many pairs of different clusters share a row."""
-    counts = sum(np.diff(pairs.starts[:-1:KINDS]) for pairs in batches)
-    return int(np.count_nonzero(np.asarray(counts)[np.not_equal(*np.tril_indices(n_clusters))]))
-
-
 def between_clusters(batches: list[Pairs]) -> Pairs:
     """The pairs of two different clusters, in no groups."""
     parts = [[array[pairs.weights < 0] for array in pairs[1:]] for pairs in batches]

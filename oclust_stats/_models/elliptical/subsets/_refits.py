@@ -16,7 +16,7 @@ from oclust_stats._models.elliptical.em import (
     run_em,
 )
 from oclust_stats._runtime import map_tasks
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._typing import Floats, Ints
 
 # The error of a refitted log-likelihood is of the order of this, not of its square root.
 REFIT_TOLERANCE = 1e-9
@@ -58,11 +58,6 @@ def refitted_differences(
     return np.concatenate([np.empty(0), *map_tasks(refit_each, tasks)])
 
 
-def _could_matter(y: Floats, doubt: Floats, top: Floats | float) -> Bools:
-    """Whether each value could reach ``top``, or cross a whole number and so change its KL bin."""
-    return ~(y + doubt < top) | (np.floor(y - doubt) != np.floor(y + doubt))
-
-
 @dataclass
 class Doubtful:
     """y from one fit, and how far each value may be off. Refits improve both in place."""
@@ -97,15 +92,11 @@ class Doubtful:
             done = refitted != np.inf
             y[places[done]], self.doubt[places] = refitted[done], _ROUGH_DOUBT * done
 
-    def refit_most_doubtful(self, binned: bool) -> None:
-        """As many as a budget allows; if ``binned``, only those that could matter to a step."""
-        y, doubt = self.y, self.doubt
+    def refit_most_doubtful(self) -> None:
+        """As many as a budget allows."""
+        places = (self.doubt > 0.01).nonzero()[0]
         affordable = int(_DOUBT_BUDGET / refit_work(self.guide.rows, self.fit))
-        if affordable and len(places := (doubt > 0.01).nonzero()[0]):
-            places = places[np.argsort(-doubt[places], kind="stable")[:affordable]]
-            if binned:
-                places = places[_could_matter(y[places], doubt[places], y.max())]
-            self._refit_roughly(places)
+        self._refit_roughly(places[np.argsort(-self.doubt[places], kind="stable")[:affordable]])
 
     def refit_infinite(self) -> None:
         if self.y[self.y.argmax()] == np.inf:

@@ -14,7 +14,6 @@ CHUNK_ENTRIES = 1 << 19
 MAX_ENTRIES = 2e7  # of any array made for a correction
 _FAINT = 1e-4  # a responsibility that adds nothing to the row's own score
 _LEAST_INFORMATION = 1e-3
-_SMALL_TRIANGLE = 80
 
 
 class Scores(NamedTuple):
@@ -101,18 +100,6 @@ def row_parts(scores: Scores, members: Memberships, first: int, last: int) -> di
     )
 
 
-def _invert_triangle(lower: Floats) -> None:
-    """In place, by halves, since matrix products are much quicker than LAPACK's routine."""
-    if len(lower) <= _SMALL_TRIANGLE:
-        lower[:] = lapack.strtri(lower, lower=True)[0]
-        return
-    half = len(lower) // 2
-    top, corner, bottom = lower[:half, :half], lower[half:, :half], lower[half:, half:]
-    _invert_triangle(top)
-    _invert_triangle(bottom)
-    np.negative(top.T @ corner.T @ bottom.T, out=corner.T)
-
-
 def information_root(missing: Floats) -> Floats:
     """The lower triangular R with R'R = (I - V)⁻¹.
 
@@ -124,8 +111,7 @@ def information_root(missing: Floats) -> Floats:
     observed.flat[:: len(observed) + 1] += 1
     cholesky, failed = lapack.spotrf(observed.T, lower=True, overwrite_a=True)
     if not failed:
-        _invert_triangle(cholesky)
-        return cholesky
+        return lapack.strtri(cholesky, lower=True, overwrite_c=True)[0]
     values, vectors = np.linalg.eigh(missing)
     root = (vectors / np.sqrt(np.maximum(1 - values, _LEAST_INFORMATION))).T
     return np.asfortranarray(np.flip(np.linalg.qr(root[:, ::-1], "r")))
