@@ -9,7 +9,7 @@ import numpy as np
 from oclust_stats._data import Data
 from oclust_stats._models import Collapsed, Fit, Shortcoming
 from oclust_stats._path import Path, at_step, screen
-from oclust_stats._search import Chooser, Start, Trial, starts
+from oclust_stats._search import Chooser, Init, Start, Trial, starts
 from oclust_stats._typing import Ints
 from oclust_stats.errors import SmallClusterWarning
 from oclust_stats.trimming._call import Call
@@ -26,7 +26,7 @@ _BAD_INIT = Shortcoming(
 )
 _SCREENED_ANYWAY = Shortcoming(
     "screened_anyway",
-    "A few far rows left the first fit with a cluster too small to fit, so the screen removed them.",
+    "A few far rows left the first fit with a cluster too small to fit, so they were screened.",
     SmallClusterWarning,
 )
 
@@ -37,8 +37,10 @@ class Beginning(NamedTuple):
     notices: list[Shortcoming]
 
 
-def _sparing_labelled_clusters(labels: Ints, gross: Ints) -> Ints:
+def _sparing_labelled_clusters(labels: Init, gross: Ints) -> Ints:
     """``gross`` without the rows of any cluster of the caller's that it would take most of."""
+    if isinstance(labels, str):
+        return gross
     lost, sizes = (np.bincount(z + 1, minlength=labels.max() + 2) for z in (labels[gross], labels))
     return gross[(labels[gross] < 0) | (2 * lost <= sizes)[labels[gross] + 1]]
 
@@ -62,12 +64,10 @@ def _begin(call: Call, start: Start, n_clusters: int, removed: Ints, **facts: An
     first, p = start.fit(data), data.n_columns
     model = first.model.bearing(int(first.sizes.min()), p)
     if model.reference != first.model.reference:
-        text = f"A cluster has fewer than the {p + 2} rows that the beta reference needs in {p} columns, so "
+        text = f"A cluster has fewer than the {p + 2} rows that the beta reference needs, so "
         parts = text, {"reference": "exact"}, " was used instead."
-        notices, first = (
-            [Shortcoming("exact_reference", parts, SmallClusterWarning)],
-            model.fit(data, first),
-        )
+        notices = [Shortcoming("exact_reference", parts, SmallClusterWarning)]
+        first = model.fit(data, first)
     first.law()  # which a cluster may be too small for
     settings = call.settings(model, n_clusters)
     path = Path(call.table, start.data, model, settings, removed.tolist(), len(removed), **facts)
@@ -84,38 +84,33 @@ def _attempts(
     own, trials, notices = call.asked.own, chooser.trials, []
 
     def given(data: Data, removed: Ints) -> Start:
-        start = Start.from_init(
-            own or model, data.without(removed), n_clusters, call.init, call.seed
-        )
+        kept = data.without(removed)
+        start = Start.from_init(own or model, kept, n_clusters, call.init, call.seed)
         return start._replace(data=data)
 
     if call.gross is not None and not call.is_searched:
         yield given(Data.of(trials.values, trials.scaling(powers)), named), named, [], {}
-        trial, notices = (
-            trial or trials.searched(powers, n_clusters, [model], chooser.n_spare)[0],
-            [_BAD_INIT],
-        )
-    for start in starts(trials, powers, n_clusters, model, trial, own):
+        trial = trial or trials.searched(powers, n_clusters, [model], chooser.n_spare)[0]
+        notices = [_BAD_INIT]
+    for place, start in enumerate(starts(trials, powers, n_clusters, model, trial, own)):
         facts: dict[str, Any] = {"starts_disagree": start.disputed}
         if call.gross is not None:
             yield start, named, notices, facts
-        screened, removed, n_left = _screened(call, start, n_clusters, named)
-        facts |= {"was_screened": True, "n_gross_left": n_left}
+        screened = start
+        if place == 0:  # only the search's fit has suspects
+            screened, removed, n_left = _screened(call, start, n_clusters, named)
+        found = {"was_screened": True, "n_gross_left": n_left}
         if not (call.is_searched or notices):
-            spared = (
-                removed
-                if isinstance(call.init, str)
-                else _sparing_labelled_clusters(call.init, removed)
-            )
+            spared = _sparing_labelled_clusters(call.init, removed)
             for rows in [spared, removed] if len(spared) < len(removed) else [removed]:
-                yield given(start.data, rows), rows, [], facts | {"starts_disagree": False}
+                yield given(start.data, rows), rows, [], found
             notices = [_BAD_INIT]
         if call.gross is None:
-            yield screened, removed, notices, facts
+            yield screened, removed, notices, facts | found
             if len(removed):  # a cluster may have no spread without them
-                yield start, named, notices, {"starts_disagree": start.disputed}
+                yield start, named, notices, facts
         elif len(removed) > len(named):
-            yield screened, removed, [*notices, _SCREENED_ANYWAY], facts
+            yield screened, removed, [*notices, _SCREENED_ANYWAY], facts | found
 
 
 def beginnings(

@@ -1,4 +1,4 @@
-"""What all six rivals have in common."""
+"""What all seven rivals have in common."""
 
 import pickle
 from functools import partial
@@ -17,6 +17,7 @@ RIVALS = {
     "two_stage_threshold": partial(comparators.two_stage_threshold, n_clusters=3),
     "mean_shift": partial(comparators.mean_shift, n_clusters=3, n_swaps=50),
     "trimmed_clusters": partial(comparators.trimmed_clusters, n_clusters=3, trim=0.02),
+    "outlier_mbc": partial(comparators.outlier_mbc, n_clusters=3, max_outliers=16),
     "dbscan": comparators.dbscan,
 }
 every_rival = pytest.mark.parametrize("name", RIVALS)
@@ -117,6 +118,8 @@ def test_a_start_whose_cluster_is_all_outliers_is_refused(planted, name):
         ("trimmed_clusters", "trim", 5),
         ("trimmed_clusters", "trim", 0.999),
         ("trimmed_clusters", "eigenvalue_ratio", 0.5),
+        ("outlier_mbc", "covariance", "XYZ"),
+        ("outlier_mbc", "missing", "fit"),
         ("dbscan", "radius", 0),
         ("dbscan", "standardize", "no"),
     ],

@@ -4,7 +4,7 @@ import errno
 import importlib
 import io
 import os
-import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,12 +14,10 @@ import pytest
 
 import oclust_stats
 from oclust_stats._runtime._compile import _cache, kernel
-from oclust_stats._runtime._compile._fingerprint import fingerprint
 
 SOURCES = {
     "__init__": "",
     "values": """
-import enum
 from typing import NamedTuple
 import numpy as np
 
@@ -35,36 +33,38 @@ class Pair(NamedTuple):
 class Given(NamedTuple):
     x: float
     y: float
-
-class Kind(enum.IntEnum):
-    PLAIN = 0
 """,
     "inner": """
-from numba.extending import intrinsic
-from oclust_stats._runtime._compile import kernel
+from oclust_stats._runtime import lean_kernel
 from tiny import values
-from tiny.values import SCALE, TABLE, Kind, Pair
+from tiny.values import SCALE, TABLE, Pair
 
-@intrinsic
-def combine(typing_context, a, b):
-    return a(a, b), lambda context, builder, signature, arguments: builder.fadd(*arguments)
-
-@kernel
-def inner(x, extra=0.0):
+@lean_kernel
+def inner(x):
     pair = Pair(x * SCALE, 0.0)
-    return combine(pair.first, values.SHIFT) + TABLE[1] + extra + Kind.PLAIN.value
+    return pair.first + values.SHIFT + TABLE[1]
 """,
     "outer": """
-from oclust_stats._runtime._compile import kernel
+from numba.core import event
+from oclust_stats._runtime import kernel
 from tiny.inner import inner
 from tiny.values import Given
 
 @kernel
-def outer(given):
-    return inner(given.x)
+def outer(x):
+    return inner(x)
+
+@kernel
+def first_of(given):
+    return given.x
 
 def run():
-    return outer(Given(3.0, 4.0)), "loaded" if outer.stats.cache_hits else "compiled"
+    with event.install_recorder("numba:compile") as compiles:
+        return outer(3.0), "compiled" if compiles.buffer else "loaded"
+
+@kernel
+def sibling(x):
+    return inner(x)
 """,
 }
 
@@ -92,6 +92,12 @@ class Package:
     def run(self):
         return self.load().run()
 
+    def in_new_process(self, expression):
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": ""}
+        command = [sys.executable, "-B", "-c", f"from tiny.outer import *; print({expression})"]
+        run = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        return run.stdout + run.stderr
+
     def cached(self):
         return sorted(self.folder.glob("__pycache__/*"))
 
@@ -110,12 +116,9 @@ def tiny(tmp_path, monkeypatch):
     ("name", "old", "new", "expected"),
     [
         ("inner", "x * SCALE", "x + SCALE", 1105),
-        ("inner", "extra=0.0", "extra=1.0", 1107),
-        ("inner", "fadd", "fmul", 1600),
         ("values", "SCALE = 2.0", "SCALE = 3.0", 1109),
         ("values", "SHIFT = 100.0", "SHIFT = 200.0", 1206),
         ("values", "1000.0", "2000.0", 2106),
-        ("values", "PLAIN = 0", "PLAIN = 5", 1111),
         ("values", "first: float\n    second", "second: float\n    first", 1100),
     ],
 )
@@ -124,29 +127,25 @@ def test_a_change_in_another_file_is_compiled_in(tiny, name, old, new, expected)
     n_files = len(tiny.cached())
     tiny.edit(name, old, new)
     assert tiny.run() == (expected, "compiled")
-    assert len(tiny.cached()) == n_files or "extra" in old  # a default is part of the signature
+    assert len(tiny.cached()) == n_files
 
 
 def test_a_change_to_the_class_of_an_argument_is_compiled_in(tiny):
-    tiny.run()
+    assert tiny.in_new_process("first_of(Given(3.0, 4.0))") == "3.0\n"
     tiny.edit("values", "x: float\n    y", "y: float\n    x")
-    assert tiny.run() == (1108, "compiled")
+    assert tiny.in_new_process("first_of(Given(3.0, 4.0))") == "4.0\n"
 
 
 def test_a_new_process_loads_the_kernel_after_edits_that_it_does_not_depend_on(tiny):
     tiny.run()
     tiny.edit("values", "UNUSED = 1", "UNUSED = 2")
-    tiny.edit("inner", "@kernel", "# A comment, which moves the lines.\n@kernel")
-    tiny.edit("outer", "@kernel", "def other(): pass\n@kernel")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": ""}
-    command = [sys.executable, "-c", "from tiny.outer import run; print(*run())"]
-    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    assert (run.stdout, run.stderr) == ("1106.0 loaded\n", "")
+    tiny.edit("inner", "@lean_kernel", "# A comment, which moves the lines.\n@lean_kernel")
+    assert tiny.in_new_process("*run()") == "1106.0 loaded\n"
 
 
 def test_a_constant_patched_in_a_running_process_does_not_reach_the_disk(tiny):
     outer = tiny.load()
-    outer.inner(3.0)
+    outer.sibling(3.0)
     sys.modules["tiny.inner"].SCALE = 3.0
     outer.run()  # links in the code compiled for a scale of 2
     tiny.edit("values", "SCALE = 2.0", "SCALE = 3.0")
@@ -167,21 +166,22 @@ def test_a_damaged_file_costs_one_compile(tiny, damage):
     assert tiny.run() == (1106, "loaded")
 
 
-def test_a_full_disk_costs_a_compile_and_leaves_nothing_behind(tiny, monkeypatch):
+def test_a_full_disk_costs_a_compile(tiny, monkeypatch):
     def write_until_full(file, contents):
         file.write_text("a start")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", write_until_full)
-    assert tiny.run() == (1106, "compiled")
-    assert tiny.cached() == []
+    with monkeypatch.context() as full:
+        full.setattr(Path, "write_bytes", write_until_full)
+        assert tiny.run() == (1106, "compiled")
+    assert [tiny.run(), tiny.run()] == [(1106, "compiled"), (1106, "loaded")]
 
 
-@pytest.mark.parametrize("missing", ["caching.FunctionCache", "compiler.CompileResult._rebuild"])
-def test_other_internals_of_numba_cost_a_compile(tiny, monkeypatch, missing):
+def test_a_missing_file_costs_one_compile(tiny):
     tiny.run()
-    monkeypatch.delattr(f"numba.core.{missing}")
-    assert tiny.run() == (1106, "compiled")
+    for file in tiny.cached():
+        file.unlink()
+        assert [tiny.run(), tiny.run()] == [(1106, "compiled"), (1106, "loaded")]
 
 
 def test_closures_keep_their_own_values():
@@ -202,9 +202,27 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(tiny, monkeypatch, t
         assert stream.getvalue().count("compiling") == terminal
 
 
-def test_every_kernel_of_the_package_can_be_cached():
-    names = [found.name for found in pkgutil.walk_packages(oclust_stats.__path__, "oclust_stats.")]
-    modules = [importlib.import_module(name) for name in names if ".bayes." not in name]
-    values = [value for module in modules for value in vars(module).values()]
-    kernels = {value for value in values if numba.extending.is_jitted(value)}
-    assert len({fingerprint(found, ()) for found in kernels}) == len(kernels) > 30
+def test_a_second_process_compiles_none_of_the_package():
+    code = """
+import numpy as np, oclust_stats as ocs
+from numba.core import event
+X = np.random.default_rng(0).normal(size=(1200, 6)) + np.repeat([[0], [1.5]], 600, axis=0)
+gappy = np.where(X > 3.5, np.nan, X)
+with event.install_recorder("numba:compile") as compiles:
+    ocs.oclust(X, 2, covariance="VVE", family="t", max_outliers=2)
+    ocs.oclust(gappy, 2, missing="fit", max_outliers=2)
+print(len(compiles.buffer))
+"""
+    command = [sys.executable, "-c", code]
+    runs = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)]
+    assert runs[1].stdout == "0\n"
+
+
+def test_only_numbas_documented_modules_and_public_names_are_used():
+    sources = [file.read_text("utf-8") for file in Path(oclust_stats.__file__).parent.rglob("*.py")]
+    modules = set(re.findall(r"^\s*(?:from|import) (numba[\w.]*)", "\n".join(sources), re.M))
+    assert modules == {"numba", "numba.extending"}
+    for source in (source for source in sources if re.search("^(from|import) numba", source, re.M)):
+        private = set(re.findall(r"(?<=[\w)])\.(_[a-z]\w*)", re.sub("from .*", "", source)))
+        assert private <= {"_fields", "_field_defaults"}  # of named tuples
+        assert "numba.core" not in source

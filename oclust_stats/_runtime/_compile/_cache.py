@@ -47,7 +47,7 @@ def compile_cached(function: Any, arguments: tuple[Any, ...], options: dict[str,
 def _through_cache(function: Any, signature: Any, classes: object, options: dict[str, Any]) -> Any:
     # Files are never shared by two signatures, which numba can mix up when processes race.
     family = f"{function.__name__}_{_hash(signature, _platform())}"
-    name = f"{family}_{_hash(classes, options, _sources(function))}"
+    name = f"{family}_{_hash(classes, _sources(function))}"
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = name
     folder = Path(numba.njit(cache=True)(renamed).stats.cache_path)

@@ -56,7 +56,7 @@ def _compiled(function: Function, seen_as: Callable[[Any], Any], forceinline: bo
         if signature not in by_signature:
             by_signature[signature] = compile_cached(function, arguments, _OPTIONS)
         by_classes[classes] = by_signature[signature]
-        return by_signature[signature](*arguments)
+        return by_classes[classes](*arguments)
 
     @wraps(function)  # so it is pickled by name, and a worker process uses its own cache
     def call(*arguments: Any) -> Any:
