@@ -143,14 +143,12 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
             if result := run_from(call, chooser, trial.powers, [trial], candidates, caller):
                 break
         else:
-            raise (
-                refusal(call, None)
-                if call
-                else CollapseError(
-                    f"No model has a fit with {counts[0]} cluster(s): the table has too few distinct "
-                    "rows for them, apart from any far ones. Use fewer clusters, or columns that take "
-                    f"more values{'' if bound is None else ', or another max_outliers'}."
-                )
+            if call:
+                raise refusal(call, None)
+            raise CollapseError(
+                f"No model has a fit with {counts[0]} cluster(s): the table has too few distinct "
+                "rows for them, apart from any far ones. Use fewer clusters, or columns that take "
+                f"more values{'' if bound is None else ', or another max_outliers'}."
             )
     result._warn(everything=True)
     return result

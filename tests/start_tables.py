@@ -57,6 +57,34 @@ def spread_either_side(seed):
     return X, labels
 
 
+def grid_of_clusters(seed, side=5, size=40):
+    labels = np.repeat(np.arange(side**2), size)
+    centres = 6.0 * np.column_stack(np.divmod(labels, side))
+    return centres + np.random.default_rng(seed).normal(size=centres.shape), labels
+
+
+def group_beside_clusters(seed, size=8, spread=0.5):
+    """A far group that would earn a component, beside clusters of which two could share one."""
+    X, labels = spheres(seed, (100, 100, 100), 2, 5.0)
+    group = np.random.default_rng([seed, 1]).normal([5, 30], spread, (size, 2))
+    return np.r_[X, group], np.r_[labels, np.full(size, -1)]
+
+
+def t_clusters(seed, df=4, size=150, p=3, noise=0):
+    rng, labels = np.random.default_rng(seed), np.repeat([0, 1], size)
+    X = rng.normal(size=(2 * size, p)) / np.sqrt(rng.chisquare(df, (2 * size, 1)) / df)
+    X[:, 0] += 15 * labels
+    return np.r_[X, rng.uniform(-25, 40, (noise, p))], np.r_[labels, np.full(noise, -1)]
+
+
+def skewed_with_slips(seed):
+    """Log-normal clusters, in which three cells are a thousand times too small."""
+    X, labels = spheres(seed, (100, 100), 3, 8.0)
+    X = np.exp(X / 4)
+    X[:3, 1], labels[:3] = X[:3, 1] / 1000, -1
+    return X, labels
+
+
 def rounded_shares(seed, decimals=1):
     """Percentages that sum to 100 before they are rounded."""
     rng = np.random.default_rng(seed)

@@ -178,10 +178,12 @@ def test_a_rare_flag_is_fitted_and_extreme_tails_are_a_warning():
 
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
-def test_advice_says_where_an_option_goes_that_was_chosen():
-    result = ocs.auto_oclust(t_clusters(0, df=3, size=300, n_clusters=1)[0], 1)
-    assert 'family="gaussian"' in result.caveats[0]
-    assert "edit the call that repeats it" in result.caveats[-1]
+def test_advice_names_no_option_that_the_automatic_call_refuses():
+    X = t_clusters(0, df=3, size=300, n_clusters=1)[0]
+    result = ocs.auto_oclust(X, 1)
+    assert (result.diagnostics[0].code, result.diagnostics[0].remedies) == ("forgiving_tails", ())
+    assert "family=" not in " ".join(result.caveats)
+    assert ocs.oclust(X, **result.options).diagnostics[0].remedies == ({"family": "gaussian"},)
 
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")

@@ -147,7 +147,6 @@ KIND_OF_MODEL = {
 MAY_ASK = {
     "mixture/_calls.py": "reads the options of fit_mixture",
     "mixture/_fit.py": "takes the default of missing from the fit",
-    "_search/_chooser.py": 'settles the options family="auto" and prior for auto_oclust',
     "trimming/_stored.py": "migrates stored results",
 }
 

@@ -86,6 +86,9 @@ def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name, monk
     monkeypatch.delitem(copyreg.dispatch_table, ocs.Interrupted, raising=False)  # Dask's tblib
     thing, seen = load(archive, name), ARCHIVES[archive][0][name]
     again = pickle.dumps(thing)
+    if isinstance(seen.get("options"), dict) and seen["rule"] is None:
+        # Format 2 showed the rule that a count had overridden, which did not repeat the result.
+        seen = seen | {"options": seen["options"] | {"rule": len(seen["outliers"])}}
     assert_holds(observe(thing), seen)
     assert_holds(observe(pickle.loads(again)), seen)
     assert repr(thing)
@@ -210,7 +213,7 @@ def test_an_estimator_keeps_what_others_put_on_it():
 
 
 def test_loaded_arrays_are_as_read_only_as_new_ones():
-    for archive in ARCHIVES:
+    for archive in (archive for archive, name in STORED if name == "noise mixture"):
         rival = pickle.loads(pickle.dumps(load(archive, "noise mixture"), protocol=4))
         assert not rival.labels.flags.writeable
         assert not rival.estimates["means"].flags.writeable

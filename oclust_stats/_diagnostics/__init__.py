@@ -9,14 +9,3 @@ from oclust_stats._diagnostics._checks import (
     untrimmed_tails,
 )
 from oclust_stats._diagnostics._wording import Caller, Diagnostic
-
-__all__ = [
-    "NEGLIGIBLE_KURTOSIS",
-    "Caller",
-    "Diagnostic",
-    "heaped_values",
-    "least_trimmed",
-    "step_checks",
-    "table_checks",
-    "untrimmed_tails",
-]

@@ -1,4 +1,4 @@
-"""The options that say what is fitted, and a model's stored form."""
+"""The options that say what is fitted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -170,8 +170,8 @@ class Asked:
         self.own.check_rows(values)
         if (needed := self.own.min_rows(Data.of(values), n_clusters)) > len(values):
             raise TooFewRowsError(
-                f"X has {len(values)} rows, but {n_clusters} cluster(s) of {self.own.departures[2:]} "
-                f"need at least {needed}. Use fewer clusters or columns."
+                f"X has {len(values)} rows, but {n_clusters} cluster(s) of "
+                f"{self.own.departures[2:]} need at least {needed}. Use fewer clusters or columns."
             )
         is_wide = self.models[0].least_rows(n_clusters, len(table.columns)) > len(values)
         stand_in = self.models[0].with_structure("VVI" if is_wide else "VVV")

@@ -7,19 +7,3 @@ from oclust_stats._path._path import Path, Settings
 from oclust_stats._path._rules import RULES, Rule, count_by, first_passing
 from oclust_stats._path._screen import screen
 from oclust_stats._path._steps import COLUMNS, Record, Step
-
-__all__ = [
-    "COLUMNS",
-    "RULES",
-    "Path",
-    "Record",
-    "Rule",
-    "Settings",
-    "Step",
-    "at_step",
-    "count_by",
-    "extend",
-    "first_passing",
-    "include_step",
-    "screen",
-]

@@ -1,15 +1,15 @@
 """The gross screen: rows that would so distort the first fit that no step could be trusted.
 
-There is one test, of a suspect's tail probability in a fit that lacks it. A lone suspect must be
-so far out that no clean table would hold it. A set of suspects that is itself no chance, and
-whose rows would hide each other in the fit, needs only to pass Benjamini and Hochberg's rule.
+A suspect is always judged by its tail probability in a fit that lacks it. It is gross if it lies
+farther out than a clean table would hold one row, or if it hides among others of its kind: in
+scattered noise, or in a tight group.
 """
 
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, logsumexp
+from scipy.special import bdtrc, betaincinv
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import wild_cells
@@ -18,8 +18,6 @@ from oclust_stats._search import GROSS_LEVEL, LEAST_GROUP, far_groups, log_beta_
 from oclust_stats._typing import Bools, Floats, Ints
 
 _ORDINARY = 0.5  # rows as far out in a clean table, on average
-_HEAVY = 3  # rows of the clusters that are themselves as far out as gross ones
-_GAP = 2.0  # a ratio of squared distances
 _LEAST_BOX = 10  # standard deviations within clusters
 _ROUNDS = 3
 
@@ -43,12 +41,6 @@ def _discoveries(tails: Floats, n: int, level: float) -> Bools:
     return tails <= ordered[n * ordered <= level * np.arange(1, len(tails) + 1)].max(initial=-1)
 
 
-def _spreads(fit: Fit) -> Floats:
-    """Each column's standard deviation within the clusters."""
-    variances = np.diagonal(fit.components.covariances, axis1=1, axis2=2)
-    return np.sqrt(np.average(variances, axis=0, weights=fit.components.sizes))
-
-
 def _beyond_choice(fit: Fit, values: Floats, tails: Floats, level: float) -> Bools:
     """Which suspects are too far out for the choice of suspects to be the cause.
 
@@ -58,9 +50,10 @@ def _beyond_choice(fit: Fit, values: Floats, tails: Floats, level: float) -> Boo
     """
     model, n, p, beyond = fit.model, len(fit.data), fit.data.n_columns, np.ones(len(tails), bool)
     # A flat cluster would disown its rows, so they are shared out by the pooled variances.
-    gaps = [np.nansum(((values - m) / _spreads(fit)) ** 2, axis=1) for m in fit.components.means]
+    pooled = np.einsum("g,gaa->a", fit.components.sizes, fit.components.covariances)
+    gaps = [np.nansum((values - mean) ** 2 / pooled, axis=1) for mean in fit.components.means]
     for g in np.unique(nearest := np.argmin(gaps, axis=0)):
-        own, size = np.flatnonzero(nearest == g), max(fit.sizes[g], 1)
+        own, size = np.flatnonzero(nearest == g), max(int(fit.sizes[g]), 1)
         own, counts = own[np.argsort(-tails[own], kind="stable")], np.arange(1, len(own) + 1)
         spare = min(size - model.min_cluster_rows(p), n - model.min_rows(fit.data, len(fit.sizes)))
         b = max(spare, 0) / 2 + 1
@@ -70,19 +63,6 @@ def _beyond_choice(fit: Fit, values: Floats, tails: Floats, level: float) -> Boo
         ordinary = chances + log_subsets(size + counts, counts) > np.log(level * size / n)
         beyond[own[: counts[ordinary].max(initial=0)]] = False
     return beyond
-
-
-def _end_of_tails(fit: Fit, distances: Floats, level: float) -> float:
-    """The distance within which no row is gross: 0, unless the clusters' own rows are as far out.
-
-    Their tails are then heavier than the model's, and are followed out to the first clear gap.
-    """
-    data = fit.data
-    own = fit.scores(data.take(data.numbers[np.argsort(fit.log_densities)[:256]]))
-    if np.sum(len(data) * own.tail < level) < _HEAVY:
-        return 0.0
-    ordered = np.sort(np.append(distances[distances > own.distance.max()], own.distance.max()))
-    return float(ordered[np.argmax(np.append(ordered[1:] ** 2 > _GAP * ordered[:-1] ** 2, True))])
 
 
 def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[Ints, Fit]:
@@ -97,31 +77,52 @@ def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[In
             break
     if (far := n * scores.tail < level).any():
         far &= _beyond_choice(fit, data.table[judged], scores.tail, level)
-        far &= scores.distance > _end_of_tails(start, scores.distance, level)
     return judged[far], fit
 
 
 def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
     """Whether ``apart`` with a uniform background explains the rows of ``whole`` better, by BIC.
 
-    The box is a roomy one, or in a bounded column it would beat any cluster.
+    The box is a roomy one, or it would beat a wide cluster, and any cluster in a bounded column.
     """
-    values = whole.data.values
+    values, variances = whole.data.values, np.einsum("gaa->ga", apart.components.covariances)
     values[wild_cells(values)] = np.nan
-    widths = np.fmax(np.fmax.reduce(values) - np.fmin.reduce(values), _LEAST_BOX * _spreads(apart))
+    ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
+    widths = np.fmax(ranges, _LEAST_BOX * np.sqrt(variances.max(axis=0)))
     background = np.log(share) - ~np.isnan(whole.data.values) @ np.log(widths)
     clusters = np.log1p(-share) + apart.model.restore(whole.data, apart.parameters).log_densities
     gain = np.logaddexp(background, clusters).sum() - whole.loglik
     return bool(gain > (len(widths) + 0.5) * np.log(len(values)))  # the share, and the box's ends
 
 
-def _hidden(data: Data, apart: Fit, suspects: Ints, alpha: float) -> tuple[Ints, Fit]:
+def _hidden_noise(data: Data, apart: Fit, suspects: Ints, alpha: float) -> Ints:
     """The suspects that stand out from ``apart``, if none would from the fit with them."""
     found = suspects[_discoveries(apart.scores(data.take(suspects)).tail, len(data), alpha)]
     if len(found) < LEAST_GROUP or (whole := _refitted(data, found[:0], apart)) is apart:
-        return found[:0], apart
+        return found[:0]
     tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
-    return found[:0] if _discoveries(tails, len(data), alpha).any() else found, whole
+    is_hidden = not _discoveries(tails, len(data), alpha).any()
+    return found if is_hidden and _is_noise(apart, whole, len(suspects) / len(data)) else found[:0]
+
+
+def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
+    """A tight group is not isolated, so the search may leave it in a cluster, which it stretches.
+
+    Most of it must look ordinary there, and be too many for the tails of the fit that lacks it.
+    """
+    whole, n = fit.model.restore(data, fit.parameters), len(data)
+    places = far_groups(without_gaps(data.values), whole.labels, n, level)
+    found = data.numbers[places]
+    if len(found) and n * np.median(whole.member_tails()[places]) > _ORDINARY:
+        apart = _refitted(data, found, fit)
+        tails = apart.scores(data.take(found)).tail
+        ordered = np.sort(tails)
+        too_many = tails <= ordered[bdtrc(np.arange(len(found)), n, ordered) < level].max(
+            initial=-1
+        )
+        if too_many.mean() > 0.5:
+            return found[too_many], apart
+    return found[:0], fit
 
 
 def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> Screened:
@@ -130,17 +131,9 @@ def screen(data: Data, start: Fit, suspects: Ints, room: int, alpha: float) -> S
     gross, fit = _far_alone(data, start, suspects, level)
     # A background with over a quarter of the rows may just be evenly spread data.
     if 4 * len(suspects) <= len(data):
-        others, rest = np.setdiff1d(suspects, gross), data.without(gross)
-        crowd, whole = _hidden(rest, start, others, alpha)
-        if len(crowd) and _is_noise(start, whole, len(others) / len(rest)):
-            gross, fit = np.concatenate([gross, crowd]), start
-    # A tight group is not isolated, so the search may leave it in a cluster, which it stretches.
-    rest = data.without(gross)
-    labels = fit.model.restore(rest, fit.parameters).labels
-    groups = rest.numbers[far_groups(without_gaps(rest.values), labels, len(rest), level)]
-    if len(groups):
-        apart = _refitted(rest, groups, fit)
-        if len(groups := _hidden(rest, apart, groups, alpha)[0]):
-            gross, fit = np.concatenate([gross, groups]), apart
+        noise = _hidden_noise(data.without(gross), start, np.setdiff1d(suspects, gross), alpha)
+        gross, fit = np.concatenate([gross, noise]), start if len(noise) else fit
+    groups, fit = _hidden_groups(data.without(gross), fit, level)
+    gross = np.concatenate([gross, groups])
     gross = gross[np.lexsort((gross, -fit.scores(data.take(gross)).difference))]
     return Screened(gross[:room], fit, len(gross[room:]))

@@ -13,24 +13,3 @@ from oclust_stats._search._init import Init, as_memberships, named_partition, re
 from oclust_stats._search._kmeans import kmeans
 from oclust_stats._search._starts import Start, starts
 from oclust_stats._search._trials import Trial, Trials
-
-__all__ = [
-    "GROSS_LEVEL",
-    "N_LATER_STAGES",
-    "Chooser",
-    "Init",
-    "Start",
-    "Trial",
-    "Trials",
-    "as_memberships",
-    "collapse_error",
-    "diagnose_collapse",
-    "far_groups",
-    "kmeans",
-    "log_beta_cdf",
-    "log_subsets",
-    "marker_columns",
-    "named_partition",
-    "read_init",
-    "starts",
-]

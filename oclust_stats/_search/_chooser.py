@@ -212,8 +212,8 @@ class Chooser:
         forms = [self.alone(leader) or leader]
         model = without_needless_prior(forms[0].fit)
         lights = self._refitted(forms[0], model.with_tails(False), leader.powers)
-        model = model.with_tails(not lights or self._has_heavy_tails(lights[0]))
-        for plainer in dict.fromkeys([model, leader.model.with_tails(model.first_eta > 0)]):
+        heavy = not lights or self._has_heavy_tails(lights[0])
+        for plainer in dict.fromkeys([model.with_tails(heavy), leader.model.with_tails(heavy)]):
             found = self.alone(leader, plainer) if plainer != leader.model else None
             # Without the prior, a search may end in other clusters than those that were judged.
             if found and (plainer.has_floor or are_alike(found.labels, forms[0].labels)):
@@ -273,7 +273,7 @@ class Chooser:
         return powers, trials
 
     def table(self, trials: list[Trial], columns: tuple[str, ...]) -> pd.DataFrame | None:
-        """``result.candidates``, for trials with the chosen one first; None if there was no choice."""
+        """``result.candidates``, with the chosen trial first; None if there was no choice."""
         if not self.compares_models:
             return None
         (n, p), most = self._shape, self._most_clusters(trials)

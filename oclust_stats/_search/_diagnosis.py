@@ -112,8 +112,9 @@ def _ways_out(
     table: Table, model: Model, n_clusters: int, suspects: list[int], has_fit: HasFit
 ) -> Iterator[str]:
     lighter = lighter_options(model, n_clusters, len(table.columns))
-    if {"prior": "auto"} in lighter and has_fit(table, {"prior": "auto"}):
-        yield 'with prior="auto"'
+    for change in lighter:
+        if "covariance" not in change and has_fit(table, change):
+            yield from (f'with {name}="{value}"' for name, value in change.items())
     others = [j for j in range(len(table.columns)) if j not in suspects]
     if suspects and others:
         columns = tuple(table.columns[j] for j in others)
@@ -141,7 +142,8 @@ def diagnose_collapse(
     suspects = list(dict.fromkeys(j for cause in causes for j in cause.columns))
     why = " ".join(cause.text for cause in causes) or (
         f"No column or row was found at fault, so the {len(table.values):,} rows may be too few "
-        "or too incomplete for so many clusters of this model, or a given init may hold too small a cluster."
+        "or too incomplete for so many clusters of this model, or a given init may hold too "
+        "small a cluster."
     )
     ways = list(islice(_ways_out(table, model, n_clusters, suspects, has_fit), _MOST_WAYS))
     advice = (

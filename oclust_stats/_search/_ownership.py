@@ -9,7 +9,6 @@ from itertools import combinations
 
 import numpy as np
 
-from oclust_stats._models import Model, labelled_moments
 from oclust_stats._search._background import Candidate, Sample, fit_partition, ranked
 from oclust_stats._search._groups import LEAST_GROUP, are_distinct, far_groups
 from oclust_stats._search._moves import likeliest_merge
@@ -28,19 +27,6 @@ def is_too_few(size: int, n: int, n_clusters: int, p: int) -> bool:
     In a large table that is under a tenth of the mean cluster, and under a hundredth of the rows.
     """
     return size < min(n / max(3 * n_clusters, 8), max(p + 12, n / max(100, 10 * n_clusters)))
-
-
-def degenerate_group(sample: Sample, labels: Ints, n_clusters: int, model: Model) -> Ints | None:
-    """The smallest cluster that ``model`` cannot fit: too few rows, or one point or code."""
-    p = sample.scaled.shape[1]
-    moments = labelled_moments(sample.scaled, labels, n_clusters)
-    constant = np.diagonal(moments.scatters, axis1=1, axis2=2) <= 1e-20
-    for g in np.argsort(moments.sizes):
-        numbers = np.flatnonzero(labels == g)
-        flat = constant[g].all() or (constant[g].any() and not sample.tame[numbers].any())
-        if len(numbers) and (flat or len(numbers) < model.min_cluster_rows(p)):
-            return numbers
-    return None
 
 
 def _are_distinct(sample: Sample, labels: Ints, g: int, h: int) -> bool:

@@ -12,9 +12,7 @@ from oclust_stats._typing import Bools, Floats, Ints
 LADDER = np.array([1, 0.5, 0, -0.5, -1, 2])
 _FEWEST_VALUES = 15
 _LARGEST_HEAP = 0.2
-_BORROWED_ROWS = 2
 _FAR, _FEWEST_TO_JUDGE = 6.0, 20  # standard deviations, and the rows that give one
-_FOR_THE_LOG = 1.0  # of log-likelihood: where its neighbours fit as well, the log reads best
 
 
 def continuous_columns(values: Floats) -> Bools:
@@ -65,14 +63,10 @@ class PowerSearch:
             squares = member @ ((changed - member.T @ means) * seen) ** 2
             with np.errstate(all="ignore"):
                 variances = squares.sum(axis=0) / counts.sum(axis=0)
-                if own_variances:  # a tiny cluster borrows from the typical one, whatever the scale
-                    logs = np.log(np.maximum(squares / np.maximum(counts, 1), 1e-12 * variances))
-                    typical = np.exp((counts * logs).sum(axis=0) / counts.sum(axis=0))
-                    borrowed = _BORROWED_ROWS * (counts < 5)
-                    variances = (squares + borrowed * typical) / (counts + borrowed)
+                if own_variances:
+                    variances = np.maximum(squares / np.maximum(counts, 1), 1e-12 * variances)
                 fit = -(counts * np.log(variances)).sum(axis=0) / 2
             scores[place] = fit + powers.log_slopes(values).sum(axis=0)
         scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
-        scores[LADDER == 0] += _FOR_THE_LOG
         scores[1:, ~self.eligible] = -np.inf
         return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]

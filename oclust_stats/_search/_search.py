@@ -29,7 +29,6 @@ from oclust_stats._search._background import (
 )
 from oclust_stats._search._moves import improve, may_hold_two_clusters
 from oclust_stats._search._ownership import (
-    degenerate_group,
     has_better_use,
     is_too_few,
     masked_groups,
@@ -66,13 +65,6 @@ class Found(NamedTuple):
         return best and best._replace(disputed=self.fits[0].disputed)
 
 
-def _is_clear_cut(candidate: Candidate | None) -> bool:
-    """Whether the clusters are of like size and so far apart that no other start could win."""
-    if candidate is None or candidate.rank[0] or len(sizes := candidate.sizes) == 1:
-        return False
-    return candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * sizes.max()
-
-
 def _fit_and_improve(
     sample: Sample, n_clusters: int, partitions: list[Ints], model: Elliptical
 ) -> Candidate | None:
@@ -89,11 +81,7 @@ def _screen(
 ) -> tuple[list[Candidate], Ints]:
     """The best candidate of each model, and the first partition."""
     least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
-    source = core_partitions(sample, n_clusters, least, seed)
-    partitions = [next(source)]
-    first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
-    if not _is_clear_cut(first):
-        partitions += source
+    partitions = list(core_partitions(sample, n_clusters, least, seed))
     found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models)
     return ranked(found), partitions[0]
 
@@ -130,26 +118,23 @@ def search(
     fits, partition = _screen(sample, n_clusters, models, seed)
     for _ in range(_MAX_EVICTIONS if n_clusters > 1 else 0):
         labels = fits[0].labels if fits else partition
-        group = degenerate_group(sample, labels, n_clusters, models[-1])
-        is_forced = group is not None or not fits
         smallest = int(np.argmin(np.bincount(labels + 1, minlength=n_clusters + 1)[1:]))
-        group = np.flatnonzero(labels == smallest) if group is None else group
+        group = np.flatnonzero(labels == smallest)
         rest = sample.without(group)
         if len(rest.data) < max(models[-1].least_rows(n_clusters, p), n / 2):
             break
-        if not is_forced and not (
+        if fits and not (
             len(group) < n / (2 * n_clusters)
             and n - len(rest.data) <= n_spare
             and (is_too_few(len(group), n, n_clusters, p) or may_hold_two_clusters(sample, fits[0]))
         ):
             break
         others, other_partition = _screen(rest, n_clusters, models, seed)
-        if not (is_forced or (others and has_better_use(rest, fits[0], smallest, others[0]))):
+        if fits and not (others and has_better_use(rest, fits[0], smallest, others[0])):
             break
         sample, fits, partition = rest, others, other_partition
     if fits:
         sample, fits = with_swallowed_cluster(sample, fits)
-        if not _is_clear_cut(fits[0]):
-            partitions = [partition, *(candidate.labels for candidate in fits[1:])]
-            fits[0] = choose_maximum(sample, fits[0], partitions, seed)
+        partitions = [partition, *(candidate.labels for candidate in fits[1:])]
+        fits[0] = choose_maximum(sample, fits[0], partitions, seed)
     return _without_masked_groups(sample, fits, n_spare)

@@ -14,15 +14,3 @@ from oclust_stats._storage._packing import (
     unpack_value,
 )
 from oclust_stats._storage._record import Record
-
-__all__ = [
-    "FORMAT",
-    "Record",
-    "check_format",
-    "pack_frame",
-    "pack_index",
-    "pack_value",
-    "unpack_frame",
-    "unpack_index",
-    "unpack_value",
-]

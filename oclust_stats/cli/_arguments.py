@@ -143,7 +143,7 @@ def as_flag(name: str, value: Any) -> str:
 
 
 def in_flags(message: str, columns: Container[str] = ()) -> str:
-    """Rewrite the Python options in an error or a note as flags, leaving columns and quoted text alone."""
+    """Rewrite the Python options in an error as flags, leaving columns and quoted text alone."""
 
     def rewrite(match: re.Match[str]) -> str:
         if match["quoted"] or match[0] in columns:

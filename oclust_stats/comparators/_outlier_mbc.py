@@ -98,7 +98,7 @@ def outlier_mbc(
     covariance: str = "VVV",
     gross: Any = "auto",
     init: Any = "auto",
-    standardize: bool = True,
+    standardize: bool = False,
     missing: str = "raise",
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -117,7 +117,11 @@ def outlier_mbc(
         The number of clusters.
     covariance : str, default "VVV"
         One of the 14 covariance models.
-    max_outliers, gross, init, standardize, missing, rng, n_jobs
+    standardize : bool, default False
+        Whether to divide each column by its standard deviation first, as :func:`oclust` does.
+    missing : {"raise", "drop"}, default "raise"
+        With "drop", a row with a missing value is left out and labelled -2.
+    max_outliers, gross, init, rng, n_jobs
         As in :func:`oclust`, whose start and screen take the place of the R package's own.
 
     Returns

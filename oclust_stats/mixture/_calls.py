@@ -218,9 +218,9 @@ def subset_differences(
             raise collapse_error(model, fit.n_clusters) from None
         if tight.sizes.min() < 2 and model.reference == "exact":
             raise InputError(
-                f"Cluster {tight.sizes.argmin()} of fit has {counted(int(tight.sizes.min()), 'row')}"
-                ", too few to leave one out. Use fewer clusters, or oclust, which sets far rows "
-                "aside first."
+                f"Cluster {tight.sizes.argmin()} of fit has "
+                f"{counted(int(tight.sizes.min()), 'row')}, too few to leave one out. Use fewer "
+                "clusters, or oclust, which sets far rows aside first."
             )
         y = tight.differences()
     return table.for_every_row(

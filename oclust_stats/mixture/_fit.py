@@ -246,9 +246,9 @@ def flattened_columns(data: Data, means: Floats, columns: tuple[str, ...]) -> It
     if (huge := powers.flattened(values, data.scaling.invert(means))).any():
         names = tuple(columns[j] for j in np.flatnonzero(huge.any(axis=0)))
         text = (
-            f"In {counted(int(huge.any(axis=1).sum()), 'row')}, values of {listing(names)} are many "
-            f"times those of any cluster (up to {values[huge].max():.6g}). A negative power has a "
-            "ceiling, under which even such a value may look ordinary, whereas the log has none."
+            f"In {counted(int(huge.any(axis=1).sum()), 'row')}, values of {listing(names)} are "
+            f"many times those of any cluster (up to {values[huge].max():.6g}). A negative power "
+            "has a ceiling, under which even such a value may look ordinary; the log has none."
         )
         logs = {"powers": powers.by_column(columns) | dict.fromkeys(names, 0.0)}
         yield Shortcoming("flattened", text, ModelWarning, (logs,), names)

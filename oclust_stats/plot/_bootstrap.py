@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from oclust_stats._bootstrap import Bootstrap
 from oclust_stats._escaping import printable, row_name
 from oclust_stats.plot._fonts import Lettering
 from oclust_stats.plot._style import BLUE, GREY, PALETTE, VERMILION, caption, figure_or_new, legend
@@ -13,6 +12,8 @@ from oclust_stats.plot._style import BLUE, GREY, PALETTE, VERMILION, caption, fi
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Bootstrap = Any  # which has a method that calls this module
 
 _MAX_ROWS = 25
 _MAX_COLUMNS = 12
@@ -84,7 +85,7 @@ def bootstrap(boot: Bootstrap, *, fig: "Figure | None" = None) -> "Figure":
     -------
     matplotlib.figure.Figure
     """
-    if not isinstance(boot, Bootstrap):
+    if not hasattr(boot, "outlier_frequency"):
         raise TypeError(f"boot must be what ocs.bootstrap returns, not {type(boot).__name__}.")
     fig, shares = figure_or_new(fig, (13, 4)), boot.outlier_frequency
     shares = shares[shares > 0].sort_values(ascending=False, kind="stable")

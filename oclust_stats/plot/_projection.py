@@ -180,10 +180,10 @@ def _leading(scatter: Floats) -> Floats:
     return np.linalg.eigh(scatter)[1][:, ::-1]
 
 
-def _heaviest(loadings: Floats, names: tuple[str, ...]) -> str:
+def _heaviest(weights: Floats, names: tuple[str, ...]) -> str:
     """The columns that weigh most in a direction, with their signs."""
-    order = np.argsort(-np.abs(loadings), kind="stable")
-    terms = [("+" if loadings[j] > 0 else "−") + printable(names[j], 20) for j in order[:3]]
+    order = np.argsort(-np.abs(weights), kind="stable")
+    terms = [("+" if weights[j] > 0 else "−") + printable(names[j], 20) for j in order[:3]]
     if len(", ".join(terms)) > 34:
         terms.pop()
     return ", ".join(terms + ["…"] * (len(terms) < len(names)))

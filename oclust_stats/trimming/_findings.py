@@ -192,7 +192,7 @@ class Findings:
     @cached_property
     def _step_diagnostics(self) -> list[Diagnostic]:
         with workers(self._path.settings.n_jobs):
-            # This comes before the result's own fit, since two at once would set the peak of memory.
+            # This precedes the result's own fit, since two at once would set the peak of memory.
             whole = least_trimmed(self._path, self.n_outliers)
             found = step_checks(self._path, self._choice, self._fit, whole)
             return self._run.worded(found, self._choice)

@@ -51,8 +51,10 @@ def _screened(call: Call, start: Start, n_clusters: int, named: Ints) -> tuple[S
     room = call.bound(start.model, n_clusters) - len(named)
     model, others = start.model.tuned(tolerance=_SCREENING_TOLERANCE), data.without(suspects)
     try:
-        is_fitted = isinstance(source := start.source, Fit)
-        fit = model.restore(others, source.parameters) if is_fitted else start.fit(others, model)
+        if isinstance(start.source, Fit):
+            fit = model.restore(others, start.source.parameters)
+        else:
+            fit = start.fit(others, model)
     except Collapsed:
         return start, named, 0
     gross, fit, n_left = screen(data, fit, suspects, room, call.options.alpha)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._models import Fit, Scores, radial_tail
+from oclust_stats._models import Fit, Scores, radial_distance
 from oclust_stats._typing import Bools, Floats, Ints
 
 
@@ -59,7 +59,7 @@ def telling_variables(
     precision matrix P. So a value that is odd only given the other columns is found too.
     """
     precisions = {g: components.precision(g) for g in set(nearest.tolist())}
-    found = []
+    reaches, found = radial_distance(ordinary, np.arange(values.shape[1]) + 1, components.eta), []
     for row, g in zip(values, nearest, strict=True):
         precision, residual = precisions[g], row - components.means[g]
         left, chosen = np.arange(len(row)), []
@@ -71,7 +71,7 @@ def telling_variables(
             precision, residual, left = _without_column(precision, residual, left, a)
             if not len(left):
                 break
-            if radial_tail(residual @ precision @ residual, len(left), components.eta) > ordinary:
+            if residual @ precision @ residual < reaches[len(left) - 1]:
                 break
         found.append(chosen)
     return found

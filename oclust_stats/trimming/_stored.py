@@ -105,7 +105,7 @@ def _from_format_1(old: Stored) -> Stored:
 
 def _from_format_2(old: Stored) -> Stored:
     """Format 2 held its notices as texts."""
-    path, settings, model = old["path"], old["settings"], old["model"]
+    path, settings = old["path"], old["settings"]
     texts = [(text, "OclustWarning") for text in old.get("notices", ())]
     if path["n_restarts"]:
         text = (
@@ -113,7 +113,7 @@ def _from_format_2(old: Stored) -> Stored:
             f"from a new start, with {path['n_screened']} rows removed."
         )
         texts.append((text, "SmallClusterWarning"))
-    fresh = {"measures": {}}
+    fresh: Stored = {"measures": {}}
     steps = [Record(parameters=None, **_fields(step | fresh, _STEP)) for step in old["steps"]]
     candidates, choice = old["candidates"], old["choice"]
     is_automatic = candidates is not None and "family" in unpack_frame(candidates)

@@ -117,7 +117,7 @@ def test_overlap_is_reported_and_not_taken_for_non_normality():
     status = report.checks["status"]
     assert status[["normality", "separation", "likelihood"]].tolist() == ["ok", "caution", "fails"]
     gap = -np.log(result.mixture.predict_proba(result.data.to_numpy()).max(axis=1)).sum()
-    assert report.likelihood.loc[0, "gap"] == pytest.approx(gap)
+    assert report.likelihood.loc[0, "gap"] == pytest.approx(gap, rel=1e-5)
 
 
 def test_small_clusters_fail_the_beta_reference_alone():

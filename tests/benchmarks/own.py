@@ -106,7 +106,7 @@ def clean_rows(case, size, rng):
 
 
 def planted_rows(case, level, rng):
-    """Each lies from a cluster in a random direction, where the density first falls to ``level``."""
+    """Each lies in a random direction from a cluster, where the density falls to ``level``."""
     rows, radii = [], np.geomspace(1, 1000, 2000)[:, None]
     for g in np.arange(N_PLANTED) % 2:
         direction = rng.normal(size=case.p)

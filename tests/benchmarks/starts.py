@@ -36,6 +36,19 @@ def group_found(result, truth):
     return flagged[truth < 0].all() and flagged[truth >= 0].sum() <= 3
 
 
+def noise_found(result, truth):
+    flagged = result.labels < 0
+    return flagged[truth < 0].mean() >= 0.7 and flagged[truth >= 0].mean() <= 0.03
+
+
+def none_found(result, truth):
+    return result.n_outliers == 0
+
+
+def few_gross(result, truth):
+    return result.path.index[0] <= len(truth) / 50
+
+
 def fitted(result, truth):
     return True
 
@@ -43,6 +56,7 @@ def fitted(result, truth):
 SEQUENTIAL = {"rule": "sequential"}
 WIDE, TIGHT = SEQUENTIAL | {"max_outliers": 65}, SEQUENTIAL | {"max_outliers": 50}
 wide, tight, telling = tables.wide_cluster, tables.tight_group, tables.one_telling_column
+beside = tables.group_beside_clusters
 
 # The table, the options, and what counts as right.
 KINDS = {
@@ -74,6 +88,29 @@ KINDS = {
         {"max_outliers": 5},
         partition_found,
     ),
+    "25 clusters on a grid": (tables.grid_of_clusters, {"max_outliers": 0}, partition_found),
+    "8 far rows beside three clusters are found": (beside, TIGHT, group_found),
+    "20 copies of a far row are found": (partial(beside, size=20, spread=0), TIGHT, group_found),
+    "15% noise around t clusters is found": (
+        partial(tables.t_clusters, noise=50),
+        SEQUENTIAL | {"family": "t"},
+        noise_found,
+    ),
+    "Three slips in log-normal clusters are found": (
+        tables.skewed_with_slips,
+        SEQUENTIAL | {"powers": "auto", "max_outliers": 10},
+        group_found,
+    ),
+    "A Gaussian fit screens at most 2% of t rows with 3 df": (
+        partial(tables.t_clusters, df=3),
+        {"max_outliers": 30},
+        few_gross,
+    ),
+    "20 clean rows in 8 columns have no outlier": (
+        partial(tables.spheres, sizes=(20,), p=8, gap=0),
+        SEQUENTIAL,
+        none_found,
+    ),
     "Overlap with noise has a fit": (tables.overlap_with_noise, {"max_outliers": 12}, fitted),
     "Clusters 1.5 SD apart have a fit": (tables.clean_overlap, {"max_outliers": 12}, fitted),
 }
@@ -101,12 +138,16 @@ def run(make, options, seed):
         return None, truth
 
 
-def print_kinds(seeds):
-    print_header("Table", "Right")
+def shares_right(seeds):
     for name, (make, options, is_right) in KINDS.items():
         runs = (run(make, options, seed) for seed in seeds)
-        right = [result is not None and is_right(result, truth) for result, truth in runs]
-        print_row(name, f"{np.mean(right):.0%}")
+        yield name, np.mean([result is not None and is_right(result, z) for result, z in runs])
+
+
+def print_kinds(seeds):
+    print_header("Table", "Right")
+    for name, share in shares_right(seeds):
+        print_row(name, f"{share:.0%}")
 
 
 def print_screen(seeds):
@@ -117,7 +158,7 @@ def print_screen(seeds):
         options = {"covariance": model, "rule": "kuiper", "alpha": 1e-3, "subsets": "fast"}
         results = [run(make, options, seed)[0] for seed in seeds]
         gross = sum(result.path.index[0] > 0 for result in results)
-        disagree = sum(result._run.path.starts_disagree for result in results)
+        disagree = sum(d.code == "starts_disagree" for r in results for d in r.diagnostics)
         print_row(" + ".join(map(str, sizes)), p, model, len(results), gross, disagree)
 
 

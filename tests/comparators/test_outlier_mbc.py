@@ -20,7 +20,10 @@ def by_definition(X, n_clusters, bound):
     for _ in range(bound + 1):
         rows, squares = X[kept], []
         for mean, covariance, z in zip(
-            mixture.fit(rows).means_, mixture.covariances_, mixture.predict_proba(rows).T, strict=True
+            mixture.fit(rows).means_,
+            mixture.covariances_,
+            mixture.predict_proba(rows).T,
+            strict=True,
         ):
             n = z.sum()
             precision = np.linalg.inv(covariance * n / (n - 1))

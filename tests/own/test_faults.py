@@ -152,4 +152,6 @@ def test_gaps_are_refused_by_name():
     gappy = np.r_[X, [[np.nan, 1]]]
     with pytest.raises(ocs.InputError, match=r'missing="fit".*family=gaussian'):
         ocs.oclust(gappy, 2, family=families.gaussian, missing="fit")
-    assert ocs.oclust(gappy, 2, family=families.gaussian, missing="drop", **OPTIONS).labels[-1] == -2
+    assert (
+        ocs.oclust(gappy, 2, family=families.gaussian, missing="drop", **OPTIONS).labels[-1] == -2
+    )

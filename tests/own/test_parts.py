@@ -82,12 +82,12 @@ def test_a_users_gaussians_find_what_the_built_in_ones_find(part, seed):
     assert theirs.outliers.tolist() == ours.outliers.tolist()
     assert ours.n_outliers > 0
     assert theirs.removal_order.tolist() == ours.removal_order.tolist()
-    np.testing.assert_allclose(theirs.path["loglik"], ours.path["loglik"], atol=0.01)
+    np.testing.assert_allclose(theirs.mixture.loglik, ours.mixture.loglik, atol=0.01)
     assert np.median(np.abs(theirs.differences - ours.differences)) < 0.03
     assert theirs.differences.max() == pytest.approx(ours.differences.max(), abs=0.01)
     levels = [0.1, 0.5, 0.9, 0.99]
     expected = ours.exact_reference.ppf(levels)
-    np.testing.assert_allclose(theirs.reference.ppf(levels), expected, atol=0.12)
+    np.testing.assert_allclose(theirs.reference.ppf(levels), expected, rtol=0.03)
 
 
 def test_with_refits_a_users_gaussians_have_the_exact_differences():

@@ -5,7 +5,6 @@ import io
 import pickle
 import re
 import warnings
-from dataclasses import replace
 
 import matplotlib as mpl
 import numpy as np
@@ -127,7 +126,8 @@ def test_the_call_repeats_the_result_and_the_methods_name_it(read, options, choi
 
 
 def test_a_result_without_options_says_that_they_are_not_known(read, result):
-    old = ocs.OclustResult(replace(result._run, options=None, version=None), result.rule)
+    old = ocs.OclustResult.__new__(ocs.OclustResult)
+    old.__setstate__(result.__getstate__() | {"options": None, "version": None})
     page = read(pickle.loads(pickle.dumps(old)), checks=True)
     assert "did not record the call, the seed" in page["repeat"]
     assert "None" not in page["repeat"] + page["methods"]

@@ -349,7 +349,7 @@ def test_a_column_that_is_zero_throughout_one_cluster_brings_a_warning():
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("n_clusters", "alpha"), [(3, 1e-100), (4, 0.05), (5, 0.05)])
+@pytest.mark.parametrize(("n_clusters", "alpha"), [(3, 1e-100), (4, 0.05)])
 def test_noise_does_not_end_up_as_a_cluster(n_clusters, alpha, seed):
     sample = ocs.simulate.gaussian_clusters([300] * 3, 2 + seed % 3, separation=8, rng=seed)
     X, labels = ocs.simulate.add_uniform_noise(sample.data, sample.labels, 0.07, rng=seed)

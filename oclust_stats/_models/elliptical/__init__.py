@@ -9,20 +9,3 @@ from oclust_stats._models.elliptical._law import DECIDING_TAIL, ClusterLaw
 from oclust_stats._models.elliptical._model import Elliptical
 from oclust_stats._models.elliptical._radial import as_if_gaussian, radial_distance, radial_tail
 from oclust_stats._models.elliptical._support import has_maximum
-
-__all__ = [
-    "DECIDING_TAIL",
-    "FAMILIES",
-    "ClusterLaw",
-    "Elliptical",
-    "EllipticalFit",
-    "Outcome",
-    "as_if_gaussian",
-    "family_with",
-    "has_heavy_tails",
-    "has_maximum",
-    "radial_distance",
-    "radial_tail",
-    "shrinkage",
-    "without_gaps",
-]

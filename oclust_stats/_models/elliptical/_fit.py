@@ -141,17 +141,19 @@ class EllipticalFit(Fit):
         return self.cluster_law.separated
 
     def differences(self) -> Floats:
-        return self._differences()
+        return self._differences()[0]
 
     def step_differences(self, one_leaves: bool) -> Floats:
-        return self._differences(binned=True, settle_largest=one_leaves, earlier=self._earlier)
+        how = {"binned": True, "settle_largest": one_leaves, "earlier": self._earlier}
+        y, self._foresight = self._differences(**how)
+        return y
 
-    def _differences(self, **how: Any) -> Floats:
+    def _differences(self, **how: Any) -> tuple[Floats, Foresight]:
         if self.model.matches_tails:
-            return self._matched_differences()
+            return self._matched_differences(), self._foresight
         fit = self.rows, self.solution, self.members
-        y, self._foresight = differences(*fit, self.model.subsets, self._tolerance, **how)
-        return self._in_row_order(y)
+        y, foresight = differences(*fit, self.model.subsets, self._tolerance, **how)
+        return self._in_row_order(y), foresight
 
     def _matched_differences(self) -> Floats:
         """The y of a complete row whose tail probability is that of each row in its own cluster."""

@@ -6,7 +6,7 @@ It is χ²_p for a Gaussian cluster (η = 0), and p × F(p, 1/η) for a t cluste
 import numpy as np
 from scipy.special import betainc, betaincinv, chdtr, chdtrc, chdtri
 
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints
 
 
 def radial_tail(distances: Floats | float, p: int, eta: float) -> Floats:
@@ -15,7 +15,7 @@ def radial_tail(distances: Floats | float, p: int, eta: float) -> Floats:
     return np.asarray(betainc(1 / (2 * eta), p / 2, 1 / (1 + eta * distances)))
 
 
-def radial_distance(tails: Floats | float, p: int, eta: float) -> Floats:
+def radial_distance(tails: Floats | float, p: Ints | int, eta: float) -> Floats:
     """The inverse of ``radial_tail``."""
     if eta == 0:
         return np.asarray(chdtri(p, tails))

@@ -6,5 +6,3 @@ from oclust_stats._models.factors._model import (
     Factors,
     most_factors,
 )
-
-__all__ = ["FACTOR_COUNTS", "FACTOR_STRUCTURES", "Factors", "most_factors"]

@@ -3,5 +3,3 @@
 from oclust_stats._models.own._checked import Own
 from oclust_stats._models.own._family import Family
 from oclust_stats._models.own._fitter import FITTER_METHODS, Fitter
-
-__all__ = ["FITTER_METHODS", "Family", "Fitter", "Own"]

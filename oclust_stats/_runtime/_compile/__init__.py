@@ -14,23 +14,3 @@ from oclust_stats._runtime._compile._lanes import (
     store,
     sum_of,
 )
-
-__all__ = [
-    "LANES",
-    "REACH",
-    "Lanes",
-    "empty_lanes",
-    "exp_within_reach",
-    "formula",
-    "if_above",
-    "kernel",
-    "larger",
-    "largest_of",
-    "lean_kernel",
-    "load",
-    "log_of",
-    "product_of",
-    "spread",
-    "store",
-    "sum_of",
-]

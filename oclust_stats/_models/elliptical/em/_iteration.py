@@ -364,31 +364,6 @@ def _iterate(
     return status
 
 
-def _run(
-    blocks: Blocks,
-    structure: Structure,
-    floor: Floats,
-    components: FullComponents,
-    state: _State,
-    tolerance: float,
-    count: int,
-    task: int,
-    gaps: Gaps | None,
-) -> int:
-    """``_iterate``; or one iteration of it, where common axes are left to their own descent."""
-    if not turns_by_descent(structure, components.means.shape[1]):
-        return _iterate(blocks, structure, floor, components, state, tolerance, count, task, gaps)
-    held, scalars = structure._replace(orientation=HELD), state.scalars
-    before = scalars[_ITERATIONS]
-    status = _iterate(blocks, held, floor, components, state, tolerance, 1, task, gaps)
-    if status != _RUNNING or scalars[_ITERATIONS] == before:
-        return status
-    if turn_axes(structure, state.given, floor, components, tolerance * _M_STEP_SHARE):
-        return _RUNNING
-    scalars[_LOGLIK] = np.inf  # so that an extrapolation gives way to the plain step
-    return _RUNNING if scalars[_EXTRAPOLATED] else 0
-
-
 def iteration_work(rows: Rows, n_clusters: int) -> float:
     """Roughly the multiplications in one EM iteration."""
     p = rows.values.shape[1]
@@ -444,11 +419,22 @@ def run_em(
     if faithful:
         scalars[_PLAIN] = min(_PLAIN_ITERATIONS, max_iterations // 2)
 
-    def take(count: int, task: int) -> int:
-        if len(rows.blocks.points) > _CHUNK_BLOCKS:
+    by_descent = turns_by_descent(structure, start.means.shape[1])
+    inner = structure._replace(orientation=HELD) if by_descent else structure
+
+    def take(count: int, task: int, blocks: Blocks = rows.blocks) -> int:
+        """``_iterate``; or one iteration of it, where common axes are left to their descent."""
+        if len(blocks.points) > _CHUNK_BLOCKS:
             _sum_in_chunks(rows, components, state)
             count, task = 1, task - _SUM
-        return _run(rows.blocks, structure, floor, components, state, tolerance, count, task, gaps)
+        before, count = scalars[_ITERATIONS], 1 if by_descent else count
+        status = _iterate(blocks, inner, floor, components, state, tolerance, count, task, gaps)
+        if not by_descent or status != _RUNNING or scalars[_ITERATIONS] == before:
+            return status
+        if turn_axes(structure, state.given, floor, components, tolerance * _M_STEP_SHARE):
+            return _RUNNING
+        scalars[_LOGLIK] = np.inf  # so that an extrapolation gives way to the plain step
+        return _RUNNING if scalars[_EXTRAPOLATED] else 0
 
     work = iteration_work(rows, len(start.sizes))
     per_call = max(1, int(CALL_WORK / work))
@@ -456,8 +442,8 @@ def run_em(
     worthwhile = max_iterations > 1 and gaps is None and work > _SMALL_WORK
     if guide and worthwhile and (gone := guide.rows.lone_row_beyond(rows)):
         # The first E-step is the guide's own, less the row that has left.
-        scalars[_SUMMED], task = guide.loglik, _SUM + _SUBTRACT + _CENTRE + _MOVE
-        status = _run(gone, structure, floor, components, state, tolerance, 1, task, gaps)
+        scalars[_SUMMED] = guide.loglik
+        status = take(1, _SUM + _SUBTRACT + _CENTRE + _MOVE, gone)
         done = int(scalars[_ITERATIONS])
     while status == _RUNNING and done < max_iterations:
         status = take(min(per_call, max_iterations - done), _SUM + _CENTRE + _MOVE)

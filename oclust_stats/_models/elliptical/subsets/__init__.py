@@ -6,5 +6,3 @@ from oclust_stats._models.elliptical.subsets._differences import (
     Foresight,
     differences,
 )
-
-__all__ = ["MANY_ROWS", "STEP_TOLERANCE", "Foresight", "differences"]
