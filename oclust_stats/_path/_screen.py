@@ -110,18 +110,14 @@ def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
 
     Most of it must look ordinary there, and be too many for the tails of the fit that lacks it.
     """
-    whole, n = fit.model.restore(data, fit.parameters), len(data)
-    places = far_groups(without_gaps(data.values), whole.labels, n, level)
-    found = data.numbers[places]
-    if len(found) and n * np.median(whole.member_tails()[places]) > _ORDINARY:
-        apart = _refitted(data, found, fit)
-        tails = apart.scores(data.take(found)).tail
-        ordered = np.sort(tails)
-        too_many = tails <= ordered[bdtrc(np.arange(len(found)), n, ordered) < level].max(
-            initial=-1
-        )
-        if too_many.mean() > 0.5:
-            return found[too_many], apart
+    labels, n = fit.model.restore(data, fit.parameters).labels, len(data)
+    places = far_groups(without_gaps(data.values), labels, n, level)
+    if len(found := data.numbers[places]):
+        whole, apart = _refitted(data, found[:0], fit), _refitted(data, found, fit)
+        tails, half = np.sort(apart.scores(data.take(found)).tail), len(found) // 2
+        is_hidden = whole is fit or n * np.median(whole.member_tails()[places]) > _ORDINARY
+        if is_hidden and bdtrc(half, n, tails[half]) < level:
+            return found, apart
     return found[:0], fit
 
 

@@ -18,7 +18,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import many_columns, print_header, print_row
+from common import many_columns, print_header, print_row, spheres
 from starts import shares_right, tables
 
 import oclust_stats as ocs
@@ -63,6 +63,10 @@ def grid():
     return ocs.oclust(tables.grid_of_clusters(0, side=7, size=100)[0], 49, max_outliers=150)
 
 
+def few_rows():
+    return ocs.oclust(spheres(600, 25, 4.0), 3, max_outliers=60)
+
+
 SPEED = {
     "One information matrix for eight steps": ({f"{SUBSETS}._differences.RENEWAL": 1}, grid),
     "Newton's step": ({"_models.elliptical.em._iteration.Guide.newton": None}, touching(5)),
@@ -70,7 +74,7 @@ SPEED = {
         {"_models.elliptical.em.Rows.lone_row_beyond": returning(None)},
         grid,
     ),
-    "The factored overlap term": ({f"{SUBSETS}._overlap._FACTORED_OVERHEAD": 1e30}, touching(25)),
+    "The factored overlap term": ({f"{SUBSETS}._overlap._FACTORED_OVERHEAD": 1e30}, few_rows),
     "Products without scores": (
         {f"{SUBSETS}._overlap.covariance_shares": returning(None)},
         touching(30),
@@ -81,7 +85,7 @@ SPEED = {
     ),
     "L-BFGS for common axes": (
         {"_models.elliptical.em._descent._FEWEST_COLUMNS": np.inf},
-        touching(25, covariance="VVE", max_outliers=22),
+        touching(30, covariance="VVE", max_outliers=22),
     ),
 }
 
