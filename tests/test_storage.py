@@ -95,6 +95,7 @@ def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name, monk
 
     libraries = {module.partition(".")[0] for module, _ in classes_named(again)}
     users_own = {"statsmodels", "oclust_stats"} if name == "edited summary" else set()
+    users_own |= {"stored"} if name == "own parts" else set()
     labels = {"datetime", "decimal"} if name == "every index" else set()
     assert libraries - users_own - labels <= {"oclust_stats", "numpy", "builtins"}
 

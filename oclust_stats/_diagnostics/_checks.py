@@ -183,13 +183,10 @@ def _shape(case: _Case) -> Found:
         remedies = ({"powers": "auto"},) * (not case.path.data.scaling.powers) + (case.clusters(1),)
         text = f"The clusters look skewed{effect}."
         yield Shortcoming("skew", text, category, remedies, or_automatic=True)
-    elif (
-        tails := heavy_tails(case.whole)
-    ).pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
-        text, remedies = (
-            f"The clusters look heavy-tailed{effect}.",
-            ({"family": "t"}, case.clusters(1)),
-        )
+        return
+    tails, remedies = heavy_tails(case.whole), ({"family": "t"}, case.clusters(1))
+    if tails.pvalue < _TAILS_LEVEL and tails.size > NEGLIGIBLE_KURTOSIS:
+        text = f"The clusters look heavy-tailed{effect}."
         yield Shortcoming("heavy_tails", text, category, remedies, or_automatic=True)
 
 

@@ -37,13 +37,8 @@ class Diagnostic:
 
 
 def in_python(name: str, value: Any) -> str:
-    return (
-        name
-        if value is None
-        else f'{name}="{value}"'
-        if isinstance(value, str)
-        else f"{name}={value}"
-    )
+    shown = f'"{value}"' if isinstance(value, str) else value
+    return name if value is None else f"{name}={shown}"
 
 
 class Caller(NamedTuple):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,11 @@ class Table:
     positions: Ints
     n_rows: int
     fits_gaps: bool = False
+
+    @cached_property
+    def checks_passed(self) -> set[tuple[bool, bool]]:
+        """So that a call with other options need not read every cell again."""
+        return set()
 
     @property
     def is_incomplete(self) -> bool:

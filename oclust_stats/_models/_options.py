@@ -199,7 +199,9 @@ def models_for_table(models: Sequence[Elliptical], table: Table) -> list[Ellipti
     diagonal = [model for model in usable if model.structure.orientation == IDENTITY]
     if share < 1 and diagonal and pairs_never_together(table.values):
         usable = diagonal
-    check_table(table, correlated=usable != diagonal, floored=usable[0].has_floor)
+    if (needs := (usable != diagonal, usable[0].has_floor)) not in table.checks_passed:
+        check_table(table, correlated=needs[0], floored=needs[1])
+        table.checks_passed.add(needs)
     return [replace(model, observed_share=share) for model in usable]
 
 

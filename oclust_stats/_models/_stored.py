@@ -47,8 +47,6 @@ def load_mixture(state: dict[str, Any]) -> dict[str, Any]:
     if isinstance(model, Elliptical):
         components = parameters = model.components_from_state(state["_components"])
     else:
-        components, parameters = (
-            FullComponents.from_state(state["_components"]),
-            state["_parameters"],
-        )
+        components = FullComponents.from_state(state["_components"])
+        parameters = state["_parameters"]
     return {"_model": model, "_components": components, "_parameters": parameters}

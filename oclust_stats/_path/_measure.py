@@ -48,10 +48,8 @@ def measure(path: Path, fit: Fit, y: Floats) -> Record:
     if not np.isfinite(ordered[-1]):
         raise Collapsed
     law, (worst,) = fit.law(), worst_places(y, 1)
-    divergence, statistic = (
-        divergence_of_sorted(ordered, law),
-        statistic_against_reference(ordered, law),
-    )
+    divergence = divergence_of_sorted(ordered, law)
+    statistic = statistic_against_reference(ordered, law)
     # An approximation, not an outlier, puts a y below the law, so those do not mark the step.
     n_below = int(ordered.searchsorted(np.floor(law.support()[0]), "right"))
     at_first = path.smallest_at_first if path.steps else int(fit.sizes.min())

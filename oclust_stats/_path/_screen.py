@@ -18,6 +18,8 @@ from oclust_stats._search import GROSS_LEVEL, LEAST_GROUP, far_groups, log_beta_
 from oclust_stats._typing import Bools, Floats, Ints
 
 _ORDINARY = 0.5  # rows as far out in a clean table, on average
+_HEAVY = 3  # rows of the clusters that are themselves as far out as gross ones
+_GAP = 2.0  # a ratio of squared distances
 _LEAST_BOX = 10  # standard deviations within clusters
 _ROUNDS = 3
 
@@ -65,6 +67,19 @@ def _beyond_choice(fit: Fit, values: Floats, tails: Floats, level: float) -> Boo
     return beyond
 
 
+def _end_of_tails(fit: Fit, distances: Floats, level: float) -> float:
+    """The distance within which no row is gross: 0, unless the clusters' own rows are as far out.
+
+    Their tails are then heavier than the model's, and are followed out to the first clear gap.
+    """
+    data = fit.data
+    own = fit.scores(data.take(data.numbers[np.argsort(fit.log_densities)[:256]]))
+    if np.sum(len(data) * own.tail < level) < _HEAVY:
+        return 0.0
+    ordered = np.sort(np.append(distances[distances > own.distance.max()], own.distance.max()))
+    return float(ordered[np.argmax(np.append(ordered[1:] ** 2 > _GAP * ordered[:-1] ** 2, True))])
+
+
 def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[Ints, Fit]:
     """Ordinary suspects go back first, which undoes the start's trimming."""
     fit, n = start, len(data)
@@ -77,6 +92,7 @@ def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[In
             break
     if (far := n * scores.tail < level).any():
         far &= _beyond_choice(fit, data.table[judged], scores.tail, level)
+        far &= scores.distance > _end_of_tails(start, scores.distance, level)
     return judged[far], fit
 
 

@@ -1,7 +1,7 @@
 """A first fit that outliers have not shaped, and the choice among models."""
 
 from oclust_stats._search._chooser import N_LATER_STAGES, Chooser
-from oclust_stats._search._diagnosis import collapse_error, diagnose_collapse, marker_columns
+from oclust_stats._search._diagnosis import diagnose_collapse, marker_columns
 from oclust_stats._search._groups import (
     GROSS_LEVEL,
     LEAST_GROUP,

@@ -7,14 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._inputs import (
-    Table,
-    brief,
-    broken_relation,
-    listing,
-    scaling_for,
-    wild_cells,
-)
+from oclust_stats._inputs import Table, brief, broken_relation, listing, scaling_for, wild_cells
 from oclust_stats._models import Model, lighter_options, without_gaps
 from oclust_stats._search._kmeans import kmeans
 from oclust_stats._typing import Floats, Ints
@@ -154,15 +147,4 @@ def diagnose_collapse(
     return CollapseError(
         f"One of {n_clusters} {model.name} component(s) collapsed: it kept too "
         f"few rows, or its covariance became singular. {why} {advice}"
-    )
-
-
-def collapse_error(model: Model, n_clusters: int) -> CollapseError:
-    """For a caller that has no variation to try."""
-    simpler = "" if model.name == "EII" else "a model that shares more (EII shares most), "
-    return CollapseError(
-        f"One of {n_clusters} {model.name} component(s) collapsed: it kept too few rows, or rows "
-        "that are identical or constant in some direction, so its covariance is singular. Try "
-        f"fewer clusters, {simpler}another init, or dropping "
-        "columns that take only a few values. A sentinel code left in the fit does this too."
     )

@@ -21,17 +21,9 @@ from oclust_stats._inputs import (
 )
 from oclust_stats._models import MAX_ITERATIONS, TOLERANCE, Asked, Collapsed, Fit, model_named
 from oclust_stats._runtime import warn_caller, workers
-from oclust_stats._search import (
-    Chooser,
-    Start,
-    Trials,
-    collapse_error,
-    diagnose_collapse,
-    read_init,
-    starts,
-)
+from oclust_stats._search import Chooser, Start, Trials, diagnose_collapse, read_init, starts
 from oclust_stats._typing import Floats, Seed
-from oclust_stats.errors import ConvergenceWarning, InputError, SmallClusterWarning
+from oclust_stats.errors import CollapseError, ConvergenceWarning, InputError, SmallClusterWarning
 from oclust_stats.mixture._fit import MixtureFit, describe_fit
 
 SUBSET_METHODS = ("auto", "refit", "fast")
@@ -215,7 +207,10 @@ def subset_differences(
         try:  # y needs a tighter fit than the caller may have asked for
             tight = given.tightened()
         except Collapsed:
-            raise collapse_error(model, fit.n_clusters) from None
+            raise CollapseError(
+                "A component collapsed when the fit was taken further, so it is no maximum. Fit "
+                "again with a smaller tol, fewer clusters or a simpler covariance model."
+            ) from None
         if tight.sizes.min() < 2 and model.reference == "exact":
             raise InputError(
                 f"Cluster {tight.sizes.argmin()} of fit has "

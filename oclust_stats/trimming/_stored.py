@@ -1,5 +1,6 @@
 """The stored form of a result, field by field. docs/storage.md gives the schema."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -30,24 +31,12 @@ from oclust_stats.trimming._run import CALLERS, Run
 Stored = dict[str, Any]
 
 _TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps")
-_SETTINGS = (
-    "max_outliers",
-    "bound_was_given",
-    "alpha",
-    "batch",
-    "init",
-    "seed",
-    "n_jobs",
-    "measures",
-)
+_SETTINGS = tuple(field.name for field in fields(Settings))
 _PATH = (
     "removed", "n_screened", "n_clusters", "smallest_at_first", "cut_short", "finished",
     "was_screened", "starts_disagree", "n_gross_left",
 )  # fmt: skip
-_STEP = (
-    "n_removed", "loglik", "kl", "n_unsupported", "kuiper_statistic", "kuiper_pvalue",
-    "tail_pvalue", "worn", "candidate", "converged", "n_iterations", "measures",
-)  # fmt: skip
+_STEP = tuple(field.name for field in fields(Record) if field.name != "parameters")
 
 
 def _plain(source: object, names: tuple[str, ...]) -> Stored:
@@ -135,10 +124,8 @@ def load_result(stored: Stored) -> tuple[Run, Rule, int]:
     for migrate in (_from_format_1, _from_format_2)[(written := stored["format"]) - 1 :]:
         stored = migrate(stored)
     table = Table(index=unpack_index(stored["table"]["index"]), **_fields(stored["table"], _TABLE))
-    data, settings = (
-        Data.of(table.values, Scaling.from_state(stored["scaling"])),
-        stored["settings"],
-    )
+    data = Data.of(table.values, Scaling.from_state(stored["scaling"]))
+    settings = stored["settings"]
     model = load_model(stored["model"], settings["reference"], settings["subsets"])
     path = Path(
         table,

@@ -1,11 +1,12 @@
 """What is lost when each mechanism is switched off in turn.
 
     python tests/benchmarks/mechanisms.py FILE ... [--samples 20] [--only moves rival]
+    python tests/benchmarks/mechanisms.py --sets FOLDER
     python tests/benchmarks/mechanisms.py --speed
 
 The first gives `auto_oclust`'s mean ARI on the files, which have a column `label`,
-and the tables of starts.py whose share of right answers changes. The second times each
-short cut. This script reaches into private names, as it must.
+and the tables of starts.py whose share of right answers changes. The second gives the ARI
+on the nine sets, and the third times each short cut. This script reaches into private names, as it must.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import many_columns, print_header, print_row, spheres
+from common import SETS, load_set, many_columns, print_header, print_row, run_oclust, spheres
 from starts import shares_right, tables
 
 import oclust_stats as ocs
@@ -49,6 +50,7 @@ METHOD = {
     "Dropping a needless prior": {"_search._chooser.without_needless_prior": lambda fit: fit.model},
     "Far cells have no say in a power": {"_search._powers._FEWEST_TO_JUDGE": np.inf},
     "Allowing for the choice of suspects": {"_path._screen._beyond_choice": returning(True)},
+    "Following heavy tails to a gap": {"_path._screen._end_of_tails": returning(0)},
     "Hidden noise": {"_path._screen._hidden_noise": returning(NO_ROWS)},
     "Hidden groups": {"_path._screen._hidden_groups": lambda data, fit, _: (NO_ROWS, fit)},
     "Worn steps": {"_models.EllipticalFit.is_fragile": returning(False)},
@@ -124,6 +126,15 @@ def print_method(files, seeds, names):
         print_row(name, f"{found.mean():.3f}", counts, "; ".join(changes))
 
 
+def print_sets(folder, names):
+    print_header("Without", *SETS)
+    for name in names:
+        with switched_off(METHOD[name]):
+            drawn = {one: load_set(folder, one, 0) for one in SETS}
+            pairs = [(truth, run_oclust(X, one).labels) for one, (X, truth) in drawn.items()]
+        print_row(name, *(f"{ocs.metrics.adjusted_rand_index(*pair):.3f}" for pair in pairs))
+
+
 def print_speed(names):
     print_header("Without", "Times as long")
     for name in names:
@@ -139,6 +150,7 @@ def print_speed(names):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", type=Path, nargs="*")
+    parser.add_argument("--sets", type=Path, metavar="FOLDER", help="of the paper's nine sets")
     parser.add_argument("--speed", action="store_true")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the mechanisms' names")
@@ -147,6 +159,8 @@ def main():
     names = [n for n in (SPEED if given.speed else METHOD) if any(p in n for p in given.only)]
     if given.speed:
         print_speed(names)
+    elif given.sets:
+        print_sets(given.sets, names)
     else:
         print_method(given.files, range(1000, 1000 + given.samples), names)
 

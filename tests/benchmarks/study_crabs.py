@@ -29,6 +29,10 @@ METHODS = {
     ),
     "OCLUST, default start": (oclust, None),
     "OCLUST, sequential rule": (partial(oclust, rule="sequential"), None),
+    "outlierMBC": (
+        partial(comparators.outlier_mbc, covariance="EEV", max_outliers=10, gross=[ALTERED]),
+        None,
+    ),
     "NCM": (
         partial(comparators.noise_mixture, covariance="EEV"),
         "13/1 13/1 13/1 13/1 13/2 11/3 10/4 9/5",

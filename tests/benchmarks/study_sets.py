@@ -98,8 +98,13 @@ def run_dbscan(X, name, core_share=None):
     return comparators.dbscan(X, radius=np.quantile(cKDTree(X).query(X, [20])[0], core_share))
 
 
+def run_outlier_mbc(X, name):
+    return with_model(comparators.outlier_mbc, X, name, max_outliers=SETS[name].max_outliers)
+
+
 METHODS = {
     "oclust": ("OCLUST", run_oclust),
+    "mbc": ("outlierMBC", run_outlier_mbc),
     "ncm": ("NCM", partial(with_model, comparators.noise_mixture)),
     "tclust": ("TCLUST", partial(with_clusters, comparators.trimmed_clusters)),
     "mean-shift": ("Mean-shift", partial(with_clusters, comparators.mean_shift)),

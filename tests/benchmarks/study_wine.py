@@ -24,6 +24,7 @@ RULES = {"OCLUST, KL": "kl", "OCLUST, Kuiper": "kuiper", "OCLUST, sequential": "
 EXACT = "OCLUST, Kuiper, exact reference"
 # As in the paper, BIC chooses the mixtures' models and the columns keep their units.
 RIVALS = {
+    "outlierMBC": partial(comparators.outlier_mbc, max_outliers=100),
     "NCM": partial(comparators.noise_mixture, covariance="auto"),
     "CNMix": partial(comparators.contaminated_mixture, covariance="auto"),
     "2T": partial(comparators.two_stage_threshold, covariance="auto"),

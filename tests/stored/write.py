@@ -24,6 +24,7 @@ import pandas as pd
 import pytest
 from statsmodels.iolib.table import SimpleTable
 from stored.indexes import INDEXES
+from stored.parts import first_ordinary, laplace, largest
 
 import oclust_stats as ocs
 from oclust_stats._storage import FORMAT
@@ -91,6 +92,9 @@ def other_models():
         "gaps": run(holed, missing="fit"),
         "automatic": ocs.auto_oclust(np.exp(holed), max_outliers=4),
     }
+    if FORMAT > 2:
+        own = {"family": laplace, "measures": {"largest": largest}, "rule": first_ordinary}
+        things["own parts"] = ocs.oclust(table(), 2, max_outliers=4, **own)
     return things | {
         "corrected fit": things["t clusters"].select(4).corrected_mixture,
         "fit of factors": ocs.fit_mixture(skewed[:-2], 2, n_factors=1, powers="log", family="t"),
@@ -158,6 +162,8 @@ def plain(value):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if callable(value):
+        return value.__name__
     if pd.isna(value):
         return None
     return value if isinstance(value, int | float) else str(value)
@@ -179,6 +185,8 @@ def observe(thing):
         seen |= attributes(thing, "options version uncertainty") if FORMAT > 1 else {}
         if FORMAT > 1 and thing.options and thing.options["missing"] == "fit":
             seen["imputed"] = thing.impute()
+        if FORMAT > 2:
+            seen["diagnostics"] = [[one.code, one.columns] for one in thing.diagnostics]
         seen["reference"] = observe(thing.reference)
         seen["further"] = attributes(thing.select("kl"), "outliers counts path")
         seen["inside a batch"] = thing.select(min(thing.max_outliers, 21)).mixture.loglik

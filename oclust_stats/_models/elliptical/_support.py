@@ -40,12 +40,8 @@ def spare_rows(fit: "EllipticalFit", enough: float) -> tuple[Floats, Floats]:
 
     The first is exact only below ``enough``.
     """
-    model, rows, components, (numbers, labels) = (
-        fit.model,
-        fit.rows,
-        fit.components,
-        fit.members[:2],
-    )
+    model, rows, components = fit.model, fit.rows, fit.components
+    numbers, labels = fit.members[:2]
     (n_clusters, p), cells = components.means.shape, rows.cells(numbers)
     if cells is None or model.structure.orientation == IDENTITY or p == 1:
         return np.full(n_clusters, np.inf), np.full(n_clusters, np.inf)

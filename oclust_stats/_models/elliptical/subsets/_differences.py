@@ -5,13 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oclust_stats._models._interfaces import RENEWAL
-from oclust_stats._models.elliptical.em import (
-    Guide,
-    Memberships,
-    Newton,
-    Rows,
-    Solution,
-)
+from oclust_stats._models.elliptical.em import Guide, Memberships, Newton, Rows, Solution
 from oclust_stats._models.elliptical.subsets._equivalent import gaussian_equivalent
 from oclust_stats._models.elliptical.subsets._overlap import overlap_terms
 from oclust_stats._models.elliptical.subsets._refits import (

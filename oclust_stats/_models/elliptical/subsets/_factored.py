@@ -102,20 +102,15 @@ def _multiplier(
 class Columns(NamedTuple):
     """Those of U: the ``chosen`` of some pairs, of which the first ``n_solved`` are solved for."""
 
-    scores: Scores
     pairs: Pairs
     chosen: Ints
     n_solved: int
 
-    def first(self, count: int) -> dict[int, Part]:
+    def first(self, scores: Scores, count: int) -> dict[int, Part]:
         pairs, some, owners = self.pairs, self.chosen[:count], np.tile(np.arange(count), 2)
-        entries, roots = (
-            np.r_[pairs.firsts[some], pairs.seconds[some]],
-            np.sqrt(-pairs.weights[some]),
-        )
-        return parts_of(
-            self.scores, pairs.rows[some][owners], entries, owners, np.r_[roots, -roots]
-        )
+        entries = np.r_[pairs.firsts[some], pairs.seconds[some]]
+        roots = np.sqrt(-pairs.weights[some])
+        return parts_of(scores, pairs.rows[some][owners], entries, owners, np.r_[roots, -roots])
 
 
 def heaviest_pairs(scores: Scores, members: Memberships, pairs: Pairs, most: int) -> Columns:
@@ -128,7 +123,7 @@ def heaviest_pairs(scores: Scores, members: Memberships, pairs: Pairs, most: int
     wanted = traces.sum() * np.array([_SOLVED_SHARE, _COUNTED_SHARE])
     ends = np.searchsorted(traces[order].cumsum(), wanted)
     solved, counted = np.maximum(ends + 1, _FEW_COLUMNS).tolist()
-    return Columns(scores, pairs, order[: min(counted, 2 * most)], min(solved, most, len(order)))
+    return Columns(pairs, order[: min(counted, 2 * most)], min(solved, most, len(order)))
 
 
 def factored_terms(
@@ -141,8 +136,8 @@ def factored_terms(
 ) -> Floats:
     n, chosen, n_solved = len(members.rows), columns.chosen, columns.n_solved
     shape = len(scores.sizes), size, len(chosen)
-    multiply = _multiplier(scores, columns.first(len(chosen)), shape, tangent, shares)
-    root = information_root(multiply(columns.first(n_solved), n_solved)[:, :n_solved])
+    multiply = _multiplier(scores, columns.first(scores, len(chosen)), shape, tangent, shares)
+    root = information_root(multiply(columns.first(scores, n_solved), n_solved)[:, :n_solved])
     stride = int(min(CHUNK_ENTRIES / max(size, len(chosen)), BLAS_WORK / size / len(chosen))) + 1
 
     def terms_from(first: int) -> Floats:

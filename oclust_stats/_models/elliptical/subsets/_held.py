@@ -217,10 +217,8 @@ def held_differences(
             _by_determinants(structure, p, sizes, table, members, stretches, first, last, gram, out)
 
     else:
-        wanted, turned = (
-            np.arange(n) if places is None else places,
-            structure.orientation != IDENTITY,
-        )
+        wanted = np.arange(n) if places is None else places
+        turned = structure.orientation != IDENTITY
         fit = downdates_of(points, structure, components, moments, members, stretches)
         if hold_axes or descending:  # a descent then adds what turning gains
             structure = structure._replace(orientation=IDENTITY)

@@ -9,7 +9,7 @@ the result holds for a model that fits badly too.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import helmert, lapack
+from scipy.linalg import helmert
 
 from oclust_stats._models.elliptical.em import (
     EQUAL,
@@ -21,8 +21,6 @@ from oclust_stats._models.elliptical.em import (
 )
 from oclust_stats._models.elliptical.subsets._angles import Turning, turning_basis
 from oclust_stats._typing import Floats
-
-_LARGE = 20  # an order from which Cholesky's factor is worth trying before the eigenvectors
 
 
 def n_features(structure: Structure, p: int) -> int:
@@ -75,11 +73,6 @@ def _inverse_root(information: Floats) -> Floats:
     diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-12))
     scaled = information * scale[..., None] * scale[..., None, :]
-    if scaled.ndim == 2 and len(scaled) > _LARGE:
-        upper, failed = lapack.dpotrf(scaled)
-        inverse = upper if failed else lapack.dtrtri(upper)[0]
-        if not failed and np.vdot(inverse, inverse) < 1e8:  # so no eigenvalue is below 1e-8
-            return scale[:, None] * inverse
     values, vectors = np.linalg.eigh(scaled)
     roots = np.where(values > 1e-8, 1 / np.sqrt(np.maximum(values, 1e-8)), 0.0)
     return scale[..., None] * vectors * roots[..., None, :]
