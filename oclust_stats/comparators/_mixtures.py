@@ -19,10 +19,10 @@ from oclust_stats._models import (
     run_em,
 )
 from oclust_stats._runtime import map_tasks, single_threaded_blas, workers
-from oclust_stats._search import Trials, collapse_error
+from oclust_stats._search import Trials
 from oclust_stats._typing import Ints
 from oclust_stats.comparators._problem import Problem
-from oclust_stats.errors import ConvergenceWarning
+from oclust_stats.errors import CollapseError, ConvergenceWarning
 
 # Tighter than any label needs, and looser than what subset log-likelihoods do.
 _TOLERANCE = 1e-10
@@ -133,3 +133,13 @@ def mixture_estimates(problem: Problem, fit: Fit) -> dict[str, Any]:
         "bic": fit.bic + 2 * shift,
         "converged": fit.converged,
     }
+
+
+def collapse_error(model: Elliptical, n_clusters: int) -> CollapseError:
+    simpler = "" if model.name == "EII" else "a model that shares more (EII shares most), "
+    return CollapseError(
+        f"One of {n_clusters} {model.name} component(s) collapsed: it kept too few rows, or rows "
+        "that are identical or constant in some direction, so its covariance is singular. Try "
+        f"fewer clusters, {simpler}another init, or dropping "
+        "columns that take only a few values. A sentinel code left in the fit does this too."
+    )

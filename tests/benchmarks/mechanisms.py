@@ -6,7 +6,7 @@
 
 The first gives `auto_oclust`'s mean ARI on the files, which have a column `label`,
 and the tables of starts.py whose share of right answers changes. The second gives the ARI
-on the nine sets, and the third times each short cut. This script reaches into private names, as it must.
+on the nine sets, and the third times each short cut.
 """
 
 import argparse
