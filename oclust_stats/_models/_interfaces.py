@@ -232,7 +232,7 @@ class Fit(ABC):
         """The clusters as they were before the rows with y beyond ``cut`` left them."""
         if cut < np.inf:
             raise self.model.refusal(
-                "corrected_mixture, which false_alarm_rate and bootstrap rest on,",
+                "corrected_mixture, which false_alarm_rate rests on,",
                 "How trimming narrows such clusters is not known. Use mixture and threshold.",
             )
         return self

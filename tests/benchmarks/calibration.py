@@ -92,12 +92,12 @@ def run(X, **options):
 
 
 def doubts(result):
-    """The kinds of its caveats about the model and the bound."""
+    """The codes of its diagnostics about the model and the bound."""
     return {
-        caveat.kind
-        for caveat in result._caveats()
-        if caveat.category in (ocs.ModelWarning, ocs.BoundWarning)
-        or caveat.kind in ("skew", "tails")
+        one.code
+        for one in result.diagnostics
+        if one.category in (ocs.ModelWarning, ocs.BoundWarning)
+        or one.code in ("skew", "heavy_tails")
     }
 
 
@@ -255,10 +255,11 @@ def always(result):
     return True
 
 
-# The table, the options, the kinds of caveat that count, and when one is due under the KL rule.
+TAILS = {"heavy_tails"}
+# The table, the options, the codes that count, and when one is due under the KL rule.
 CAVEATS = {
     "A wide cluster loses over half of its rows": (
-        wide_beside_narrow, {"n_clusters": 2}, {"lost"}, last_rows_removed(50, 0.5)
+        wide_beside_narrow, {"n_clusters": 2}, {"lost_cluster"}, last_rows_removed(50, 0.5)
     ),
     "A tight group of 20 is removed": (
         partial(usual, change=partial(far_rows, tight=True)), {}, {"group"},
@@ -267,11 +268,11 @@ CAVEATS = {
     "20 far rows, `max_outliers=22`": (
         partial(usual, change=far_rows), {"max_outliers": 22}, {"bound"}, always
     ),
-    "t, 10 df, 2 columns": (partial(clusters, shapes=[(100, 2)], df=10), {}, {"tails"}, always),
-    "t, 10 df, 6 columns": (partial(clusters, shapes=[(100, 6)], df=10), {}, {"tails"}, always),
+    "t, 10 df, 2 columns": (partial(clusters, shapes=[(100, 2)], df=10), {}, TAILS, always),
+    "t, 10 df, 6 columns": (partial(clusters, shapes=[(100, 6)], df=10), {}, TAILS, always),
     "Lognormal": (partial(usual, change=lognormal), {}, {"skew"}, always),
     "Spheres apart in 3 of 6 columns, VII": (
-        round_clusters, {"n_clusters": 2, "covariance": "VII"}, {"oval"}, always
+        round_clusters, {"n_clusters": 2, "covariance": "VII"}, {"not_round"}, always
     ),
     "20 rows 4 to 6 SD out: none is due": (
         partial(usual, change=partial(far_rows, distance=4)), {}, None, always
