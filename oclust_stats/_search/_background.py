@@ -5,6 +5,7 @@ candidate is scored on the same rows.
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,15 +121,24 @@ def sample_of(data: Data, n_clusters: int) -> Sample:
     )
 
 
+def _is_swallowed(fit: EllipticalFit) -> bool:
+    return bool(fit.components.noise[0] > fit.components.sizes.sum())
+
+
 def refine(
     sample: Sample, model: Elliptical, start: Any, tolerance: float = 1e-3
 ) -> Candidate | None:
     """Run EM far enough to compare candidates. None if a component collapses."""
+    run, free = partial(model.iterate, tolerance=tolerance, max_iterations=200), None
     with suppress(Collapsed):
-        return Candidate.of(
-            model.iterate(sample.data, start, tolerance=tolerance, max_iterations=200)
-        )
-    return None
+        free = run(sample.data, start)
+    if free is None or _is_swallowed(free):
+        # Few rows are spread evenly enough for the background. It then keeps its first share.
+        with suppress(Collapsed):
+            members = model.restore(sample.data, start).members
+            core = run(sample.data.without(members.rows[members.labels < 0]), start.without_noise())
+            free = model.restore(sample.data, core.components._replace(noise=start.noise))
+    return free and Candidate.of(free)
 
 
 def fit_partition(

@@ -76,12 +76,24 @@ def _fit_and_improve(
     return best._replace(disputed=n_clusters > 1 and has_close_rival(best, fits))
 
 
+def _is_clear_cut(candidate: Candidate | None) -> bool:
+    """Whether the clusters are of like size, and so far apart that no other start is needed.
+
+    In a small table others would do harm: a few rows beside the background can fit as well.
+    """
+    if candidate is None or candidate.rank[0] or len(sizes := candidate.sizes) == 1:
+        return False
+    return bool(candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * sizes.max())
+
+
 def _screen(
     sample: Sample, n_clusters: int, models: Sequence[Elliptical], seed: int
 ) -> tuple[list[Candidate], Ints]:
     """The best candidate of each model, and the first partition."""
     least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
-    partitions = list(core_partitions(sample, n_clusters, least, seed))
+    partitions = [next(source := core_partitions(sample, n_clusters, least, seed))]
+    first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
+    partitions += [] if _is_clear_cut(first) else source
     found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models)
     return ranked(found), partitions[0]
 
@@ -135,6 +147,7 @@ def search(
         sample, fits, partition = rest, others, other_partition
     if fits:
         sample, fits = with_swallowed_cluster(sample, fits)
+    if fits and not _is_clear_cut(fits[0]):
         partitions = [partition, *(candidate.labels for candidate in fits[1:])]
         fits[0] = choose_maximum(sample, fits[0], partitions, seed)
     return _without_masked_groups(sample, fits, n_spare)

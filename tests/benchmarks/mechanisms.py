@@ -39,6 +39,8 @@ METHOD = {
     "Several partitions": {
         "_search._search.core_partitions": lambda *given: islice(core_partitions(*given), 1)
     },
+    "Holding back the background": {"_search._background._is_swallowed": returning(False)},
+    "Stopping at clear-cut clusters": {"_search._search._is_clear_cut": returning(False)},
     "Telling columns": {"_search._partitions._by_telling_columns": lambda view, *_: view},
     "Cheaper models first": {"_models.Elliptical.screening_models": lambda self, *_: (self,)},
     "Moves": {"_search._search.improve": lambda sample, candidate: candidate},

@@ -44,6 +44,14 @@ def test_a_small_cluster_does_not_yield_to_the_skew_of_large_ones(seed):
     assert nearest_ari(tables.small_beside_skewed(seed), max_outliers=50) > 0.99
 
 
+def test_small_clean_clusters_are_found_with_no_doubt_about_the_start():
+    for seed in range(20):
+        X, truth = tables.spheres(seed, sizes=(20, 20, 20), p=5, gap=10.0)
+        result = ocs.oclust(X, 3, covariance="EEE", max_outliers=0)
+        assert adjusted_rand_index(truth, result.labels) == 1
+        assert "starts_disagree" not in [one.code for one in result.diagnostics]
+
+
 def test_a_fifth_of_the_rows_is_a_cluster_although_the_rest_hold_two():
     X, labels = tables.spheres(0, (200, 200, 100), 3, 7.0)
     X[labels == 2, 1] += 40
