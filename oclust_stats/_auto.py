@@ -4,20 +4,24 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from oclust_stats._cells import widespread_cells
+from oclust_stats._data import Data
 from oclust_stats._diagnostics import Caller
 from oclust_stats._inputs import (
     as_seed,
+    by_column,
     check_choice,
     check_integer,
     check_n_jobs,
     check_probability,
     check_table,
+    mark_table,
     read_cluster_counts,
     read_table,
 )
 from oclust_stats._models import flexible_models
 from oclust_stats._runtime import progress_bar, workers
-from oclust_stats._search import N_LATER_STAGES, Chooser, Trials
+from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials
 from oclust_stats._typing import Seed
 from oclust_stats.errors import CollapseError, TooFewRowsError
 from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
@@ -26,6 +30,8 @@ _BOUND_SHARE = 0.45
 _MOST_CLUSTERS = 30
 _FEWEST_ROWS = 4  # for each cluster
 _RUNS_TRIED = 4
+_CELL_ROUNDS = 3
+_MORE = 1.25  # times as many wrong cells are worth a further round
 
 
 def auto_oclust(
@@ -33,6 +39,8 @@ def auto_oclust(
     n_clusters: Any = None,
     *,
     max_outliers: int | None = None,
+    censored: Any = "auto",
+    missing_codes: Any = "auto",
     alpha: float = 0.05,
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -41,8 +49,11 @@ def auto_oclust(
     """Cluster a table and count its outliers, with every option chosen from the data.
 
     It chooses the number of clusters, the covariance model, Gaussian or t clusters, a power for
-    each column, the prior and any factors. Missing cells are fitted. Outliers are counted by the
-    sequential rule, which takes only rows too extreme for the chosen model.
+    each column, the prior and any factors. Missing cells are fitted, and a pile of equal values
+    is taken for a limit or a code. Outliers are counted by the sequential rule, which
+    takes only rows too extreme for the chosen model.
+
+    Where many rows have a wrong cell, it removes those cells and keeps the rows: ``trim="cells"``.
 
     The result's summary says what was chosen and how close the next choice was, and prints the
     :func:`oclust` call that repeats it. ``candidates`` lists every model that was fitted.
@@ -56,6 +67,10 @@ def auto_oclust(
         two in a row do no better, and at most 30.
     max_outliers : int, optional
         The most rows to remove. The default is 45% of them.
+    censored : "auto", None, dict or array_like, default "auto"
+        As in :func:`oclust`. Limits are still looked for in the other columns, unless it is None.
+    missing_codes : "auto", None or dict, default "auto"
+        As in :func:`oclust`.
     alpha : float, default 0.05
         The chance of a false outlier in a table that obeys the chosen model.
     rng : int or numpy.random.Generator, default 0
@@ -79,6 +94,8 @@ def auto_oclust(
     options = Options(
         n_clusters,
         max_outliers=max_outliers,
+        censored=censored,
+        missing_codes=missing_codes,
         alpha=alpha,
         rng=rng,
         n_jobs=n_jobs,
@@ -96,6 +113,11 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
     check_choice("progress", given.progress, ("auto", True, False))
     seed, n_jobs = as_seed(given.rng), check_n_jobs(given.n_jobs)
     table = read_table(X, missing="fit", may_fit_gaps=True)
+    censored = given.censored
+    if censored is not None:
+        known = {table.columns[j]: one for j, one in by_column(censored, table).items()}
+        censored = dict.fromkeys(table.columns, "auto") | known
+    table, marks, piles = mark_table(table, censored, given.missing_codes, "fit")
     check_table(table, correlated=False, floored=True)
     n, p = table.values.shape
     counts = counts or list(range(1, max(min(_MOST_CLUSTERS, n // (2 * _FEWEST_ROWS)), 1) + 1))
@@ -106,18 +128,31 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
         )
 
     n_spare = int(_BOUND_SHARE * n) if bound is None else bound
-    total, stages = len(counts) + N_LATER_STAGES, count(1)
-    with workers(n_jobs):
-        trials = Trials(table.values, counts[0], standardize=True, seed=seed)
-        # A model must leave room to trim: all of a given bound, and half of the default one.
-        n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
-        chooser = Chooser(
-            trials, counts, flexible_models(table.values), "auto", True, n_spare, n_usable
-        )
+    # A model must leave room to trim: all of a given bound, and half of the default one.
+    n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
+
+    def choose(data: Data) -> tuple[Chooser, list[Trial]]:
+        trials = Trials(data.source, counts[0], standardize=True, seed=seed, sides=data.sides)
+        chooser = Chooser(trials, counts, flexible_models(data), "auto", True, n_spare, n_usable)
+        total, stages = len(counts) + N_LATER_STAGES, count(1)
         with progress_bar(given.progress, total, "Choosing", "stage") as show:
             chooser = replace(chooser, is_open=True, done=lambda: show(next(stages)))
             ranked = chooser.choose()[1]
             show(total)
+        return chooser, ranked
+
+    with workers(n_jobs):
+        data, n_wrong = Data.of_table(table), 0
+        chooser, ranked = choose(data)
+        # Wrong cells in many rows have shaped that choice, so it is made again without them.
+        for _ in range(_CELL_ROUNDS if ranked else 0):
+            wrong = widespread_cells(ranked[0].fit, data, chooser.trials.numbers, given.alpha)
+            if (
+                wrong.sum() <= _MORE * n_wrong
+                or not (again := choose(data.without_cells(wrong)))[1]
+            ):
+                break
+            (chooser, ranked), n_wrong = again, wrong.sum()
 
         call = None
         for place, compared in enumerate(ranked[:_RUNS_TRIED]):
@@ -133,14 +168,20 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
                 rule="sequential",
                 missing="fit" if table.is_incomplete else "raise",
                 rng=seed,
+                trim="cells" if n_wrong else "rows",
+                **marks,
             )
             call = Call.read(replace(table, fits_gaps=table.is_incomplete), options)
+            call = replace(call, piles=piles)
             candidates = chooser.table(
                 [trial, *ranked[place + 1 :], *ranked[:place]], table.columns
             )
             assert candidates is not None
             candidates.loc[len(ranked) - place :, "note"] = "collapsed without the background"
-            if result := run_from(call, chooser, trial.powers, [trial], candidates, caller):
+            start, (powers, chosen) = chooser, (trial.powers, [trial])
+            if n_wrong:  # the path judges every cell anew
+                powers, chosen = (start := call.chooser()).choose()
+            if result := run_from(call, start, powers, chosen[:1], candidates, caller):
                 break
         else:
             if call:

@@ -83,6 +83,10 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
     standardize : bool, default True
     missing : {"raise", "drop", "fit"}, default "raise"
         With "drop", a row with a missing value gets the label -2 and the score NaN.
+    censored : "auto", dict or array_like, optional
+        Give limits by column in a pipeline or a cross-validation, since a table is not split.
+    missing_codes : "auto" or dict, optional
+    trim : {"rows", "cells"}, default "rows"
     fitter : estimator, optional
     measures : dict of functions, optional
     random_state : int, RandomState, Generator or None, default 0

@@ -9,11 +9,12 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from oclust_stats._bootstrap._result import Bootstrap, Parameters
-from oclust_stats._inputs import as_seed, check_choice, check_integer, check_n_jobs
+from oclust_stats._data import Data
+from oclust_stats._inputs import Table, as_seed, brief, check_choice, check_integer, check_n_jobs
 from oclust_stats._models import Collapsed
 from oclust_stats._runtime import map_tasks, progress_bar, single_threaded_blas
 from oclust_stats._typing import Bools, Floats, Ints, Seed
-from oclust_stats.errors import CollapseError, OclustWarning
+from oclust_stats.errors import CollapseError, InputError, OclustWarning
 from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming import OclustResult, check_result, repeat_on
 
@@ -28,16 +29,19 @@ class _Outcome(NamedTuple):
     flagged: Bools
 
 
-def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
-    values = result._table.values
-    copies = np.sort(generator.integers(len(values), size=len(values)))
-    return values[copies], copies
+def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Data, Ints]:
+    data = result._path.data
+    copies = np.sort(generator.integers(len(data), size=len(data)))
+    return data.take(copies), copies
 
 
-def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Floats, Ints]:
-    """A resample whose clean rows are drawn afresh from the corrected fit, with the same gaps."""
-    values, copies = _resampled(result, generator)
-    table, scaling = result._table, result._path.data.scaling
+def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Data, Ints]:
+    """A resample whose clean rows are drawn afresh from the corrected fit.
+
+    They have the same gaps, and are censored at their columns' limits.
+    """
+    rows, copies = _resampled(result, generator)
+    table, scaling, values, sides = result._table, rows.scaling, rows.source, rows.sides
     # The corrected clusters have their tails back, so only the extreme rows stay as they are.
     n_extreme = min(result.counts["sequential"] or result._path.n_screened, result.n_outliers)
     clean = np.flatnonzero(~np.isin(table.positions[copies], result.outliers[:n_extreme]))
@@ -45,7 +49,21 @@ def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Fl
     usable = np.isfinite(drawn).all(axis=1) & ~scaling.impossible(drawn).any(axis=1)
     clean = clean[usable]
     values[clean], copies[clean] = np.where(np.isnan(values[clean]), np.nan, drawn[usable]), -1
-    return values, copies
+    if sides is not None and table.limits:
+        low, high, _ = table.limits
+        sides[clean] = 1 * (values[clean] >= high) - (values[clean] <= low)
+        values[clean] = values[clean].clip(low, high)
+    return Data.of(values, scaling, sides), copies
+
+
+def _check_limits(table: Table) -> None:
+    if table.sides is not None and table.limits:
+        is_single = (table.values == table.limits.low) | (table.values == table.limits.high)
+        if len(several := np.flatnonzero(((table.sides != 0) & ~is_single).any(axis=0))):
+            raise InputError(
+                f"Column {brief(table.columns[several[0]])} has several limits, so that of a drawn "
+                'row is not known. Use method="resample".'
+            )
 
 
 def _matching_order(fit: Any, other: Any) -> Ints:
@@ -86,8 +104,8 @@ def bootstrap(
     """Standard errors and intervals for ``result.corrected_mixture``, and for the outliers.
 
     Each resample is trimmed again by the result's rule, starting from the result's fit. The
-    number of clusters, the model, any powers and the gross rows are taken as given, so the
-    intervals do not allow for choosing them.
+    number of clusters, the model, any powers, the gross rows and any removed cells are taken as
+    given, so the intervals do not allow for choosing them.
 
     Parameters
     ----------
@@ -129,6 +147,8 @@ def bootstrap(
     method = check_choice("method", method, ("resample", "simulate"))
     seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
     check_choice("progress", progress, ("auto", True, False))
+    if method == "simulate":
+        _check_limits(result._table)
 
     fit, table = result.corrected_mixture, result._table
     one, n_flagged = partial(_one_resample, result, method, seed), np.zeros(len(table.values))

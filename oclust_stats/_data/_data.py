@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from oclust_stats._inputs import Scaling, robust_spread
+from oclust_stats._inputs import Scaling, Table, robust_spread
 from oclust_stats._runtime import LANES
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints, Sides
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,12 +26,20 @@ class Data:
     scaling: Scaling
     kept: Bools
     shared: dict[str, Any] = field(default_factory=dict)  # what was worked out from ``table``
+    sides: Sides | None = None  # of the censored cells, in which ``table`` holds the limit
 
     @classmethod
-    def of(cls, source: Floats, scaling: Scaling | None = None) -> "Data":
+    def of(
+        cls, source: Floats, scaling: Scaling | None = None, sides: Sides | None = None
+    ) -> "Data":
         """All these rows. With no ``scaling`` they are already in working units."""
         (n, p), table = source.shape, scaling.apply(source) if scaling else source
-        return cls(table, source, scaling or Scaling(np.zeros(p), np.ones(p)), np.ones(n, bool))
+        scaling = scaling or Scaling(np.zeros(p), np.ones(p))
+        return cls(table, source, scaling, np.ones(n, bool), sides=sides)
+
+    @classmethod
+    def of_table(cls, table: Table, scaling: Scaling | None = None) -> "Data":
+        return cls.of(table.values, scaling, table.sides)
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.kept))
@@ -51,6 +59,27 @@ class Data:
         return self.table[self.kept]
 
     @property
+    def kept_sides(self) -> Sides | None:
+        return None if self.sides is None else self.sides[self.kept]
+
+    @property
+    def unknown(self) -> Bools:
+        """Which cells of the whole table are missing or censored."""
+        missing = np.isnan(self.table)
+        return missing if self.sides is None else missing | (self.sides != 0)
+
+    @property
+    def known_share(self) -> float:
+        """Of the table's cells. A censored one tells about half as much as an exact one."""
+        return 1 - float(np.isnan(self.table).mean() + self.unknown.mean()) / 2
+
+    @property
+    def log_jacobians(self) -> Floats:
+        """What each row's log-likelihood gains in going back to the user's units."""
+        exact = self.source if self.sides is None else np.where(self.sides, np.nan, self.source)
+        return self.scaling.log_jacobians(exact)
+
+    @property
     def original(self) -> Floats:
         """A copy of the kept rows in the user's units, after any powers."""
         rows, powers = self.source[self.kept], self.scaling.powers
@@ -59,12 +88,22 @@ class Data:
     def without(self, numbers: Ints | Sequence[int]) -> "Data":
         kept = self.kept.copy()
         kept[numbers] = False
-        return Data(self.table, self.source, self.scaling, kept, self.shared)
+        return self.with_rows(kept)
+
+    def with_rows(self, kept: Bools) -> "Data":
+        return Data(self.table, self.source, self.scaling, kept, self.shared, self.sides)
+
+    def without_cells(self, cells: Bools) -> "Data":
+        """The same rows, in the same order of summation, with these cells of the table missing."""
+        table, source = (np.where(cells, np.nan, one) for one in (self.table, self.source))
+        sides = None if self.sides is None else self.sides * ~cells
+        shared = {name: one for name, one in self.shared.items() if name in ("order", "floors")}
+        return Data(table, source, self.scaling, self.kept, shared, sides)
 
     def take(self, numbers: Ints | Sequence[int] | slice) -> "Data":
         """A table of these rows alone, whether they are kept or not."""
-        table = self.table[numbers]
-        return Data(table, self.source[numbers], self.scaling, np.ones(len(table), bool))
+        table, sides = self.table[numbers], None if self.sides is None else self.sides[numbers]
+        return Data(table, self.source[numbers], self.scaling, np.ones(len(table), bool), {}, sides)
 
     def like(self, values: Floats) -> "Data":
         """Other rows, which are given in these working units."""

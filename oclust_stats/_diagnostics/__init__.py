@@ -2,10 +2,10 @@
 
 from oclust_stats._diagnostics._checks import (
     NEGLIGIBLE_KURTOSIS,
-    heaped_values,
     least_trimmed,
     step_checks,
     table_checks,
     untrimmed_tails,
 )
+from oclust_stats._diagnostics._values import treated_piles
 from oclust_stats._diagnostics._wording import Caller, Diagnostic

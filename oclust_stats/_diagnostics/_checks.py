@@ -14,10 +14,12 @@ from oclust_stats._diagnostics._symptoms import (
     grouped_share,
     heavy_tails,
     lost_shares,
+    n_with_one_wrong_cell,
     ovalness,
     skewness,
 )
-from oclust_stats._inputs import Table, counted, dependent_column, listing, point_mass
+from oclust_stats._diagnostics._values import copied_rows, untreated_piles, wrapped_angles
+from oclust_stats._inputs import counted, dependent_column, listing
 from oclust_stats._models import Collapsed, Fit, Shortcoming
 from oclust_stats._path import Path, Rule, count_by, first_passing
 from oclust_stats._search import marker_columns
@@ -190,6 +192,16 @@ def _shape(case: _Case) -> Found:
         yield Shortcoming("heavy_tails", text, category, remedies, or_automatic=True)
 
 
+def _wrong_cells(case: _Case) -> Found:
+    if not case.path.model.is_symmetric or case.view.p < 3:
+        return
+    if count := n_with_one_wrong_cell(
+        case.fit, case.path.data, case.view, case.path.settings.alpha
+    ):
+        text = f"At least {count:,} rows are odd in one cell alone. ", {"test_cells": None}
+        yield Shortcoming("wrong_cells", (*text, " names those."), None, ({"trim": "cells"},))
+
+
 def _screened_together(case: _Case) -> Found:
     path = case.path
     if path.was_screened and path.n_screened:
@@ -266,7 +278,7 @@ def _partial_path(case: _Case) -> Found:
 
 _GRAVEST_FIRST = (
     _model, _group, _lost_cluster, _wide_cluster, _other_partition, _bound, _shape,
-    _screened_together, _small_clusters, _rough_step, _partial_path,
+    _wrong_cells, _screened_together, _small_clusters, _rough_step, _partial_path,
 )  # fmt: skip
 
 
@@ -277,16 +289,15 @@ def step_checks(path: Path, rule: Rule, fit: Fit, whole: View | None) -> list[Sh
     return [found for check in _GRAVEST_FIRST for found in check(case)]
 
 
-def heaped_values(table: Table) -> list[Shortcoming]:
-    heap = point_mass(table)
-    return [Shortcoming("point_mass", heap[0], OclustWarning, columns=heap[1])] if heap else []
-
-
-def table_checks(path: Path, was_chosen: bool) -> Found:
+def table_checks(path: Path, options: dict[str, Any], was_chosen: bool) -> Found:
     """Columns that mislead the model, whichever step is chosen."""
     table, has_floor, prior = path.table, path.model.has_floor, ({"prior": "auto"},)
-    if heaps := heaped_values(table):
-        yield from heaps
+    yield from copied_rows(table)
+    yield from wrapped_angles(table)
+    if piles := list(
+        untreated_piles(table, np.where(path.data.unknown, np.nan, table.values), options)
+    ):
+        yield from piles
     elif (
         path.n_clusters > 1 and not has_floor and (names := marker_columns(table, path.n_clusters))
     ):

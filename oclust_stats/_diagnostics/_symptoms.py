@@ -16,6 +16,8 @@ _MOST_GROUPED = 400
 _FEWEST_GROUPED = 8
 _FEWEST_LOST = 5
 _ROUNDS = 12
+_CELL_BUDGET = 30_000  # cells times clusters
+_ORDINARY = 0.05
 _BULK_AGREES = 0.3  # a p-value
 _WELL_INSIDE, _MUCH_WIDER = 2.5, 1.5  # standard deviations, and a ratio of them
 
@@ -41,7 +43,8 @@ class View(NamedTuple):
         joint = fit.log_joint(rows)
         weights, densities = fit.probabilities(rows, joint), np.logaddexp.reduce(joint, axis=1)
         nearest = weights.argmax(axis=1)
-        return cls(fit.components, numbers, rows.table, kept, weights, nearest, tails, densities)
+        values = fit.uncensored(rows, np.random.default_rng(0)).table
+        return cls(fit.components, numbers, values, kept, weights, nearest, tails, densities)
 
     def where(self, stays: Bools) -> "View":
         return View._make([self.components, *(part[stays] for part in self[1:])])
@@ -157,6 +160,23 @@ class _Group(NamedTuple):
     def log_intensities(self, points: Floats, members: Ints) -> Floats:
         peak = np.log(self.size) + np.log(np.diag(self.root)).sum() - len(self.mean) * LOG_2PI / 2
         return peak - self.held_out(points, members) / 2
+
+
+def n_with_one_wrong_cell(fit: Fit, data: Data, view: View, alpha: float) -> int:
+    """Of the farthest rows, those that one cell makes odd; 0 if they are few among the odd ones."""
+    numbers = view.numbers[
+        np.argsort(view.tails)[: _CELL_BUDGET // view.weights.shape[1] // view.p]
+    ]
+    rows, places = data.take(numbers[:_MOST_GROUPED]), np.arange(len(numbers[:_MOST_GROUPED]))
+    laws = fit.cell_laws(rows, fit.data.kept[numbers[places], None] & ~rows.unknown)
+    pvalues = np.nan_to_num(laws.pvalues(rows.table, rows.sides, rough=True), nan=1.0)
+    is_odd = pvalues * data.table.size < alpha
+    culprits = np.where(is_odd, laws.log_rest, -np.inf).argmax(axis=1)
+    if (n_odd := len(odd := places[is_odd.any(axis=1)])) < _FEWEST_LOST:
+        return 0
+    rows.table[places, culprits] = laws.expected[places, culprits]
+    count = int(np.sum(fit.scores(rows.take(odd)).tail > _ORDINARY))
+    return count if count >= max(_FEWEST_LOST, n_odd / 3) else 0
 
 
 def covered_clusters(components: Any) -> Ints:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from oclust_stats._inputs import listing
 from oclust_stats._models import Shortcoming
 
@@ -38,6 +40,11 @@ class Diagnostic:
 
 def in_python(name: str, value: Any) -> str:
     shown = f'"{value}"' if isinstance(value, str) else value
+    if isinstance(value, dict):  # a column's sides are too many to print
+        items = (
+            f"{k!r}: {'...' if isinstance(v, np.ndarray) else repr(v)}" for k, v in value.items()
+        )
+        shown = f"{{{', '.join(items)}}}"
     return name if value is None else f"{name}={shown}"
 
 

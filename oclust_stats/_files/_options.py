@@ -1,8 +1,9 @@
 """How to read a file: the options, as Python values or as the words of the command line."""
 
+import math
 import numbers
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,7 @@ class ReadOptions:
     id: Sequence[str]
     na: Sequence[str]
     exclude_codes: bool
+    limits: Mapping[str, float]
 
 
 def check_options(**given: Any) -> ReadOptions:
@@ -48,6 +50,8 @@ def check_option(name: str, value: Any) -> Any:
         return _names(value)
     if name == "header":
         return _header(value)
+    if name == "limits":
+        return _limits({} if value is None else value)
     if name == "exclude_codes":
         return check_flag(name, value)
     if value is None:
@@ -86,6 +90,17 @@ def _names(value: Any) -> list[str]:
         return []
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return [str(name) for name in (value if several else [value])]
+
+
+def _limits(value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping) or not all(
+        isinstance(limit, numbers.Real) and not isinstance(limit, bool) and math.isfinite(limit)
+        for limit in value.values()
+    ):
+        raise InputError(
+            f"limits must give a number for each column, as in {{'cd': 0.05}}, not {brief(value)}."
+        )
+    return {str(name): float(limit) for name, limit in value.items()}
 
 
 def _delimiter(text: str) -> str:

@@ -1,11 +1,12 @@
 """Read a user's file: bytes, then cells, then a table, then measurements."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
+from oclust_stats._files._bounds import without_bounds
 from oclust_stats._files._codes import group_codes
 from oclust_stats._files._formats import read_cells
 from oclust_stats._files._grid import Grid, Notify
@@ -35,6 +36,7 @@ def read_file(
     header: int | str | Iterable[int] | None = "auto",
     skip: int | str | Iterable[int] | None = None,
     na: str | float | Iterable[str | float] | None = None,
+    limits: Mapping[str, float] | None = None,
 ) -> FileTable:
     """Read a saved table, and find the measurements in it.
 
@@ -70,13 +72,15 @@ def read_file(
         Lines to leave out, counted from 1, as in ``"2,180-182"``. ``"none"`` keeps the lines that
         look like units, notes or totals.
     na : str, number or list of them, optional
-        Signs of a missing value besides the usual ones, such as ``-999`` or ``"<0.1"``.
+        Signs of a missing value besides the usual ones, such as ``-999`` or ``"refused"``.
+    limits : dict, optional
+        The limit of detection of each column whose cells say ``ND``, ``<LOD`` or the like.
 
     Returns
     -------
     FileTable
-        Its ``measurements`` are for :func:`oclust`, its ``table`` has every column, and its
-        ``notes`` give each decision that could be wrong.
+        Its ``measurements`` and ``censored`` are for :func:`oclust`, its ``table`` has every
+        column, and its ``notes`` give each decision that could be wrong.
 
     Raises
     ------
@@ -106,6 +110,7 @@ def read_file(
         header=header,
         skip=skip,
         na=na,
+        limits=limits,
     )
     notes: list[str] = []
     try:
@@ -127,12 +132,14 @@ def _read(source: Source, options: ReadOptions, notify: Notify) -> FileTable:
     check_rows(len(sheet.lines))
     gapped = with_gaps(sheet, options.na)
     chosen, ids = select(gapped, options, notify)
+    gapped, sides = without_bounds(gapped, chosen, options.limits, notify)
     values = read_values(gapped, chosen, options.decimal, notify)
     measurements = pd.DataFrame(values, row_index(sheet, ids), [sheet.names[j] for j in chosen])
+    censored = pd.DataFrame(sides, measurements.index, measurements.columns)
     if options.exclude_codes and not options.columns and (codes := group_codes(measurements)):
         notify(f"Not clustered: {listing(codes)} (codes for groups). columns= changes that.")
         measurements = measurements.drop(columns=codes)
-    return FileTable(measurements, sheet, options, ())
+    return FileTable(measurements, censored[measurements.columns], sheet, options, ())
 
 
 def _refuse_wide(options: ReadOptions, head: Grid) -> None:

@@ -28,10 +28,15 @@ class FileTable:
     ----------
     measurements : DataFrame
         The columns to cluster, as floats, with NaN for a missing cell. Its index holds the rows'
-        names, or else their lines in the file, counted from 1.
+        names, or else their lines in the file, counted from 1. A cell such as ``<0.05`` holds its
+        limit.
+    censored : DataFrame
+        Like it, with -1 for a value below that limit, +1 for one above it, and 0 for any other.
+        Pass it on as ``censored``.
     """
 
     measurements: pd.DataFrame
+    censored: pd.DataFrame
     _sheet: Sheet
     _options: ReadOptions
     _notes: tuple[str, ...]
@@ -51,11 +56,12 @@ class FileTable:
     def notes(self) -> tuple[str, ...]:
         """Each decision that could be wrong, with the option that changes it."""
         guessed = () if self._options.columns else doubts_on_columns(self.measurements)
-        return (*self._notes, *guessed, *doubts_on_values(self.measurements))
+        return (*self._notes, *guessed, *doubts_on_values(self.measurements[self.censored == 0]))
 
     def __repr__(self) -> str:
         rows, names = counted(len(self.measurements), "row"), list(self.measurements)
-        return "\n".join([f"FileTable of {rows}, measuring {listing(names)}", *self.notes])
+        advice = ["Pass .censored on as censored=."] * bool(self.censored.any(axis=None))
+        return "\n".join([f"FileTable of {rows}, measuring {listing(names)}", *self.notes, *advice])
 
 
 def as_written(table: FileTable) -> Sheet:

@@ -19,8 +19,13 @@ _QUANTITY = re.compile(
 )
 _NO_UNIT = re.compile(r"(?i:\d{3}0s|[\d.]+\s?[ap]m|[\d.]+e[-+]?\d+)")
 _LETTER_CODE = re.compile(r"[A-Z]|[a-zA-Z]\d")
-_BOUND = re.compile(r"(?:[<>]=?|[≤≥~≈])\s?(?:-?[\d.,]+(?:[eE]-?\d+)?|[A-Z]{2,4})")
-_UNDETECTED = frozenset({"nd", "n.d.", "bdl", "b.d.l.", "lod", "loq", "trace", "tr"})
+BOUND = re.compile(r"(?:(?P<below><=?|=<|[≤＜])|>=?|=>|[≥＞])\s*(?P<limit>.{1,30})")
+_ROUGH = re.compile(r"[~≈]\s?-?[\d.,]+(?:[eE]-?\d+)?")
+_UNDETECTED = re.compile(
+    r"n[./]?d\.?|b\.?d\.?l\.?|b[dq]l?|bl[oq]+[dq]?|l?lo[dq]|tr\.?|trace|n\.n\.|non-?detect"
+    r"|(?:not |un)detected|(?:[<≤]\s?|below )(?:[a-z.]{2,6}|detection(?: limit)?)",
+    re.IGNORECASE,
+)
 _ACCOUNTING = re.compile(r"\(([\d.,'’ ]+)\)|([\d.,'’ ]*\d)[-−]")
 _RULE = re.compile(r":?(?:-+|=+):?")
 _LONGEST = 40
@@ -65,6 +70,14 @@ def with_minus(cell: str) -> str:
     return number if is_number(number) else cell
 
 
+def is_undetected(cell: str) -> bool:
+    """Say whether a cell stands for a value under a limit that it does not give, as ``ND`` does."""
+    return len(cell) <= _LONGEST and bool(_UNDETECTED.fullmatch(cell))
+
+
 def is_bound(cell: str) -> bool:
-    """Say whether a cell stands for a value past the limit of detection, such as ``<0.1``."""
-    return len(cell) <= _LONGEST and (bool(_BOUND.fullmatch(cell)) or cell.lower() in _UNDETECTED)
+    """Say whether a cell stands for a value that is not known exactly, such as ``<0.1``."""
+    if match := BOUND.fullmatch(cell):
+        limit = match["limit"]
+        return is_number(limit) or is_quantity(limit) or (limit.isalpha() and len(limit) <= 4)
+    return is_undetected(cell) or (len(cell) <= _LONGEST and bool(_ROUGH.fullmatch(cell)))

@@ -16,7 +16,7 @@ from oclust_stats._files._numbers import (
     plain_numbers,
     to_number,
 )
-from oclust_stats._files._units import is_bound, split_unit, with_minus
+from oclust_stats._files._units import is_bound, is_undetected, split_unit, with_minus
 from oclust_stats._inputs import EXACT_INTEGERS, as_floats, brief
 from oclust_stats._typing import Floats
 from oclust_stats.errors import InputError
@@ -180,6 +180,11 @@ def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> InputError:
         return InputError(
             f"{found}, but is being read with a decimal {_MARK_NAMES[mark]}. "
             "Use one decimal mark throughout the column, and check decimal=."
+        )
+    if is_undetected(cell):
+        return InputError(
+            f"{found}, which is below a limit that it does not state. Give that column's limit of "
+            "detection with limits=, or write the cell as in <0.05."
         )
     what = "a bound and not a number" if is_bound(cell) else "not a number"
     return InputError(

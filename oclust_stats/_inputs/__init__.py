@@ -1,5 +1,6 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
+from oclust_stats._inputs._censoring import by_column, mark_new_rows, mark_table
 from oclust_stats._inputs._columns import (
     broken_relation,
     check_columns,
@@ -35,6 +36,7 @@ from oclust_stats._inputs._options import (
     one_or_several,
 )
 from oclust_stats._inputs._parts import call_part, checked_array, name_of, part_error
+from oclust_stats._inputs._piles import Pile, find_piles
 from oclust_stats._inputs._powers import Powers, check_powers, read_powers
 from oclust_stats._inputs._scaling import (
     WILD,
@@ -45,5 +47,12 @@ from oclust_stats._inputs._scaling import (
     scaling_for,
     wild_cells,
 )
-from oclust_stats._inputs._table import Table, as_rows, distinct_names, read_new_rows, read_table
+from oclust_stats._inputs._table import (
+    Limits,
+    Table,
+    as_rows,
+    distinct_names,
+    read_new_rows,
+    read_table,
+)
 from oclust_stats._inputs._wording import brief, counted, listing, suggestion

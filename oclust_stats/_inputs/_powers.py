@@ -10,7 +10,7 @@ from scipy.special import boxcox, boxcox1p, inv_boxcox, inv_boxcox1p
 
 from oclust_stats._inputs._options import OptionTypeError, check_choice
 from oclust_stats._inputs._table import Table
-from oclust_stats._inputs._wording import brief, listing, suggestion
+from oclust_stats._inputs._wording import brief
 from oclust_stats._typing import Bools, Floats
 from oclust_stats.errors import InputError
 
@@ -108,17 +108,6 @@ def check_powers(powers: object) -> None:
         )
 
 
-def _column_number(key: object, columns: tuple[str, ...], named: bool) -> int:
-    if str(key) in columns:
-        return columns.index(str(key))
-    if not named and isinstance(key, int | np.integer) and 0 <= key < len(columns):
-        return int(key)
-    raise InputError(
-        f"powers names the column {brief(key)}, but X has {listing(columns)}."
-        f"{suggestion(str(key), columns)}"
-    )
-
-
 def read_powers(powers: object, table: Table) -> Powers | None:
     """The powers that the user gave. None for none, and for "auto"."""
     exponents = np.ones(len(table.columns))
@@ -132,7 +121,7 @@ def read_powers(powers: object, table: Table) -> Powers | None:
                     f"The power of column {brief(key)} is {brief(power)}. Give 'log', or a number "
                     "from -5 to 5, where 0 is the log and 1 changes nothing."
                 )
-            exponents[_column_number(key, table.columns, table.named)] = number
+            exponents[table.column_number("powers", key)] = number
     elif powers == "log":
         exponents[:] = 0
     if (exponents == 1).all():

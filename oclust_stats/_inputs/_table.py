@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,23 @@ from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
 from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._options import check_choice
-from oclust_stats._inputs._wording import brief, counted, listing
+from oclust_stats._inputs._wording import brief, counted, listing, suggestion
 from oclust_stats._runtime import guarded
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Floats, Ints, Sides
 from oclust_stats.errors import InputError, TooFewRowsError
 
 # Sums of squares over the most rows allowed stay normal float64 numbers between these.
 _LARGEST = 1e150
 _SMALLEST = 1e-150
 _MISSING = ("raise", "drop", "fit")
+
+
+class Limits(NamedTuple):
+    """How each column was recorded. A fit reads new rows in the same way."""
+
+    low: Floats  # -inf for none
+    high: Floats
+    codes: tuple[tuple[float, ...], ...]  # that stand for a missing value
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,11 @@ class Table:
         The number of input rows, dropped ones included.
     fits_gaps : bool
         Whether it was read with ``missing="fit"``, so that `values` may hold NaN.
+    sides : ndarray or None
+        Which cells are censored, if any is. `values` holds their limits.
+    recorded : ndarray or None
+        The same rows as they were given, if limits or codes have changed `values`.
+    limits : Limits or None
     """
 
     values: Floats
@@ -53,6 +66,32 @@ class Table:
     positions: Ints
     n_rows: int
     fits_gaps: bool = False
+    sides: Sides | None = None
+    recorded: Floats | None = None
+    limits: Limits | None = None
+
+    @property
+    def as_recorded(self) -> Floats:
+        return self.values if self.recorded is None else self.recorded
+
+    @property
+    def exact(self) -> Floats:
+        """`values`, with NaN in the censored cells too."""
+        return self.values if self.sides is None else np.where(self.sides, np.nan, self.values)
+
+    def side_of(self, column: int) -> Sides:
+        return np.zeros(len(self.values), np.int8) if self.sides is None else self.sides[:, column]
+
+    def column_number(self, option: str, key: object) -> int:
+        """That of the column which an option names, by its name or else by its position."""
+        if str(key) in self.columns:
+            return self.columns.index(str(key))
+        if not self.named and isinstance(key, int | np.integer) and 0 <= key < len(self.columns):
+            return int(key)
+        raise InputError(
+            f"{option} names the column {brief(key)}, but X has {listing(self.columns)}."
+            f"{suggestion(str(key), self.columns)}"
+        )
 
     @cached_property
     def checks_passed(self) -> set[tuple[bool, bool]]:

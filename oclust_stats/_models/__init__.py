@@ -6,6 +6,7 @@ from oclust_stats._models._automatic import (
     further_models,
     without_needless_prior,
 )
+from oclust_stats._models._cell_laws import CellLaws
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._interfaces import RENEWAL, Fit, Model, Reference, Scores, Shortcoming
 from oclust_stats._models._options import (
@@ -51,6 +52,7 @@ from oclust_stats._models.elliptical.em import (
     maximise,
     memberships,
     run_em,
+    standing,
     weighted_sums,
     whiteners,
 )

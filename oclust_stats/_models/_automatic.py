@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
+from oclust_stats._data import Data
 from oclust_stats._inputs import MODEL_NAMES, pairs_never_together
 from oclust_stats._models.elliptical import Elliptical, EllipticalFit
 from oclust_stats._models.elliptical.em import Structure
 from oclust_stats._models.factors import FACTOR_COUNTS, FACTOR_STRUCTURES, Factors, most_factors
-from oclust_stats._typing import Floats
 
 _FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _MOST_TURNED = 20  # columns; in more, a shared orientation with free shapes makes a path slow
@@ -17,10 +15,10 @@ _ROWS_A_PSEUDO_ROW = 10  # with more, a cluster has no use for the prior
 _COARSE = 0.1  # rounding's share of a cluster's variances, summed over its directions
 
 
-def flexible_models(values: Floats, names: Iterable[str] = _FIRST_STRUCTURES) -> list[Elliptical]:
+def flexible_models(data: Data, names: Iterable[str] = _FIRST_STRUCTURES) -> list[Elliptical]:
     """t clusters with a prior, under each of these structures that the table's gaps allow."""
-    share = 1 - float(np.isnan(values).mean())
-    if share < 1 and pairs_never_together(values):
+    share = data.known_share
+    if share < 1 and pairs_never_together(data.table):
         names = [name for name in names if name[2] == "I"]
     return [Elliptical(Structure.named(name), "t", "auto", None, share) for name in names]
 
@@ -39,7 +37,7 @@ def further_models(leader: EllipticalFit) -> Iterator[list[Elliptical]]:
     values, n_clusters = leader.data.table, len(leader.sizes)
     (n, p), share = values.shape, leader.model.observed_share
     names = [name for name in MODEL_NAMES if p <= _MOST_TURNED or name[1:] != "VE"]
-    models = flexible_models(values, [*_FIRST_STRUCTURES, *names])
+    models = flexible_models(leader.data, [*_FIRST_STRUCTURES, *names])
     yield from (
         [model.tuned(observed_share=share)] for model in distinct_models(models, n_clusters, p)
     )

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from oclust_stats._data import Data
+from oclust_stats._models._cell_laws import CellLaws
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._simulated import Leverage, simulated_law
 from oclust_stats._runtime import checkpoint
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.distributions import BetaMixture, LogBetaMixture, WarpedMixture
 from oclust_stats.errors import InputError
 
@@ -100,18 +101,25 @@ class Model(ABC):
         """The same model with another ``tolerance`` or ``max_iterations``, if it takes them."""
         return self
 
+    def on(self, data: Data) -> Self:
+        """The same model, with a law of y that allows for the cells which these rows lack."""
+        return self
+
     def bearing(self, smallest: float, p: int) -> Self:
         """The same model, with a law of y that holds for a cluster of ``smallest`` rows."""
         return self
 
-    def check_rows(self, values: Floats) -> None:
-        """Refuse new rows that it cannot score."""
-        if np.isnan(values).any():
+    def check_rows(self, data: Data) -> None:
+        """Refuse rows that it cannot score."""
+        if data.sides is not None:
+            raise self.refusal("censored", "It needs Gaussian or t clusters.")
+        if np.isnan(data.table).any():
             raise self.refusal('missing="fit"', 'Use missing="drop".')
 
     def check_supports(self, feature: str) -> None:
         """Refuse a feature that rests on the theory of elliptical clusters."""
-        raise self.refusal(feature, "It needs Gaussian or t clusters. Look at plot.qq(result).")
+        instead = "result.explain()" if "cells" in feature else "plot.qq(result)"
+        raise self.refusal(feature, f"It needs Gaussian or t clusters. Look at {instead}.")
 
     def refusal(self, feature: str, way_out: str) -> InputError:
         return InputError(f"{feature} does not support {self.departures[2:]}. {way_out}")
@@ -208,7 +216,7 @@ class Fit(ABC):
         """Of each cluster. A row that none reaches belongs to the nearest."""
         joint = self.log_joint(data) if log_joint is None else log_joint.copy()
         if len(lost := np.flatnonzero(joint.max(axis=1) == -np.inf)):
-            joint[lost] = self.components.distances_and_terms(data.values[lost])[1]
+            joint[lost] = -self.components.squared_distances(data.values[lost]) / 2
         return softmax(joint, axis=1)
 
     def scores(self, data: Data) -> Scores:
@@ -238,8 +246,24 @@ class Fit(ABC):
         return self
 
     def filled(self, data: Data) -> Floats:
-        """The rows in the user's units, with each missing cell at its expected value."""
+        """The rows in the user's units, with each unknown cell at its expected value."""
         return data.source.copy()
+
+    def uncensored(self, data: Data, rng: np.random.Generator) -> Data:
+        """The rows with each censored cell drawn from its law, for checks of shape."""
+        return data
+
+    @abstractmethod
+    def cell_laws(self, data: Data, fitted: Bools) -> CellLaws:
+        """Of every cell, given the rest of its row. ``fitted`` marks those that this fit holds."""
+
+    def law_of_cells(self) -> LogBetaMixture:
+        """The distribution of a clean cell's y."""
+        raise self.model.refusal("cell_reference", "It needs Gaussian or t clusters.")
+
+    def without_cells(self, data: Data, cells: Bools) -> "Fit":
+        """The fit to the kept rows of ``data``, less these cells of its table."""
+        raise self.model.refusal("Removing cells", "It needs Gaussian or t clusters.")
 
     def shortcomings(self, columns: tuple[str, ...]) -> list[Shortcoming]:
         """What the model itself knows to be weak in this fit."""

@@ -167,7 +167,7 @@ class Asked:
             models = models_for_table(self.models, table)
             models_that_fit(values, n_clusters, models, n_dropped)
             return replace(self, models=models)
-        self.own.check_rows(values)
+        self.own.check_rows(Data.of_table(table))
         if (needed := self.own.min_rows(Data.of(values), n_clusters)) > len(values):
             raise TooFewRowsError(
                 f"X has {len(values)} rows, but {n_clusters} cluster(s) of "
@@ -187,7 +187,7 @@ class Asked:
 
 def models_for_table(models: Sequence[Elliptical], table: Table) -> list[Elliptical]:
     """The candidates on this table, once its columns are checked against what they need."""
-    p, share = len(table.columns), 1 - float(np.isnan(table.values).mean())
+    p, share = len(table.columns), Data.of_table(table).known_share
     usable = [model for model in models if (model.n_factors or 0) <= most_factors(p)]
     if not usable:
         way_out = f"Use at most {most_factors(p)}, or leave" if most_factors(p) else "Leave"
@@ -195,7 +195,7 @@ def models_for_table(models: Sequence[Elliptical], table: Table) -> list[Ellipti
             f"In {p} column(s), a model of {counted(models[0].n_factors or 0, 'factor')} has more "
             f"parameters than a full covariance matrix. {way_out} n_factors out."
         )
-    usable[0].check_rows(table.values)
+    usable[0].check_rows(Data.of_table(table))
     diagonal = [model for model in usable if model.structure.orientation == IDENTITY]
     if share < 1 and diagonal and pairs_never_together(table.values):
         usable = diagonal

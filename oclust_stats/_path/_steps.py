@@ -79,7 +79,7 @@ class Step:
         """The kept rows, in the units of the data and with its names and index."""
         table, kept = self._table, self._fit.data.kept
         index = table.index[table.positions[kept]]
-        return pd.DataFrame(table.values[kept], index=index, columns=list(table.columns))
+        return pd.DataFrame(table.as_recorded[kept], index=index, columns=list(table.columns))
 
     def __repr__(self) -> str:
         return f"Step(n_removed={self.n_removed}, n_rows={np.sum(self._fit.data.kept)})"

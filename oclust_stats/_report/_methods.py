@@ -76,6 +76,13 @@ def _count(result: OclustResult) -> list[str]:
         f"The number of outliers was {result.n_outliers:,}, of at most {result.max_outliers:,}, "
         f"and was set by {how}{', against the beta reference' * is_beta}."
     ]
+    if result.cell_path is not None:
+        own.append("the removal of cells")
+        removed = counted(int(result.removed_cells.sum().sum()), "cell")
+        sentences[0] = (
+            f"We first removed {removed} that did not fit the rest of the row, at α = "
+            f"{result.alpha:g} for the whole table, and treated those as missing. {sentences[0]}"
+        )
     if own:
         sentences.append(f"The software adds {listing(own, show=str)} to the published method.")
     return sentences

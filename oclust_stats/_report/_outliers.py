@@ -29,10 +29,10 @@ def outliers(result: OclustResult, ranges: Ranges) -> list[Outlier]:
     fit, explained = result.mixture, result.explain().head(_MOST_OUTLIERS)
     values = result.data.to_numpy()[explained["position"].to_numpy()]
     fitted, place = fit.transform_rows(values), {column: j for j, column in enumerate(fit.columns)}
-    precisions = {g: _precision(fit.scales[g]) for g in set(explained["nearest_cluster"])}
+    precisions = {g: _precision(fit.scales[g]) for g in set(explained["cluster_without"])}
     found = []
     for i, row in enumerate(explained.itertuples()):
-        g, odd = row.nearest_cluster, [place[column] for column in row.variables]
+        g, odd = row.cluster_without, [place[column] for column in row.variables]
         if row.tail_probability > _ORDINARY:
             reasons = [("", "Not extreme: it lies within the central 95% of this cluster.")]
         else:

@@ -8,7 +8,8 @@ from typing import Any
 
 from oclust_stats._escaping import printable
 from oclust_stats._files import FileTable
-from oclust_stats._inputs import OptionTypeError, brief, check_flag
+from oclust_stats._inputs import OptionTypeError, brief, check_flag, check_probability
+from oclust_stats._report._cells import cells_section
 from oclust_stats._report._checks import checks_section
 from oclust_stats._report._methods import call, methods
 from oclust_stats._report._outliers import outliers
@@ -53,13 +54,14 @@ def report(
     source: FileTable | Iterable[str] | None = None,
     title: str = "Clusters and outliers",
     checks: bool | AssumptionReport = True,
+    fdr: float | None = None,
 ) -> Path:
     """Write a result as one HTML page, for a reader who has neither Python nor the data.
 
     The page opens with the verdict and the caveats. Then come what was read, what was chosen, the
-    clusters, the outliers with their reasons, the pictures, the assumption checks, a methods
-    paragraph and the call. It has no script and loads nothing. It lists up to 2,000 outliers, and
-    of a wider table the 60 most telling columns.
+    clusters, the outliers with their reasons, the wrong cells, the pictures, the assumption checks,
+    a methods paragraph and the call. It has no script and loads nothing. It lists up to 2,000
+    outliers and 200 cells, and of a wider table the 60 most telling columns.
 
     Parameters
     ----------
@@ -73,6 +75,8 @@ def report(
         The page's heading.
     checks : bool or AssumptionReport, default True
         Whether to run :func:`check_assumptions`, or its report on this result if you have one.
+    fdr : float, optional
+        The false discovery rate of the wrong cells, as in ``test_cells``.
 
     Returns
     -------
@@ -98,11 +102,12 @@ def report(
         checks = check_flag("checks", checks)
     elif checks.n_outliers != result.n_outliers or len(checks.clusters) != result.n_clusters:
         raise InputError("checks is the report on another result. Leave it out to run them anew.")
+    fdr = None if fdr is None else check_probability("fdr", fdr)
     source, target = _read_source(source), Path(path).expanduser()
     check_targets({"path": target}, None)
     if target.suffix.lower() not in PAGE_SUFFIXES and target.exists() and target.stat().st_size:
         raise OutputError(f"path {target} would be replaced, and is no page. End it with .html.")
-    page = render(result, source=source, title=title, checks=checks)
+    page = render(result, source=source, title=title, checks=checks, fdr=fdr)
     write_all({target: lambda file: file.write(page)})
     return target
 
@@ -124,6 +129,7 @@ def render(
     source: FileTable | list[str] | None,
     title: str,
     checks: bool | AssumptionReport,
+    fdr: float | None = None,
     command: str | None = None,
     reword: Callable[[str], str] = str,
 ) -> bytes:
@@ -131,7 +137,7 @@ def render(
     file = source if isinstance(source, FileTable) else None
     with single_threaded_blas():
         ranges, columns = Ranges.of(result), shown_columns(result)
-        listed = outliers(result, ranges)
+        listed, cells = outliers(result, ranges), cells_section(result, ranges, fdr)
     (doubts, notes), (paragraph, sources) = warnings_and_notes(result), methods(result)
     tables = result.summary().tables
     page = _template(reword).render(
@@ -156,7 +162,9 @@ def render(
         has_powers=set(result.mixture.powers.values()) != {1},
         outliers=listed,
         checks=checks_section(result, checks),
-        pictures=pictures(result),
+        cells=cells,
+        fdr=fdr,
+        pictures=pictures(result, cells.n_wrong > 0, fdr),
         methods=paragraph,
         sources=sources,
         command=command,

@@ -26,11 +26,17 @@ class Picture(NamedTuple):
     caption: str
 
 
-def pictures(result: OclustResult) -> dict[str, Picture]:
+def pictures(result: OclustResult, has_cells: bool, fdr: float | None) -> dict[str, Picture]:
     """The pictures that suit this result, by name."""
-    drawn = {}
+    drawn, plans = {}, list(_plans(result))
+    if has_cells:
+        caption = (
+            "Each line is a row that has a wrong cell, which is framed. Orange is higher than the "
+            "rest of the row suggests, and blue is lower. A dot is a missing value."
+        )
+        plans.append(("cells", partial(plot.cells, fdr=fdr), "A map of the wrong cells", caption))
     with _plain_style():
-        for key, draw, alt, caption in _plans(result):
+        for key, draw, alt, caption in plans:
             checkpoint()
             drawn[key] = Picture(*_image(partial(draw, result), key == "pairs"), alt, caption)
     return drawn

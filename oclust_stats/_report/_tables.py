@@ -79,6 +79,12 @@ def reading(result: OclustResult, source: FileTable | None) -> list[str]:
             f"({counted(int(gaps.sum()), 'missing cell')}) stayed in, each judged on the values "
             "that it has."
         )
+    if (sides := result.censored).any(axis=None):
+        columns = listing(sides.columns[sides.any()].tolist(), most=20, show=name)
+        facts.append(
+            f"{counted(int(np.count_nonzero(sides)), 'cell')} of {columns} counted only as lying "
+            "beyond a limit."
+        )
     return [*facts, f"Rows are named here by {_row_names(result)}."]
 
 

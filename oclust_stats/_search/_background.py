@@ -138,7 +138,7 @@ def refine(
             members = model.restore(sample.data, start).members
             core = run(sample.data.without(members.rows[members.labels < 0]), start.without_noise())
             free = model.restore(sample.data, core.components._replace(noise=start.noise))
-    return free and Candidate.of(free)
+    return None if free is None else Candidate.of(free)
 
 
 def fit_partition(

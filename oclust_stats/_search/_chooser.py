@@ -65,7 +65,7 @@ class Chooser:
 
     @cached_property
     def _power_search(self) -> PowerSearch:
-        return PowerSearch(self.trials.values, self.trials.numbers)
+        return PowerSearch(self.trials.values, self.trials.numbers, self.trials.sides)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -129,7 +129,12 @@ class Chooser:
         for _ in range(_POWER_ROUNDS if search.eligible.any() else 0):
             if current.fit.sizes.sum() <= 2 * n_clusters:
                 break
-            powers = search.powers(search.best_within(current.labels, "V" in current.model.name))
+            best = partial(search.best_within, own_variances="V" in current.model.name)
+            chosen, is_censored = best(current.labels), search.sides.any(axis=0)
+            # A censored column shows its shape in one tail only, which the background would take.
+            if is_censored.any():
+                chosen = np.where(is_censored, best(self.trials.nearest(current)), chosen)
+            powers = search.powers(chosen)
             if exponents(powers) == exponents(current.powers):
                 break
             (current,) = (

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._inputs import Table, brief, broken_relation, listing, scaling_for, wild_cells
+from oclust_stats._inputs import (
+    Table,
+    brief,
+    broken_relation,
+    find_piles,
+    listing,
+    scaling_for,
+    wild_cells,
+)
 from oclust_stats._models import Model, lighter_options, without_gaps
 from oclust_stats._search._kmeans import kmeans
 from oclust_stats._typing import Floats, Ints
@@ -20,6 +28,7 @@ _LEAST_TIES = 8  # rows
 _MOSTLY = 0.6  # of a cluster's rows
 _SIMPLER = ("VVI", "EEE", "EEI", "EII")
 _MOST_WAYS = 3
+_AUTO = '"auto"'
 
 
 class _Cause(NamedTuple):
@@ -45,7 +54,7 @@ def _commonest(column: Floats) -> int:
 
 def _tied_shares(table: Table, n_clusters: int) -> Floats:
     """For each column, the largest share of one k-means cluster's rows that hold one value."""
-    values = table.values[:: len(table.values) // _SAMPLE_ROWS + 1]
+    values = table.exact[:: len(table.values) // _SAMPLE_ROWS + 1]
     shares = np.zeros(values.shape[1])
     least = max(_LEAST_TIES, len(values) // (20 * n_clusters))
     tied = [j for j, column in enumerate(values.T) if _commonest(column) >= least]
@@ -105,15 +114,20 @@ def _ways_out(
     table: Table, model: Model, n_clusters: int, suspects: list[int], has_fit: HasFit
 ) -> Iterator[str]:
     lighter = lighter_options(model, n_clusters, len(table.columns))
+    piles = find_piles(table.exact) if table.limits is None else []
+    change: dict[str, Any] = {
+        "censored" if pile.side else "missing_codes": "auto" for pile in piles
+    }
+    if change and has_fit(table, change):
+        yield f"with {' and '.join(f'{name}={_AUTO}' for name in change)}"
     for change in lighter:
         if "covariance" not in change and has_fit(table, change):
             yield from (f'with {name}="{value}"' for name, value in change.items())
     others = [j for j in range(len(table.columns)) if j not in suspects]
     if suspects and others:
-        columns = tuple(table.columns[j] for j in others)
-        narrower = replace(
-            table, values=np.ascontiguousarray(table.values[:, others]), columns=columns
-        )
+        columns, values = tuple(table.columns[j] for j in others), table.as_recorded[:, others]
+        unmarked: dict[str, Any] = {"sides": None, "recorded": None, "limits": None}
+        narrower = replace(table, values=values.copy(), columns=columns, **unmarked)
         if has_fit(narrower, {}):
             yield f"without {_columns_named(table, suspects)}"
     # A simpler model may bear such columns, but only by distorting the clusters.

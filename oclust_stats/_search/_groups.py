@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, betainc, gammaln
 
+from oclust_stats._inputs import recording_steps, robust_spread
 from oclust_stats._typing import Floats, Ints
 
 GROSS_LEVEL = 1e-4  # the chance that a clean table holds rows which are called gross
@@ -20,6 +21,7 @@ _SHARPENINGS = 3
 # Of a cluster's rows. Beside other clusters, a larger group is more likely another cluster.
 _LARGEST_SHARE, _LARGEST_LONE_SHARE = 0.25, 0.45
 _DISTINCT = 0.025
+_NEXT_VALUE = 1.5  # steps of a rounded column
 
 
 def log_subsets(n: Any, k: Any) -> Floats:
@@ -65,7 +67,7 @@ def _unit(directions: Floats) -> Floats:
     return directions / (np.linalg.norm(directions, axis=-1, keepdims=True) + 1e-300)
 
 
-def _far_group(points: Floats, most: int, level: float, gap: float) -> Ints | None:
+def _far_group(points: Floats, steps: Floats, most: int, level: float, gap: float) -> Ints | None:
     whitened = _whitened(points)
     n, p = whitened.shape
     most = min(most, n - p - 2)
@@ -91,6 +93,9 @@ def _far_group(points: Floats, most: int, level: float, gap: float) -> Ints | No
     k, others = int(far.sum()), line[~far]
     if k > most or line[far].min() - others.max() < gap * others.std():
         return None  # the tail of a skewed cluster runs on into its core
+    slopes = np.linalg.lstsq((points - points.mean(axis=0)) / steps, line)[0]
+    if line[far].min() - others.max() < _NEXT_VALUE * np.abs(slopes).max():
+        return None  # rounding leaves such a gap between any two values
     explained = min(np.sum(whitened[far].sum(axis=0) ** 2) / (k * (n - k)), 1 - 1e-15)
     # One very far row must not carry an ordinary one with it, so the lower median is the measure.
     shifts = np.sort(line[far]) - others.mean()
@@ -107,12 +112,13 @@ def far_groups(
     negative label are left out.
     """
     groups, n = [np.empty(0, np.int64)], np.sum(labels >= 0)
+    steps = np.maximum(recording_steps(points), 1e-6 * robust_spread(points))
     share = _LARGEST_SHARE if labels.max() > 0 else _LARGEST_LONE_SHARE
     for g in range(labels.max() + 1):
         numbers = np.flatnonzero(labels == g)
         size, room = len(numbers), int(share * len(numbers))
         while min(room, most) >= LEAST_GROUP:
-            group = _far_group(points[numbers], min(room, most), level * size / n, gap)
+            group = _far_group(points[numbers], steps, min(room, most), level * size / n, gap)
             if group is None:
                 break
             groups.append(numbers[group])

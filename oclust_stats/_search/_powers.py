@@ -5,13 +5,15 @@ and powers are fitted in turn, on the rows that the background does not take.
 """
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from oclust_stats._inputs import Powers
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints, Sides
 
 LADDER = np.array([1, 0.5, 0, -0.5, -1, 2])
 _FEWEST_VALUES = 15
 _LARGEST_HEAP = 0.2
+_CENSORED_ROUNDS = 25
 _FAR, _FEWEST_TO_JUDGE = 6.0, 20  # standard deviations, and the rows that give one
 
 
@@ -24,49 +26,67 @@ def continuous_columns(values: Floats) -> Bools:
     return found
 
 
+def _normal_logliks(values: Floats, sides: Sides, member: Floats, own_variances: bool) -> Floats:
+    """Each column's, less a constant, as a normal in each cluster. Censored cells need EM."""
+    seen, values = ~np.isnan(values), np.nan_to_num(values)
+    counts, censored = member @ seen, seen & (sides != 0)
+    filled, lacking, signs = values.copy(), np.zeros(values.shape), sides[censored]
+    for _ in range(_CENSORED_ROUNDS if censored.any() else 1):
+        means = member.T @ (member @ filled / np.maximum(counts, 1))
+        squares = member @ (((filled - means) * seen) ** 2 + lacking)
+        variances = np.broadcast_to(squares.sum(axis=0) / counts.sum(axis=0), counts.shape)
+        if own_variances:
+            variances = np.maximum(squares / np.maximum(counts, 1), 1e-12 * variances)
+        spreads = np.sqrt(member.T @ variances)
+        z = signs * ((means - values) / spreads)[censored]
+        hazards = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        filled[censored] = means[censored] + signs * spreads[censored] * hazards
+        lacking[censored] = spreads[censored] ** 2 * np.maximum(1 - hazards * (z + hazards), 0)
+    terms = -np.log(spreads) - ((values - means) / spreads) ** 2 / 2
+    terms[censored] = log_ndtr(z)
+    return np.where(seen, terms, 0).sum(axis=0)
+
+
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(self, table: Floats, numbers: Ints) -> None:
+    def __init__(self, table: Floats, numbers: Ints, sides: Sides | None = None) -> None:
         """Powers are judged on the rows ``numbers``, and hold for the whole ``table``."""
         self.plain, self.values = Powers.for_columns(table, np.ones(table.shape[1])), table[numbers]
-        self.eligible = continuous_columns(self.values)
+        self.sides = np.zeros(self.values.shape, np.int8) if sides is None else sides[numbers]
+        self.eligible = continuous_columns(np.where(self.sides, np.nan, self.values))
 
     def powers(self, exponents: Floats) -> Powers | None:
         return self.plain._replace(exponents=exponents) if (exponents != 1).any() else None
 
     def best_within(self, labels: Ints, own_variances: bool) -> Floats:
         """The powers under which each column is likeliest to be normal in every cluster."""
-        values, labels = self.values[labels >= 0], labels[labels >= 0]
+        inside = labels >= 0
+        values, sides, labels = self.values[inside], self.sides[inside], labels[inside]
         # An outlier that one power lets into a cluster would veto the power that shows it up.
         inner, groups = values.copy(), [labels == g for g in np.unique(labels)]
         for own in groups:
             part = values[own]
             ends = (part == np.fmin.reduce(part)) | (part == np.fmax.reduce(part))
+            ends &= sides[own] == 0
             inner[own] = np.where(ends & (own.sum() >= _FEWEST_TO_JUDGE), np.nan, part)
-        first = self.plain._replace(exponents=self._best(inner, labels, own_variances))
+        first = self.plain._replace(exponents=self._best(inner, sides, labels, own_variances))
         changed = first.apply(values)
         for own in groups:
             rest = np.ma.masked_array(changed[own], np.isnan(inner[own]))
             far = np.abs(changed[own] - rest.mean(axis=0)) > _FAR * rest.std(axis=0)
             judged = rest.count(axis=0) >= _FEWEST_TO_JUDGE - 2
             values[own] = np.where(far.filled(False) & judged, np.nan, values[own])
-        return self._best(values, labels, own_variances)
+        return self._best(values, sides, labels, own_variances)
 
-    def _best(self, values: Floats, labels: Ints, own_variances: bool) -> Floats:
-        seen, member = ~np.isnan(values), (labels == np.unique(labels)[:, None]).astype(float)
-        counts, scores = member @ seen, np.empty((len(LADDER), values.shape[1]))
+    def _best(self, values: Floats, sides: Sides, labels: Ints, own_variances: bool) -> Floats:
+        member = (labels == np.unique(labels)[:, None]).astype(float)
+        scores, exact = np.empty((len(LADDER), values.shape[1])), np.where(sides, np.nan, values)
         for place, power in enumerate(LADDER):
             powers = self.plain._replace(exponents=np.full(values.shape[1], power))
-            changed = np.nan_to_num(powers.apply(values))
-            means = member @ changed / np.maximum(counts, 1)
-            squares = member @ ((changed - member.T @ means) * seen) ** 2
             with np.errstate(all="ignore"):
-                variances = squares.sum(axis=0) / counts.sum(axis=0)
-                if own_variances:
-                    variances = np.maximum(squares / np.maximum(counts, 1), 1e-12 * variances)
-                fit = -(counts * np.log(variances)).sum(axis=0) / 2
-            scores[place] = fit + powers.log_slopes(values).sum(axis=0)
+                fit = _normal_logliks(powers.apply(values), sides, member, own_variances)
+            scores[place] = fit + powers.log_slopes(exact).sum(axis=0)
         scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
         scores[1:, ~self.eligible] = -np.inf
         return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]

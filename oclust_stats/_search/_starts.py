@@ -42,7 +42,7 @@ def starts(
     own: Model | None,
 ) -> Iterator[Start]:
     """The trial's fit, and then plain ones in case it collapses. ``own`` takes their partitions."""
-    data = Data.of(trials.values, trials.scaling(powers))
+    data = trials.data(powers)
 
     def begun(data: Data, components: object, suspects: Ints, disputed: bool = False) -> Start:
         fit = model.restore(data, components)

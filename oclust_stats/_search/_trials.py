@@ -23,7 +23,7 @@ from oclust_stats._search._background import (
 )
 from oclust_stats._search._partitions import plain_partitions
 from oclust_stats._search._search import Found, from_labels, search
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Floats, Ints, Sides
 
 
 class Trial(NamedTuple):
@@ -76,8 +76,9 @@ class Trials:
         seed: int,
         labels: Ints | None = None,
         excluded: Ints | None = None,
+        sides: Sides | None = None,
     ) -> None:
-        self.values, self.standardize, self.seed = values, standardize, seed
+        self.values, self.sides, self.standardize, self.seed = values, sides, standardize, seed
         others = np.delete(np.arange(len(values)), [] if excluded is None else excluded)
         rows = values if len(others) == len(values) else values[others]
         self.numbers = others[searched_rows(rows, most_clusters, seed)]
@@ -90,9 +91,14 @@ class Trials:
             self._remembered[key] = scaling
         return self._remembered[key]
 
+    def data(self, powers: Powers | None) -> Data:
+        """Every row."""
+        return Data.of(self.values, self.scaling(powers), self.sides)
+
     def sample(self, powers: Powers | None, n_clusters: int) -> Sample:
         if (key := ("sample", exponents(powers), n_clusters)) not in self._remembered:
-            data = Data.of(self.values[self.numbers], self.scaling(powers))
+            sides = None if self.sides is None else self.sides[self.numbers]
+            data = Data.of(self.values[self.numbers], self.scaling(powers), sides)
             self._remembered[key] = sample_of(data, n_clusters)
         return self._remembered[key]
 
@@ -139,8 +145,15 @@ class Trials:
         fit = found.fit.model.restore(sample.data, found.fit.components.largest_first())
         labels = np.empty(len(sample.numbers), np.int64)
         labels[sample.numbers] = fit.labels
-        gain = float(sample.data.scaling.log_jacobians(sample.data.source).sum())
-        return Trial(fit, labels, fit.loglik + gain, found.disputed)
+        gain = float(sample.data.log_jacobians.sum())
+        return Trial(fit, labels, fit.unrounded_loglik + gain, found.disputed)
+
+    def nearest(self, trial: Trial) -> Ints:
+        """Its ``labels``, with the background's rows in their nearest clusters."""
+        sample, labels = self.sample(trial.powers, trial.n_clusters), trial.labels.copy()
+        clusters = trial.model.restore(sample.data, trial.fit.components.without_noise())
+        labels[sample.numbers] = clusters.labels
+        return labels
 
     def plain_starts(
         self, powers: Powers | None, n_clusters: int, model: Elliptical

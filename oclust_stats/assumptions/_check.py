@@ -36,7 +36,7 @@ def check_assumptions(
     that were trimmed alike. One more test puts the removed rows back, to see heavy tails.
 
     A fit with powers is checked on their scale, and t clusters against the t distribution. Rows
-    with gaps are left out of the normality test.
+    with gaps are left out of the normality test, and a censored cell is drawn from the fit.
 
     Parameters
     ----------

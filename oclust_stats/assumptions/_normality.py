@@ -27,8 +27,12 @@ def normality_table(
     """One row a cluster. The test's columns are NaN where its covariance is singular."""
     from statsmodels.stats.multitest import multipletests
 
-    fit, values = result.mixture, result.data.to_numpy()
-    generator = np.random.default_rng([seed, fit.n_clusters])
+    fit, data = result.mixture, result._path.data
+    generator, values = np.random.default_rng([seed, fit.n_clusters]), data.source
+    if data.sides is not None:
+        drawn = data.scaling.invert(result._fit.uncensored(data, generator).table)
+        values = np.where((data.sides != 0) & np.isfinite(drawn), drawn, values)
+    values = result._table.for_every_row(values, np.nan)
     kept, p = values[result.labels >= 0], values.shape[1]
     labels, trimmed = _drawn_labels(fit, kept, generator), _trimmed_tails(result, values)
     sizes = np.bincount(labels, minlength=fit.n_clusters)
@@ -64,7 +68,8 @@ def _drawn_labels(fit: MixtureFit, rows: Floats, generator: np.random.Generator)
     """Labels drawn from the posterior: the likeliest ones would slice overlapping clusters."""
     labels, stride = np.empty(len(rows), np.int64), _CHUNK_CELLS // max(fit.means.shape)
     for first in range(0, len(rows), stride):
-        bounds = fit.predict_proba(rows[first : first + stride]).cumsum(axis=1)[:, :-1]
+        part = rows[first : first + stride]
+        bounds = fit.predict_proba(part, censored=np.zeros(part.shape)).cumsum(axis=1)[:, :-1]
         labels[first : first + stride] = (generator.random((len(bounds), 1)) > bounds).sum(axis=1)
     return labels
 

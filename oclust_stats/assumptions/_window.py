@@ -51,9 +51,8 @@ class Window:
         p, cut = len(fit.columns), np.inf
         sizes = np.bincount(fit.labels, minlength=fit.n_clusters)
         if result.n_outliers:
-            removed = result.data.to_numpy()[result.outliers]
-            scores = result.score_rows(removed)["score"].to_numpy()
-            cut = cut_in_y(y, scores)
+            removed = result._path.data.take(result._path.removed[: result.n_outliers])
+            cut = cut_in_y(y, result._fit.scores(removed).difference)
         factors = shrinkage(p, np.array([to_distance(law, p, np.array(cut)) for law in laws]))
         if fit.covariance.startswith("E"):  # one volume serves every cluster
             factors[:] = np.average(factors, weights=sizes)

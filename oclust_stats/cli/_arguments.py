@@ -32,6 +32,9 @@ MODEL_FLAGS = {
     "subsets": "--subsets",
     "batch": "--batch",
     "missing": "--missing",
+    "censored": "--censored",
+    "missing_codes": "--missing-codes",
+    "trim": "--trim",
     "rng": "--seed",
     "n_jobs": "--jobs",
 }
@@ -40,9 +43,10 @@ AUTO_OPTIONS = CALLERS["auto_oclust"].accepts or ()
 # Options of read_file(), each of which has a flag of its own name.
 READ_OPTIONS = (
     *("columns", "exclude", "id", "sheet", "member"),
-    *("encoding", "delimiter", "decimal", "header", "skip", "na"),
+    *("encoding", "delimiter", "decimal", "header", "skip", "na", "limits"),
 )
-_FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS} | {"auto_oclust": "--auto"}
+_FLAGS = MODEL_FLAGS | {name: f"--{name}" for name in READ_OPTIONS}
+_FLAGS |= {"auto_oclust": "--auto", "test_cells": "--cells FILE"}
 _OPTION = re.compile(
     rf"""(?P<quoted>(?<!\w)'[^']*' | ocs\.oclust\(.*)
     | (?<![\w/\\])(?P<set>{"|".join(_FLAGS)})=(?P<quote>["']?)
@@ -59,7 +63,9 @@ _RELEASED = {
     "run": [
         """--help --clusters --max-outliers --covariance --rule --reference --alpha --init --subsets
         --batch --missing --seed --jobs --columns --exclude --id --output --figure --sheet
-        --encoding --delimiter --decimal --header --skip"""
+        --encoding --delimiter --decimal --header --skip""",
+        """--auto --family --powers --prior --factors --standardize --report --probabilities
+        --explain --check-assumptions --member --na""",
     ],
 }
 
@@ -68,6 +74,7 @@ _RUN_EXAMPLES = """\
   oclust-stats run birds.csv --clusters 3
   oclust-stats run birds.xlsx --clusters 1-6 --exclude year --output labelled.csv
   oclust-stats run birds.dta --clusters 3 --explain --check-assumptions --figure birds.png
+  oclust-stats run soil.csv --auto --limits cd=0.05 --cells wrong.csv
   cat birds.csv | oclust-stats run - --clusters 3 --missing drop"""
 
 
@@ -121,6 +128,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("run needs --clusters, or --auto to choose the clusters and the model")
     if arguments.probabilities and not arguments.output:
         parser.error("--probabilities adds columns to --output, so give that too")
+    if arguments.fdr is not None and not (arguments.cells or arguments.report):
+        parser.error("--fdr is the level of --cells and of the report's cells, so give one of them")
     given = {
         name: flag for name, flag in MODEL_FLAGS.items() if getattr(arguments, name) is not None
     }
@@ -136,8 +145,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def as_flag(name: str, value: Any) -> str:
     """An option as it would be typed; its flag alone if the value is None."""
-    if isinstance(value, dict):
-        value = shlex.quote(",".join(f"{column}={power:g}" for column, power in value.items()))
+    if isinstance(value, dict) and name == "censored":  # a file's own sides need no flag
+        value = "auto"
+    elif isinstance(value, dict):
+        pairs = ((k, one) for k, v in value.items() for one in (v if isinstance(v, list) else [v]))
+        value = shlex.quote(",".join(f"{column}={number:.15g}" for column, number in pairs))
     shown = str(value).lower() if isinstance(value, bool) else value
     return _FLAGS[name] if value is None else f"{_FLAGS[name]} {shown}"
 
@@ -160,6 +172,13 @@ def _add_outputs(group: argparse._ActionsContainer) -> None:
     add("--output", type=Path, metavar="CSV", help="write the rows with a cluster column")
     _add_figure(group)
     add("--report", type=Path, metavar="HTML", help="write one page to read, print or send")
+    add("--cells", type=Path, metavar="CSV", help="write the wrong cells, and what each should be")
+    add(
+        "--fdr",
+        type=_rate,
+        metavar="RATE",
+        help="list cells at this false discovery rate (default: at --alpha for the whole table)",
+    )
     add(
         "--probabilities",
         action="store_true",
@@ -222,6 +241,15 @@ def _add_model(group: argparse._ActionsContainer) -> None:
         choices=("raise", "drop", "fit"),
         help="refuse incomplete rows (default), leave them out, or fit their other cells",
     )
+    add(
+        "censored",
+        "LIMITS",
+        "columns that stop at a limit: auto, none, or as in 'cd<0.05,fsc>1023'. A cell that the "
+        "file writes as <0.05 needs no flag",
+        _censored,
+    )
+    add("missing_codes", "CODES", "values that mean no answer: auto, none, or as in age=99", _codes)
+    add("trim", "UNIT", "rows (default), or cells to remove wrong cells and keep their rows")
     add("rng", "N", "seed (default: 0)", int)
     add("n_jobs", "N", "workers, or -1 for all cores; never changes the answer", int)
 
@@ -251,6 +279,12 @@ def _add_reading(group: argparse._ActionsContainer) -> None:
         action="append",
         metavar="TEXT",
         help="a sign of a missing value, such as -999; repeat the flag for several",
+    )
+    group.add_argument(
+        "--limits",
+        type=_limits,
+        metavar="LIMITS",
+        help="limits of detection for cells that say ND or <LOD, as in cd=0.05,pb=0.2",
     )
 
 
@@ -307,3 +341,41 @@ def _powers(text: str) -> str | dict[str, float | str]:
     if len(pairs) != len(re.findall(r"=[^=,]*(?:,|$)", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not auto, log, or as in mass=0,area=0.5")
     return {name.strip(): _prior(power) for name, power in pairs}
+
+
+def _rate(text: str) -> float:
+    if not (isinstance(rate := _prior(text), float) and 0 < rate < 1):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number between 0 and 1")
+    return rate
+
+
+def _by_column(text: str, signs: str, example: str) -> list[tuple[str, str, float]]:
+    """Each name, sign and number of a list such as a=1,b=2. A name may hold commas."""
+    item = rf"\s*(.+?)\s*({signs})\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?:,|$)"
+    found = list(re.finditer(item, text))
+    if not found or found[-1].end() < len(text) or any(re.search(signs, one[1]) for one in found):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {example}")
+    return [(one[1], one[2], float(one[3])) for one in found]
+
+
+def _limits(text: str) -> dict[str, float]:
+    return {name: limit for name, _, limit in _by_column(text, "=", "as in cd=0.05,pb=0.2")}
+
+
+def _censored(text: str) -> str | dict[str, tuple[float | None, float | None]]:
+    if text.lower() in ("auto", "none"):
+        return text.lower()
+    limits: dict[str, tuple[float | None, float | None]] = {}
+    for name, sign, limit in _by_column(text, "[<>]=?", "auto, none, or as in 'cd<0.05,fsc>1023'"):
+        low, high = limits.get(name, (None, None))
+        limits[name] = (limit, high) if sign[0] == "<" else (low, limit)
+    return limits
+
+
+def _codes(text: str) -> str | dict[str, list[float]]:
+    if text.lower() in ("auto", "none"):
+        return text.lower()
+    codes: dict[str, list[float]] = {}
+    for name, _, code in _by_column(text, "=", "auto, none, or as in age=99,age=98"):
+        codes.setdefault(name, []).append(code)
+    return codes

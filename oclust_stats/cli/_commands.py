@@ -15,11 +15,13 @@ from oclust_stats._files import FileTable, Notify, check_complete, read_file
 from oclust_stats._inputs import OUTLIER, brief, counted, listing
 from oclust_stats._runtime import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, as_flag, in_flags
-from oclust_stats.cli._output import write_rows
+from oclust_stats.cli._output import write_cells, write_rows
+from oclust_stats.errors import InputError
 from oclust_stats.trimming import CALLERS, OclustResult, Options, trim
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz", ".zip")
+_OUTPUTS = ("output", "cells", "figure", "report")
 _MOST_PRINTED = 20
 _PLAIN = CALLERS["oclust"]._replace(accepts=MODEL_FLAGS, spell=as_flag)
 _AUTOMATIC = CALLERS["auto_oclust"]._replace(spell=as_flag)
@@ -34,18 +36,20 @@ def run(arguments: Namespace, notify: Notify) -> None:
     """Cluster a file, print the summary, and write the outputs that were asked for."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     source = Path("/dev/stdin" if arguments.file == "-" else arguments.file)
-    _check_outputs(arguments.output, arguments.figure, arguments.report, source)
+    _check_outputs(arguments, source)
     reading = {name: given[name] for name in READ_OPTIONS if name in given}
     table = read_file(arguments.file, exclude_codes=arguments.auto, **reading)
     _announce(table, "fit" if arguments.auto else arguments.missing, notify)
-    data = table.measurements
-    result = _cluster(data, given)
+    result = _cluster(table, given)
     reasons = _reasons(result) if arguments.explain else None
 
     writers: dict[Path, Callable[[BinaryIO], None]] = {}
     if arguments.output:
         added = _added_columns(result, reasons, arguments.probabilities)
         writers[arguments.output] = lambda file: write_rows(file, table, added, notify)
+    cells = result.test_cells(fdr=arguments.fdr) if arguments.cells else None
+    if cells is not None:
+        writers[arguments.cells] = partial(write_cells, table=table, cells=cells)
     if arguments.figure:
         writers[arguments.figure] = partial(_write_figure, result, arguments.figure)
     # Neither a full disk nor a closed pipe should cost the other half of a long run's results.
@@ -55,6 +59,8 @@ def run(arguments: Namespace, notify: Notify) -> None:
             _write_report(result, table, arguments)
     finally:
         print(result.summary())
+    if cells is not None:
+        print(f"\nWrote {counted(len(cells), 'wrong cell')} to {arguments.cells}.")
     if reasons is not None:
         _print_reasons(reasons, _MOST_PRINTED if arguments.output else len(reasons))
     if arguments.check_assumptions:
@@ -63,7 +69,7 @@ def run(arguments: Namespace, notify: Notify) -> None:
 
 def demo(arguments: Namespace, notify: Notify) -> None:
     """Run the paper's wine study, and compare the clusters with the cultivars."""
-    _check_outputs(None, arguments.figure, None, None)
+    _check_outputs(arguments, None)
     wine = datasets.load_wine()
     X, truth = simulate.add_uniform_noise(wine.data, wine.labels, 12, rng=arguments.seed)
     print("The wine study of Clark and McNicholas (2024): 178 wines and 12 rows of uniform noise.")
@@ -86,8 +92,24 @@ def demo(arguments: Namespace, notify: Notify) -> None:
         write_all({arguments.figure: partial(_write_figure, result, arguments.figure)})
 
 
-def _cluster(data: pd.DataFrame, given: dict[str, Any]) -> OclustResult:
+def _censored(table: FileTable, given: Any) -> Any:
+    """The flag's limits, with the file's own bounds."""
+    if not (own := {name: sides for name, sides in table.censored.items() if sides.any()}):
+        return None if given == "none" else given
+    if given == "none" or (isinstance(given, dict) and (both := set(given) & set(own))):
+        raise InputError(
+            f"The file gives the limits of {listing(sorted(own if given == 'none' else both))} "
+            "itself. Leave those out of --censored, or count such cells as missing with --na."
+        )
+    return (dict.fromkeys(table.censored, "auto") if given == "auto" else given or {}) | own
+
+
+def _cluster(table: FileTable, given: dict[str, Any]) -> OclustResult:
+    data, unless_given = table.measurements, "auto" if given["auto"] else None
     options = {name: given[name] for name in MODEL_FLAGS if name in given}
+    options["censored"] = _censored(table, given.get("censored", unless_given))
+    codes = given.get("missing_codes", unless_given)
+    options["missing_codes"] = None if codes == "none" else codes
     if options.get("n_clusters") == "auto":
         options["n_clusters"] = None if given["auto"] else _AUTOMATIC_COUNTS
     if given["auto"]:
@@ -116,7 +138,7 @@ def _reasons(result: OclustResult) -> pd.DataFrame:
         f"Unusual for cluster {cluster} in {', '.join(map(str, names))}"
         if names
         else f"Within the central 95% of cluster {cluster}"
-        for cluster, names in zip(reasons["nearest_cluster"], reasons["variables"], strict=True)
+        for cluster, names in zip(reasons["cluster_without"], reasons["variables"], strict=True)
     ]
     return reasons
 
@@ -160,13 +182,13 @@ def _print_checks(result: OclustResult, arguments: Namespace) -> None:
     print(f"\n{in_flags(str(report.summary()), result.data.columns)}")
 
 
-def _check_outputs(
-    output: Path | None, figure: Path | None, report: Path | None, source: Path | None
-) -> None:
-    targets = {"--output": output, "--figure": figure, "--report": report}
+def _check_outputs(arguments: Namespace, source: Path | None) -> None:
+    targets = {f"--{name}": vars(arguments).get(name) for name in _OUTPUTS}
     check_targets({flag: path for flag, path in targets.items() if path}, source)
-    if output and output.suffix.lower() in _NOT_CSV:
-        raise OutputError(f"--output writes CSV, not {output.suffix}. End its name with .csv.")
+    figure, report = targets["--figure"], targets["--report"]
+    for flag in ("--output", "--cells"):
+        if (path := targets[flag]) and path.suffix.lower() in _NOT_CSV:
+            raise OutputError(f"{flag} writes CSV, not {path.suffix}. End its name with .csv.")
     if report and report.suffix.lower() not in PAGE_SUFFIXES:
         raise OutputError(f"--report writes HTML, so {report} must end with .html.")
     if figure and figure.suffix.lower() not in _FIGURE_FORMATS:
@@ -186,6 +208,7 @@ def _write_report(result: OclustResult, table: FileTable, arguments: Namespace) 
             source=table,
             title=f"Clusters and outliers in {name}",
             checks=True,
+            fdr=arguments.fdr,
             command=arguments.as_typed,
             reword=partial(in_flags, columns=table.measurements.columns),
         )

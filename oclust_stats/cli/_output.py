@@ -21,13 +21,31 @@ def write_rows(file: BinaryIO, table: FileTable, added: pd.DataFrame, notify: No
     sheet, data = as_written(table), table.measurements
     header = _input_header(sheet.header, [str(name) for name in added.columns], notify)
     columns: list[Iterable[str]] = [
-        _numbers(cells, data[name]) if name in data else map(as_text, cells)
+        _numbers(cells, data[name], table.censored[name]) if name in data else map(as_text, cells)
         for name, cells in zip(sheet.names, sheet.columns, strict=True)
     ]
     columns += [map(_result_cell, added[name].tolist()) for name in added.columns]
+    _write(file, [*header, *added.columns], columns)
+
+
+def write_cells(file: BinaryIO, table: FileTable, cells: pd.DataFrame) -> None:
+    """Write ``test_cells``' frame, with each row by its name and each value as the file has it."""
+    sheet, rest = as_written(table), cells.drop(columns=["row", "column", "value"])
+    typed = [
+        sheet.columns[sheet.names.index(name)][row]
+        for row, name in zip(cells["row"], cells["column"], strict=True)
+    ]
+    columns = [map(str, cells.index), cells["column"], typed]
+    columns = [map(as_text, column) for column in columns]
+    columns += [map(_result_cell, rest[name].tolist()) for name in rest.columns]
+    header = distinct_names(["column", "value", *rest.columns, cells.index.name])
+    _write(file, [header[-1], *header[:-1]], columns)
+
+
+def _write(file: BinaryIO, header: Sequence[str], columns: Sequence[Iterable[str]]) -> None:
     text = io.TextIOWrapper(file, "utf-8", newline="")
     writer = csv.writer(text)
-    writer.writerow(map(as_text, [*header, *added.columns]))
+    writer.writerow(map(as_text, header))
     writer.writerows(zip(*columns, strict=True))
     text.detach()
 
@@ -49,10 +67,12 @@ def _input_header(header: Sequence[str], added: list[str], notify: Notify) -> li
     return names
 
 
-def _numbers(cells: Sequence[str], values: pd.Series) -> Iterator[str]:
+def _numbers(cells: Sequence[str], values: pd.Series, sides: pd.Series) -> Iterator[str]:
     """Keep a number's digits as typed, unless its marks would be misread in the output."""
-    for cell, value in zip(cells, values.tolist(), strict=True):
-        if _PLAIN_NUMBER.fullmatch(cell) and float(cell) == value:
+    for cell, value, side in zip(cells, values.tolist(), sides.tolist(), strict=True):
+        if side:
+            yield as_text(cell)
+        elif _PLAIN_NUMBER.fullmatch(cell) and float(cell) == value:
             yield cell
         else:
             yield "" if math.isnan(value) else repr(value).removesuffix(".0")

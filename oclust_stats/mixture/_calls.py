@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from oclust_stats._data import Data
 from oclust_stats._inputs import (
     Table,
     as_seed,
@@ -16,6 +15,7 @@ from oclust_stats._inputs import (
     check_positive,
     check_powers,
     counted,
+    mark_table,
     read_powers,
     read_table,
 )
@@ -31,11 +31,14 @@ SUBSET_METHODS = ("auto", "refit", "fast")
 
 def _fit(table: Table, given: dict[str, Any], seed: int, how: dict[str, Any]) -> Fit:
     """Raises ``Collapsed`` if no start gives a fit."""
+    table = mark_table(table, given["censored"], given["missing_codes"], given["missing"]).table
     n, n_clusters = len(table.values), given["n_clusters"]
     asked = Asked.read(given, [n_clusters], seed).on(table, n_clusters)
     init, powers = read_init(given["init"], table, n_clusters), given["powers"]
     labels, is_searched = (None, init == "auto") if isinstance(init, str) else (init, False)
-    trials = Trials(table.values, n_clusters, standardize=False, seed=seed, labels=labels)
+    trials = Trials(
+        table.values, n_clusters, standardize=False, seed=seed, labels=labels, sides=table.sides
+    )
     powers = powers if isinstance(powers, str) and powers == "auto" else read_powers(powers, table)
     chooser = Chooser(
         trials, [n_clusters], asked.models, powers, asked.chooses_tails, n // 4, n, trimming=False
@@ -44,7 +47,7 @@ def _fit(table: Table, given: dict[str, Any], seed: int, how: dict[str, Any]) ->
     model = found[0].model if found else asked.models[0]
     options = starts(trials, powers, n_clusters, model, found[0] if found else None, asked.own)
     if not is_searched:
-        data = Data.of(table.values, trials.scaling(powers))
+        data = trials.data(powers)
         options = iter([Start.from_init(asked.own or model, data, n_clusters, init, seed)])
     for start in options:
         with suppress(Collapsed):
@@ -62,6 +65,8 @@ def fit_mixture(
     prior: float | str | None = None,
     n_factors: Any = None,
     missing: str = "raise",
+    censored: Any = None,
+    missing_codes: Any = None,
     init: Any = "auto",
     tol: float = TOLERANCE,
     max_iter: int = MAX_ITERATIONS,
@@ -79,7 +84,7 @@ def fit_mixture(
     covariance : str, default "VVV"
         One of the 14 models. The letters say whether volume, shape and orientation are Equal,
         Variable or the Identity.
-    family, powers, prior, n_factors, missing
+    family, powers, prior, n_factors, missing, censored, missing_codes
         As in :func:`oclust`. With a prior, the fit maximises a penalised likelihood.
     init : {"auto", "ward", "kmeans"} or array_like, default "auto"
         How to start, or a starting label for each row (negative for none).
@@ -124,8 +129,12 @@ def fit_mixture(
     tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
     if asked.own and (tol, max_iter) != (TOLERANCE, MAX_ITERATIONS):
         raise asked.own.refusal("tol or max_iter", "They govern the built-in EM. Leave them out.")
-    table, how = read_table(X, missing=missing, may_fit_gaps=True), {"tolerance": tol}
-    how["max_iterations"] = max_iter
+    table = read_table(X, missing=missing, may_fit_gaps=True)
+    table, marks, _ = mark_table(table, censored, missing_codes, missing)
+    given, how = (
+        given | marks | {"missing": missing},
+        {"tolerance": tol, "max_iterations": max_iter},
+    )
 
     def has_fit(table: Table, changes: dict[str, Any]) -> bool:
         with suppress(Collapsed, InputError):
@@ -158,7 +167,12 @@ def fit_mixture(
 
 
 def subset_differences(
-    X: Any, fit: MixtureFit, *, method: str = "auto", n_jobs: int | None = None
+    X: Any,
+    fit: MixtureFit,
+    *,
+    method: str = "auto",
+    censored: Any = None,
+    n_jobs: int | None = None,
 ) -> Floats:
     """For each row, the maximised log-likelihood without it minus the one with it.
 
@@ -171,6 +185,8 @@ def subset_differences(
     method : {"auto", "refit", "fast"}, default "auto"
         "refit" runs EM once for each row. "fast" works from the one fit, and refits only the rows
         whose value is in doubt. "auto" refits every row while that is cheap.
+    censored : array_like, optional
+        The table of sides that ``fit`` was given, if a column had several limits.
     n_jobs : int, optional
         The number of workers, as in scikit-learn. It never changes the answer.
 
@@ -192,9 +208,9 @@ def subset_differences(
     if not isinstance(fit, MixtureFit):
         raise TypeError(f"fit must come from fit_mixture, but it is a {type(fit).__name__}.")
     method, n_jobs = check_choice("method", method, SUBSET_METHODS), check_n_jobs(n_jobs)
-    table, rows, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop")
+    table, rows, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop", censored)
     model = fit._model.tuned(subsets=method, tolerance=TOLERANCE, max_iterations=MAX_ITERATIONS)
-    gains = fit._scaling.log_jacobians(table.values)
+    gains = rows.log_jacobians
     with workers(n_jobs):
         given = model.restore(rows, fit._parameters)
         loglik = given.loglik + gains.sum()

@@ -8,7 +8,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from oclust_stats._data import Data
-from oclust_stats._inputs import DROPPED, Scaling, Table, counted, listing, read_new_rows
+from oclust_stats._inputs import (
+    DROPPED,
+    Limits,
+    Scaling,
+    Table,
+    counted,
+    listing,
+    mark_new_rows,
+    read_new_rows,
+)
 from oclust_stats._models import Fit, Model, Shortcoming, load_mixture, store_mixture
 from oclust_stats._runtime import warn_caller
 from oclust_stats._storage import FORMAT, check_format
@@ -75,6 +84,7 @@ class MixtureFit:
     _named: bool = field(kw_only=True)
     _model: Model = field(kw_only=True)
     _fits_gaps: bool = field(kw_only=True)
+    _limits: Limits | None = field(kw_only=True)
 
     @property
     def n_clusters(self) -> int:
@@ -152,25 +162,26 @@ class MixtureFit:
         """The BIC of the complete-data log-likelihood. Lower is better."""
         return self.bic + 2 * (self.loglik - self.complete_loglik)
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: Any, *, censored: Any = None) -> Ints:
         """The likeliest component of each row.
 
         A fit made with ``missing="fit"`` takes rows with gaps here and below. A row with no value
-        gets -2, and NaN from the other two methods.
+        gets -2, and NaN from the other two methods. A cell at or past a limit of the fit is
+        censored, unless ``censored`` says which cells are.
         """
-        table, rows, _ = self._read_rows(X)
+        table, rows, _ = self._read_rows(X, censored=censored)
         return table.for_every_row(self._fit(rows).probabilities(rows).argmax(axis=1), DROPPED)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, *, censored: Any = None) -> Floats:
         """Each row's posterior probability of each component."""
-        table, rows, _ = self._read_rows(X)
+        table, rows, _ = self._read_rows(X, censored=censored)
         return table.for_every_row(self._fit(rows).probabilities(rows), np.nan)
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: Any, *, censored: Any = None) -> Floats:
         """The log-density of the mixture at each row."""
-        table, rows, impossible = self._read_rows(X)
+        table, rows, impossible = self._read_rows(X, censored=censored)
         densities = logsumexp(self._fit(rows).log_joint(rows), axis=1)
-        densities += self._scaling.log_jacobians(table.values)
+        densities += rows.log_jacobians
         return table.for_every_row(np.where(impossible, -np.inf, densities), np.nan)
 
     def transform_rows(self, X: Any) -> Floats:
@@ -191,11 +202,14 @@ class MixtureFit:
         vars(fit)["components"] = self._components
         return fit
 
-    def _read_rows(self, X: Any, missing: str = AS_FITTED) -> tuple[Table, Data, Bools]:
+    def _read_rows(
+        self, X: Any, missing: str = AS_FITTED, censored: Any = None
+    ) -> tuple[Table, Data, Bools]:
         """New rows, the same in working units, and which of them the powers cannot take."""
         missing = "fit" if missing is AS_FITTED and self._fits_gaps else missing
         table = read_new_rows(X, self.columns, self._named, missing=missing)
-        self._model.check_rows(table.values)
+        table = mark_new_rows(table, self._limits, censored, missing)
+        self._model.check_rows(Data.of_table(table))
         values, impossible = table.values, self._scaling.impossible(table.values)
         if impossible.any():
             values = np.where(impossible, self._scaling.invert(np.zeros(len(self.columns))), values)
@@ -207,7 +221,7 @@ class MixtureFit:
                 "rows included if they are valid.",
                 OclustWarning,
             )
-        rows = Data.of(values, self._scaling)
+        rows = Data.of(values, self._scaling, table.sides)
         for found in flattened_columns(rows, self._components.means, self.columns):
             warn_caller(str(found.finding), OclustWarning)
         return table, rows, impossible.sum(axis=1) > 0
@@ -219,6 +233,7 @@ class MixtureFit:
             **store_mixture(self._model, self._components, self._parameters),
             "_scaling": self._scaling.to_state(),
             "_fits_gaps": self._fits_gaps,
+            "_limits": self._limits and self._limits._asdict(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -227,6 +242,7 @@ class MixtureFit:
             {name: state[name] for name in _STORED},
             **load_mixture(state),
             _fits_gaps=state.get("_fits_gaps", False),
+            _limits=Limits(**state["_limits"]) if state.get("_limits") else None,
             _scaling=Scaling.from_state(state["_scaling"]),
         )
 
@@ -256,7 +272,7 @@ def flattened_columns(data: Data, means: Floats, columns: tuple[str, ...]) -> It
 
 def describe_fit(table: Table, fit: Fit, *, label_dropped: bool = False) -> MixtureFit:
     components, scaling = fit.components, fit.data.scaling
-    loglik = fit.loglik + float(scaling.log_jacobians(table.values)[fit.data.kept].sum())
+    loglik = fit.loglik + float(fit.data.log_jacobians[fit.data.kept].sum())
     arrays = (
         components.sizes / components.sizes.sum(),
         scaling.transformed(components.means),
@@ -280,4 +296,5 @@ def describe_fit(table: Table, fit: Fit, *, label_dropped: bool = False) -> Mixt
         _named=table.named,
         _model=fit.model,
         _fits_gaps=table.fits_gaps,
+        _limits=table.limits,
     )

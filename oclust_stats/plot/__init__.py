@@ -2,6 +2,7 @@
 
 from oclust_stats.plot._bootstrap import bootstrap
 from oclust_stats.plot._candidates import bic
+from oclust_stats.plot._cells import cells
 from oclust_stats.plot._clusters import clusters
 from oclust_stats.plot._differences import density, qq
 from oclust_stats.plot._fonts import NO_FONT as NO_FONT
@@ -16,6 +17,7 @@ from oclust_stats.plot._uncertainty import uncertainty
 __all__ = [
     "bic",
     "bootstrap",
+    "cells",
     "clusters",
     "density",
     "histogram",

@@ -10,6 +10,7 @@ import numpy as np
 from oclust_stats._data import Data
 from oclust_stats._inputs import (
     OptionTypeError,
+    Pile,
     Table,
     as_seed,
     brief,
@@ -19,6 +20,7 @@ from oclust_stats._inputs import (
     check_n_jobs,
     check_powers,
     check_probability,
+    mark_table,
     read_cluster_counts,
     read_powers,
     read_table,
@@ -32,7 +34,7 @@ from oclust_stats.mixture import SUBSET_METHODS
 from oclust_stats.trimming._options import Options
 
 # With batch="auto", a path of up to this many removals takes them one at a time.
-_LONGEST_UNBATCHED = 1000
+_LONGEST_UNBATCHED = {"rows": 1000, "cells": 200}
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Call:
     gross: Ints | None  # rows of ``table.values``; None where the screen chooses them
     init: Init
     seed: int
+    piles: list[Pile]  # that "auto" took for limits and codes
 
     @classmethod
     def read(cls, X: Any, given: Options) -> "Call":
@@ -62,6 +65,7 @@ class Call:
             alpha=check_probability("alpha", given.alpha),
             subsets=check_choice("subsets", given.subsets, SUBSET_METHODS),
             batch=_read_batch(given.batch),
+            trim=check_choice("trim", given.trim, ("rows", "cells")),
             standardize=check_flag("standardize", given.standardize),
             fitter=deepcopy(given.fitter),
             measures=_read_measures(given.measures),
@@ -69,6 +73,10 @@ class Call:
             n_jobs=check_n_jobs(given.n_jobs),
         )
         asked = Asked.read(vars(options), counts, seed)
+        if options.trim == "cells":
+            (asked.own or asked.models[0]).check_supports('trim="cells"')
+            # The KL rule, which is the default, always takes some clean rows.
+            options = replace(options, rule="sequential" if options.rule == "kl" else options.rule)
         if len(counts) > 1 and not isinstance(given.init, str):
             raise InputError(
                 "Starting labels fix the number of clusters. Give n_clusters one value."
@@ -77,6 +85,7 @@ class Call:
         table = (
             X if isinstance(X, Table) else read_table(X, missing=given.missing, may_fit_gaps=True)
         )
+        table, marks, piles = mark_table(table, given.censored, given.missing_codes, given.missing)
         init, gross = read_init(given.init, table, counts[0]), _read_gross(given.gross, table)
         options = replace(
             options,
@@ -84,9 +93,10 @@ class Call:
             powers=_plain_powers(given.powers, table),
             gross="auto" if gross is None else table.positions[gross].tolist() or None,
             init=init if isinstance(init, str) else table.for_every_row(init, -1),
-            missing=str(given.missing),
+            missing="fit" if table.fits_gaps else str(given.missing),
+            **marks,
         )
-        call = cls(table, options, counts, asked.on(table, counts[0]), gross, init, seed)
+        call = cls(table, options, counts, asked.on(table, counts[0]), gross, init, seed, piles)
         widest = call.bound(call.asked.lightest(counts[0], len(table.columns)), counts[0])
         if isinstance(options.rule, int) and options.rule > widest:
             raise InputError(
@@ -123,6 +133,7 @@ class Call:
             seed=self.seed,
             labels=None if isinstance(self.init, str) else self.init,
             excluded=self.gross,
+            sides=self.table.sides,
         )
         n, bound = len(values), options.max_outliers
         powers = "auto" if options.powers == "auto" else read_powers(options.powers, self.table)
@@ -134,7 +145,7 @@ class Call:
 
     def settings(self, model: Model, n_clusters: int) -> Settings:
         options, bound = self.options, self.bound(model, n_clusters)
-        automatic = 1 if bound <= _LONGEST_UNBATCHED else None
+        automatic = 1 if bound <= _LONGEST_UNBATCHED[options.trim] else None
         return Settings(
             max_outliers=bound,
             bound_was_given=options.max_outliers is not None,

@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from oclust_stats._diagnostics import Caller, table_checks
+from oclust_stats._diagnostics import Caller, table_checks, treated_piles
 from oclust_stats._inputs import Table
-from oclust_stats._models import Shortcoming
+from oclust_stats._models import Collapsed, Shortcoming
 from oclust_stats._path import extend
 from oclust_stats._runtime import progress_bar, workers
 from oclust_stats._search import Chooser, Trial, diagnose_collapse
 from oclust_stats.errors import CollapseError, InputError, PartError
 from oclust_stats.trimming._call import Call
+from oclust_stats.trimming._cell_stage import without_wrong_cells
 from oclust_stats.trimming._first_fit import beginnings
 from oclust_stats.trimming._options import Options, taking
 from oclust_stats.trimming._result import OclustResult, partial_result, result_at
@@ -107,6 +108,18 @@ def oclust(X: Any, options: Options) -> OclustResult:
     missing : {"raise", "drop", "fit"}, default "raise"
         With "drop", a row with a missing value is left out and labelled -2. With "fit", it counts
         by its other cells, which assumes that cells are missing at random.
+    censored : "auto", dict or array_like, optional
+        The cells that are known only to lie beyond a limit. ``{"cd": (0.05, None)}`` gives a
+        column's lower and upper limit, and a cell at or past one is censored. A table like ``X``
+        has -1 for a value below the cell's number, +1 for one above it, and 0 for an exact one.
+        "auto" takes a pile at the end of a column for a limit. A dict may also give a column
+        "auto", or one side a row.
+    missing_codes : "auto" or dict, optional
+        Values that stand for no value, such as ``{"age": 99}``. Their cells are fitted as missing,
+        unless ``missing`` is "drop". "auto" takes a pile that stands apart for such a code.
+    trim : {"rows", "cells"}, default "rows"
+        "cells" first removes the wrong cells, and keeps their rows. A row is then an outlier if it
+        lost half its cells, or is extreme without them. The rule "kl" is read as "sequential".
     fitter : estimator, optional
         Fits the whole mixture in place of the built-in EM. It has ``fit``, ``predict_proba``,
         ``score_samples`` and ``sample``, as scikit-learn's mixtures do, and is not changed.
@@ -147,7 +160,7 @@ def oclust(X: Any, options: Options) -> OclustResult:
     SmallClusterWarning
         If a cluster is or becomes too small.
     OclustWarning
-        If a continuous column has one value in a quarter of the rows.
+        If a column piles up at one value or may be an angle, or many rows are copies.
 
     Examples
     --------
@@ -194,14 +207,21 @@ def run_from(
         for path, first, own_notices in beginnings(call, chooser, powers, chosen):
             if caller.is_automatic:
                 path.settings = replace(path.settings, bound_was_given=False)
-            run = Run(path, candidates, Run.repeating(options), caller, (*notices, *own_notices))
+            cells = None
+            if options.trim == "cells":
+                try:
+                    path, first, cells = without_wrong_cells(call, path, first)
+                except Collapsed:
+                    continue
+            found = *notices, *treated_piles(call.table, call.piles), *own_notices
+            run = Run(path, candidates, Run.repeating(options), caller, found, cells=cells)
             with progress_bar(
                 options.progress, path.settings.max_outliers, "Trimming", "row"
             ) as show:
                 extend(path, options.rule, first, show)
             if path.steps:
-                found = table_checks(path, was_chosen=candidates is not None)
-                run = replace(run, notices=(*run.notices, *found))
+                doubts = table_checks(path, vars(options), was_chosen=candidates is not None)
+                run = replace(run, notices=(*doubts, *run.notices))
                 return result_at(run, options.rule)
     except KeyboardInterrupt:
         raise Interrupted(partial_result(run, options.rule)) from None

@@ -83,8 +83,9 @@ class Findings:
 
         It is None for a result that was stored before options were.
         """
-        options = self._run.options
-        return options and deepcopy(options) | {"rule": self._choice}
+        options, is_overruled = self._run.options, self._run.cells and self._choice == "kl"
+        rule = self.n_outliers if is_overruled else self._choice
+        return options and deepcopy(options) | {"rule": rule}
 
     @property
     def version(self) -> str | None:
@@ -135,7 +136,7 @@ class Findings:
     def data(self) -> pd.DataFrame:
         """The table as floats, with its names and index. Dropped rows are all NaN."""
         table = self._table
-        values = table.for_every_row(table.values, np.nan)
+        values = table.for_every_row(table.as_recorded, np.nan)
         return pd.DataFrame(values, index=table.index, columns=list(table.columns))
 
     @property

@@ -91,7 +91,7 @@ def _attempts(
         return start._replace(data=data)
 
     if call.gross is not None and not call.is_searched:
-        yield given(Data.of(trials.values, trials.scaling(powers)), named), named, [], {}
+        yield given(trials.data(powers), named), named, [], {}
         trial = trial or trials.searched(powers, n_clusters, [model], chooser.n_spare)[0]
         notices = [_BAD_INIT]
     for place, start in enumerate(starts(trials, powers, n_clusters, model, trial, own)):

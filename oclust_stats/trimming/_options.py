@@ -34,6 +34,9 @@ class MethodOptions:
     init: Any = "auto"
     standardize: bool = True
     missing: str = "raise"
+    censored: Any = None
+    missing_codes: Any = None
+    trim: str = "rows"
     fitter: Any = None
     measures: Mapping[str, Callable[[Step], float]] | None = None
 

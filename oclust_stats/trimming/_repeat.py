@@ -1,7 +1,7 @@
 """The trimming again, on other rows, from a result's own fit."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from oclust_stats._data import Data
 from oclust_stats._models import Collapsed
 from oclust_stats._path import Path, extend
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._typing import Bools, Ints
 from oclust_stats.trimming._result import OclustResult, result_at
 from oclust_stats.trimming._run import Run
 
@@ -21,13 +21,13 @@ class Repeat(NamedTuple):
     flagged: Bools  # which of the first result's fitted rows this one calls outliers
 
 
-def repeat_on(result: OclustResult, values: Floats, copies: Ints) -> Repeat:
-    """Trim ``values``, in the user's units, with the model, scaling and rule of ``result``.
+def repeat_on(result: OclustResult, data: Data, copies: Ints) -> Repeat:
+    """Trim the rows of ``data`` with the model and the rule of ``result``.
 
     ``copies`` says which fitted row each is a copy of, or -1. Copies of gross rows are gross.
     Raises ``Collapsed``.
     """
-    run, n = result._run, len(values)
+    run, n = result._run, len(data)
     path, settings = run.path, run.path.settings
     gross = np.flatnonzero(np.isin(copies, path.removed[: path.n_screened])).tolist()
     bound = settings.max_outliers
@@ -40,10 +40,13 @@ def repeat_on(result: OclustResult, values: Floats, copies: Ints) -> Repeat:
     measures = settings.measures if callable(result.rule) else {}
     bound = max(bound, len(gross))
     settings = replace(settings, max_outliers=bound, init="auto", n_jobs=1, measures=measures)
-    table = replace(
-        path.table, values=values, positions=np.arange(n), n_rows=n, index=pd.RangeIndex(n)
-    )
-    data = Data.of(values, path.data.scaling)
+    rows: dict[str, Any] = {
+        "values": data.source,
+        "sides": data.sides,
+        "recorded": None,
+        "n_rows": n,
+    }
+    table = replace(path.table, positions=np.arange(n), index=pd.RangeIndex(n), **rows)
     again = Path(table, data, path.model, settings, gross, len(gross))
     extend(again, result.rule, path.model.fit(data.without(gross), result._fit))
     if not again.steps:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from oclust_stats._cells import Judge
 from oclust_stats._inputs import (
     DROPPED,
     OUTLIER,
@@ -26,13 +27,14 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, PartError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._call import read_rule
-from oclust_stats.trimming._findings import Findings, read_only
+from oclust_stats.trimming._cell_tests import CellTests
+from oclust_stats.trimming._findings import read_only
 from oclust_stats.trimming._run import Run
 from oclust_stats.trimming._scores import (
     beyond_reach,
+    culprits,
     cut_in_y,
     outlier_threshold,
-    telling_variables,
     with_member_tails,
 )
 from oclust_stats.trimming._stored import load_result, store_result
@@ -41,7 +43,7 @@ if TYPE_CHECKING:
     from oclust_stats._summary import Summary
 
 
-class OclustResult(Findings):
+class OclustResult(CellTests):
     """The clusters and outliers at one step of a removal path. :func:`oclust` makes it.
 
     Row positions count from zero in the table that was passed, dropped rows included. y, the
@@ -141,10 +143,11 @@ class OclustResult(Findings):
         """``data``, with each gap filled from its row's other cells and its likely clusters.
 
         A filled cell is the expected value, on the scale of any powers, so it varies less than a
-        real one. A row with no value at all stays empty.
+        real one. A censored cell gets its expected value beyond its limit, and a cell that
+        ``trim="cells"`` removed is a gap. A row that was dropped stays empty.
         """
         table = self._table
-        if table.dropped_incomplete_rows:
+        if table.dropped_incomplete_rows and table.sides is None:
             raise InputError(
                 'This run had missing="drop", so it never saw the rows with gaps. Run again with '
                 'missing="fit" to impute them.'
@@ -180,7 +183,7 @@ class OclustResult(Findings):
         columns = {"pvalue": table.for_every_row(pvalues, np.nan), "outlier": adjusted <= fdr}
         return pd.DataFrame(columns | {"adjusted_pvalue": adjusted}, index=table.index)
 
-    def score_rows(self, X: Any, *, missing: str = AS_FITTED) -> pd.DataFrame:
+    def score_rows(self, X: Any, *, missing: str = AS_FITTED, censored: Any = None) -> pd.DataFrame:
         """Score new rows against the clusters.
 
         Parameters
@@ -190,6 +193,9 @@ class OclustResult(Findings):
         missing : {"raise", "drop", "fit"}, optional
             With "drop", a row with a missing value gets the cluster -2. With "fit", it is scored
             on its other cells. The default is "fit" if the run had that, and otherwise "raise".
+        censored : dict or array_like, optional
+            As in :func:`oclust`. By default a cell at or past a limit of the fit is censored. Give
+            it where a column had several limits, or the new rows have others.
 
         Returns
         -------
@@ -198,13 +204,18 @@ class OclustResult(Findings):
             Mahalanobis ``distance`` to it; ``tail_probability``, the chance that a new row of
             that cluster lies as far out; and ``score``, the y that the row would have.
         """
-        table, rows, impossible = self.mixture._read_rows(X, missing)
+        table, rows, impossible = self._new_rows(X, missing, censored)
         scores = beyond_reach(self._fit.scores(rows), impossible)
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
 
     def predict(
-        self, X: Any, *, missing: str = AS_FITTED, false_alarm_rate: float | None = None
+        self,
+        X: Any,
+        *,
+        missing: str = AS_FITTED,
+        censored: Any = None,
+        false_alarm_rate: float | None = None,
     ) -> Ints:
         """The cluster of each new row, or -1 if its score is above ``threshold``.
 
@@ -216,9 +227,11 @@ class OclustResult(Findings):
         their cluster of ``corrected_mixture``.
         """
         if false_alarm_rate is None:
-            return self.score_rows(X, missing=missing)["cluster"].to_numpy(copy=True)
+            return self.score_rows(X, missing=missing, censored=censored)["cluster"].to_numpy(
+                copy=True
+            )
         rate = check_probability("false_alarm_rate", false_alarm_rate)
-        table, rows, impossible = self.mixture._read_rows(X, missing)
+        table, rows, impossible = self._new_rows(X, missing, censored)
         scores = beyond_reach(self._corrected_fit.scores(rows), impossible)
         return table.for_every_row(np.where(scores.tail < rate, OUTLIER, scores.nearest), DROPPED)
 
@@ -261,12 +274,15 @@ class OclustResult(Findings):
         -------
         DataFrame
             Its ``position``, ``nearest_cluster``, ``distance`` and ``tail_probability`` as in
-            ``score_rows``, and ``variables``: the columns, most telling first, without which it
-            would lie within the central 95% of that cluster.
+            ``score_rows``. ``variables`` has its wrong cells by the test of ``test_cells``, the
+            plainest first. If no cell is wrong alone, it has the columns without which the row
+            would lie within the central 95% of that cluster. ``cluster_without`` is its
+            likeliest cluster without those columns.
         """
-        table, rows = self._table, self._path.data.take(self._path.removed[: self.n_outliers])
-        scores = self._fit.scores(rows)
-        variables = telling_variables(self._fit.components, rows.table, scores.nearest, 0.05)
+        table, rows = self._table, self._whole.take(self._path.removed[: self.n_outliers])
+        with workers(self._path.settings.n_jobs):
+            scores = self._fit.scores(self._path.data.take(self._path.removed[: self.n_outliers]))
+            variables, clusters = culprits(Judge.of_new(self._fit, rows), self._cell_level, scores)
         return pd.DataFrame(
             {
                 "position": self.outliers,
@@ -274,6 +290,7 @@ class OclustResult(Findings):
                 "distance": scores.distance,
                 "tail_probability": scores.tail,
                 "variables": [tuple(table.columns[j] for j in row) for row in variables],
+                "cluster_without": clusters,
             },
             index=table.index[self.outliers],
         )

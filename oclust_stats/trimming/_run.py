@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from oclust_stats._cells import CellStep
 from oclust_stats._diagnostics import Caller, Diagnostic
 from oclust_stats._models import Shortcoming
 from oclust_stats._path import Path, Rule
+from oclust_stats._typing import Bools
 from oclust_stats._version import __version__
 from oclust_stats.errors import InputError
 from oclust_stats.trimming._call import Call
@@ -20,10 +22,28 @@ CALLERS = {
     caller.name: caller
     for caller in (
         Caller("oclust"),
-        Caller("auto_oclust", accepts=("n_clusters", "max_outliers", "alpha", "rng", "n_jobs")),
+        Caller(
+            "auto_oclust",
+            accepts=(
+                "n_clusters",
+                "max_outliers",
+                "censored",
+                "missing_codes",
+                "alpha",
+                "rng",
+                "n_jobs",
+            ),
+        ),
         Caller("OCLUST", renames={"rng": "random_state"}),
     )
 }
+
+
+class RemovedCells(NamedTuple):
+    """What ``trim="cells"`` did before the path of rows began."""
+
+    removed: Bools
+    steps: list[CellStep]
 
 
 @dataclass(frozen=True)
@@ -34,6 +54,7 @@ class Run:
     caller: Caller
     notices: tuple[Shortcoming, ...] = ()  # those that hold at every step
     version: str | None = __version__
+    cells: RemovedCells | None = None
 
     @staticmethod
     def repeating(options: Options) -> dict[str, Any]:
@@ -57,12 +78,13 @@ class Run:
         }
         settled |= path.model.options | {"reference": path.model.reference, "init": settings.init}
         given = Options(**self.options or {"n_clusters": path.n_clusters})
-        if all(v == settled.get(k, getattr(given, k)) for k, v in remedy.items()):
+        # Sides are arrays, which have no truth value.
+        if all(repr(v) == repr(settled.get(k, getattr(given, k))) for k, v in remedy.items()):
             return False
         if remedy.get("reference") and path.model.reference != "beta":
             return False
         if self.caller.is_automatic:  # it would choose the rest anew
-            given = Options(path.n_clusters, covariance="EII", prior="auto")
+            given = Options(path.n_clusters, covariance="EII", prior="auto", missing="fit")
         with suppress(InputError):
             return bool(Call.read(path.table, replace(given, **remedy)))
         return False

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from oclust_stats._cells import Judge
 from oclust_stats._models import Fit, Scores, radial_distance
 from oclust_stats._typing import Bools, Floats, Ints
+
+_ORDINARY = 0.05
 
 
 def beyond_reach(scores: Scores, rows: Bools) -> Scores:
@@ -50,7 +53,7 @@ def _without_column(
     return precision[rest][:, rest], residual[rest], left[rest]
 
 
-def telling_variables(
+def _telling_variables(
     components: Any, values: Floats, nearest: Ints, ordinary: float
 ) -> list[list[int]]:
     """For each row, the fewest columns without which it would be ordinary, chosen greedily.
@@ -75,3 +78,18 @@ def telling_variables(
                 break
         found.append(chosen)
     return found
+
+
+def culprits(judge: Judge, level: float, scores: Scores) -> tuple[list[list[int]], Ints]:
+    """The columns that make each row odd, the plainest first, and its cluster without them."""
+    (wrong, pvalues, _), values = judge.at_level(level), judge.data.table
+    order = np.argsort(np.where(wrong, pvalues, np.inf), axis=1, kind="stable")
+    found = [row[:count].tolist() for row, count in zip(order, wrong.sum(axis=1), strict=True)]
+    diffuse = np.flatnonzero(~wrong.any(axis=1))
+    others = _telling_variables(
+        judge.fit.components, values[diffuse], scores.nearest[diffuse], _ORDINARY
+    )
+    for i, columns in zip(diffuse, others, strict=True):
+        found[i] = columns
+    is_told = wrong.any(axis=1) & (~wrong & ~np.isnan(values)).any(axis=1)
+    return found, np.where(is_told, judge.clusters(judge.data.without_cells(wrong)), scores.nearest)

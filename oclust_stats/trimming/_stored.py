@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats import errors
+from oclust_stats._cells import CellStep
 from oclust_stats._data import Data
-from oclust_stats._diagnostics import heaped_values
-from oclust_stats._inputs import Scaling, Table
+from oclust_stats._inputs import Limits, Scaling, Table, point_mass
 from oclust_stats._models import (
     Shortcoming,
     load_model,
@@ -26,11 +26,11 @@ from oclust_stats._storage import (
     unpack_frame,
     unpack_index,
 )
-from oclust_stats.trimming._run import CALLERS, Run
+from oclust_stats.trimming._run import CALLERS, RemovedCells, Run
 
 Stored = dict[str, Any]
 
-_TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps")
+_TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps", "sides", "recorded")
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PATH = (
     "removed", "n_screened", "n_clusters", "smallest_at_first", "cut_short", "finished",
@@ -62,6 +62,9 @@ def store_result(run: Run, choice: Rule, n_outliers: int) -> Stored:
         "choice": choice,
         "n_outliers": n_outliers,
         "table": _plain(path.table, _TABLE) | {"index": pack_index(path.table.index)},
+        "limits": path.table.limits and path.table.limits._asdict(),
+        "cells": run.cells
+        and {"removed": run.cells.removed, "steps": [one._asdict() for one in run.cells.steps]},
         "scaling": path.data.scaling.to_state(),
         "candidates": None if run.candidates is None else pack_frame(run.candidates),
         "model": store_model(model),
@@ -108,6 +111,9 @@ def _from_format_2(old: Stored) -> Stored:
     is_automatic = candidates is not None and "family" in unpack_frame(candidates)
     known = {"starts_disagree": False, "n_gross_left": 0, "n_clusters": len(path["start"]["sizes"])}
     return old | {
+        "table": old["table"] | {"sides": None, "recorded": None},
+        "limits": None,
+        "cells": None,
         "caller": "auto_oclust" if is_automatic else "oclust",
         "notices": [{"code": "notice", "finding": text, "category": kind} for text, kind in texts],
         "n_outliers": count_by(choice, steps, settings["alpha"])
@@ -123,8 +129,14 @@ def load_result(stored: Stored) -> tuple[Run, Rule, int]:
     check_format(stored)
     for migrate in (_from_format_1, _from_format_2)[(written := stored["format"]) - 1 :]:
         stored = migrate(stored)
-    table = Table(index=unpack_index(stored["table"]["index"]), **_fields(stored["table"], _TABLE))
-    data = Data.of(table.values, Scaling.from_state(stored["scaling"]))
+    index, limits = unpack_index(stored["table"]["index"]), stored["limits"]
+    table = Table(
+        index=index, limits=limits and Limits(**limits), **_fields(stored["table"], _TABLE)
+    )
+    data, cells = Data.of_table(table, Scaling.from_state(stored["scaling"])), stored["cells"]
+    if cells:
+        cells = RemovedCells(cells["removed"], [CellStep(**step) for step in cells["steps"]])
+        data = data.without_cells(cells.removed)
     settings = stored["settings"]
     model = load_model(stored["model"], settings["reference"], settings["subsets"])
     path = Path(
@@ -142,9 +154,9 @@ def load_result(stored: Stored) -> tuple[Run, Rule, int]:
         Shortcoming(**one | {"category": one["category"] and getattr(errors, one["category"])})
         for one in stored["notices"]
     ]
-    if written < 3:  # these were worked out on loading
-        notices[:0] = heaped_values(table)
+    if written < 3 and (heap := point_mass(table)):  # this was worked out on loading
+        notices.insert(0, Shortcoming("point_mass", heap[0], errors.OclustWarning, (), heap[1]))
     candidates = None if stored["candidates"] is None else unpack_frame(stored["candidates"])
     caller, version = CALLERS[stored["caller"]], stored["version"]
-    run = Run(path, candidates, stored["options"], caller, tuple(notices), version)
+    run = Run(path, candidates, stored["options"], caller, tuple(notices), version, cells)
     return run, stored["choice"], stored["n_outliers"]

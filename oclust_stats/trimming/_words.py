@@ -41,6 +41,14 @@ def verdict(result: Findings) -> str:
     else:
         clusters = f"{len(sizes)} clusters, of {sizes.min():,} to {sizes.max():,} rows"
     text = f"{found}, {how}. {'The others' if count else 'They'} form {clusters}."
+    if cells := result._run.cells:
+        removed = counted(int(cells.removed.sum()), "wrong cell")
+        rows = counted(int(cells.removed.any(axis=1).sum()), "row")
+        text = (
+            f"Removed {removed} from {rows}. {text}"
+            if cells.removed.any()
+            else f"No cell was removed. {text}"
+        )
     if n_warnings := len(warnings_and_notes(result)[0]):
         text += f" Take care: this result has {counted(n_warnings, 'warning')}."
     return text
@@ -94,8 +102,19 @@ def call_arguments(result: Findings) -> list[str] | None:
     if (options := result.options) is None:
         return None
     plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in options.items()}
+    if any(isinstance(one, np.ndarray) for one in (plain.get("censored") or {}).values()):
+        plain["censored"] = {k: _sides(k, v) for k, v in plain["censored"].items()}
     changed = {k: v for k, v in plain.items() if k not in DEFAULTS or v != DEFAULTS[k]}
     return ["X", *(f"{name}={_as_python(value)}" for name, value in changed.items())]
+
+
+class _Code(str):
+    __repr__ = str.__str__
+
+
+def _sides(name: str, given: Any) -> Any:
+    """A column's sides are too many to print, so they stand as part of a table ``censored``."""
+    return _Code(f"censored[{name!r}]") if isinstance(given, np.ndarray) else given
 
 
 def _as_python(value: Any) -> str:
@@ -134,9 +153,13 @@ def describe_removal(result: Findings) -> str:
         if screened
         else ""
     )
+    cells = (
+        "Cells that do not fit the rest of their row were removed first, and count as missing. A "
+        "row that lost half its cells was removed at the start. "
+    )
     return (
-        f"Rows are removed worst first, until a rule stops.{early} The reference says how well the "
-        "rows of clean clusters would fit."
+        f"{cells * bool(result._run.cells)}Rows are removed worst first, until a rule stops."
+        f"{early} The reference says how well the rows of clean clusters would fit."
     )
 
 

@@ -38,6 +38,7 @@ def entry_points():
         "auto_oclust": lambda: ocs.auto_oclust(X, 2, max_outliers=2).labels,
         "bootstrap": lambda: ocs.bootstrap(simplest, 3).counts,
         "test_rows": lambda: result.test_rows()["pvalue"].to_numpy(),
+        "test_cells": lambda: result.select(7).test_cells()["pvalue"].to_numpy(),
         "select": lambda: stopped.select("kl").labels,
         "to_frame": lambda: result.select(7).to_frame()["cluster"].to_numpy(float),
         "score_rows": lambda: result.score_rows(X)["cluster"].to_numpy(float),

@@ -95,6 +95,10 @@ def other_models():
     if FORMAT > 2:
         own = {"family": laplace, "measures": {"largest": largest}, "rule": first_ordinary}
         things["own parts"] = ocs.oclust(table(), 2, max_outliers=4, **own)
+        slipped = X.copy()
+        slipped.iloc[[3, 40], [1, 2]] = [[X.iloc[3, 1], 9], [99, X.iloc[40, 2]]]
+        things["cells"] = run(slipped, trim="cells", prior="auto", missing_codes={"b": 99})
+        things["censored"] = run(X, censored={"a": (-0.3, None), "b": 1 * (X["b"] > 5.5)})
     return things | {
         "corrected fit": things["t clusters"].select(4).corrected_mixture,
         "fit of factors": ocs.fit_mixture(skewed[:-2], 2, n_factors=1, powers="log", family="t"),

@@ -1,5 +1,6 @@
 """Gaussian and t clusters under the 14 covariance structures, with or without a prior and gaps."""
 
+from oclust_stats._models.elliptical._cell_law import CellSupport, cell_laws
 from oclust_stats._models.elliptical._correction import shrinkage
 from oclust_stats._models.elliptical._families import FAMILIES, family_with
 from oclust_stats._models.elliptical._filling import without_gaps

@@ -6,7 +6,13 @@ import numpy as np
 
 from oclust_stats._inputs import column_medians, wild_cells
 from oclust_stats._models._collapse import Collapsed
-from oclust_stats._models.elliptical.em import Structure, arrange, components_from_labels, run_em
+from oclust_stats._models.elliptical.em import (
+    Structure,
+    arrange,
+    components_from_labels,
+    conditioned,
+    run_em,
+)
 from oclust_stats._typing import Floats
 
 _MOST_ROWS = 10_000
@@ -24,5 +30,8 @@ def without_gaps(values: Floats) -> Floats:
             rows, full, np.zeros(len(rows.values), np.int64), 1, 0.0, 0.0
         )
         fit = run_em(rows, full, start, tolerance=0.01, max_iterations=30).components
-        return np.where(missing, fit.filled(tame, 0), values)
+        centre = fit.means[0]
+        return np.where(
+            missing, centre + conditioned(tame, None, centre, fit.whitener(0)).filled, values
+        )
     return np.where(missing, column_medians(values), values)

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from oclust_stats._data import Data
+from oclust_stats._models._cell_laws import CellLaws
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._interfaces import SAFE_MARGIN, Fit, Reference, Scores, Shortcoming
+from oclust_stats._models.elliptical._cell_law import CellSupport, cell_laws, with_drawn_cells
 from oclust_stats._models.elliptical._correction import corrected_components
 from oclust_stats._models.elliptical._law import ClusterLaw
 from oclust_stats._models.elliptical._support import shortcomings, spare_rows
@@ -19,12 +21,14 @@ from oclust_stats._models.elliptical.em import (
     Newton,
     Rows,
     Solution,
-    observed_cells,
+    conditioned,
     rows_of,
+    standing,
 )
 from oclust_stats._models.elliptical.subsets import Foresight, differences
 from oclust_stats._runtime import map_tasks
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats.distributions import LogBetaMixture
 
 if TYPE_CHECKING:
     from oclust_stats._models.elliptical._model import Elliptical
@@ -107,14 +111,23 @@ class EllipticalFit(Fit):
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self.components.to_state().values())
 
+    @cached_property
+    def _roundings(self) -> Floats:
+        """Each tr(Σ_g⁻¹ Δ), for the variances Δ that rounding causes."""
+        precisions = [np.diag(self.components.precision(g)) for g in range(len(self.sizes))]
+        return np.asarray(precisions @ self.rows.steps**2 / 12)
+
     @property
     def rounding(self) -> float:
-        """The largest tr(Σ_g⁻¹ Δ), for the variances Δ that rounding causes."""
-        precisions = [np.diag(self.components.precision(g)) for g in range(len(self.sizes))]
-        return float(np.max(precisions @ self.rows.steps**2 / 12))
+        return float(self._roundings.max())
+
+    @property
+    def unrounded_loglik(self) -> float:
+        """Under a floor, the mean over each cell's rounding, so that ties earn nothing."""
+        return self.loglik - self.model.has_floor * float(self.sizes @ self._roundings) / 2
 
     def log_joint(self, data: Data) -> Floats:
-        return self.components.distances_and_terms(data.values)[1]
+        return standing(self.components, data.values, data.kept_sides).terms
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         components, sizes = self.components, self.components.sizes
@@ -187,18 +200,20 @@ class EllipticalFit(Fit):
         return self.model.tolerance or self.model.path_tolerance(len(self.data.table))
 
     def scores(self, data: Data) -> Scores:
-        law, values, n = self.cluster_law, data.values, len(data)
+        law, n = self.cluster_law, len(data)
         scores = Scores(np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n))
         stride = _CHUNK_CELLS // max(self.components.means.shape)
         for first in range(0, n, stride):
             part = slice(first, first + stride)
-            distances, terms = self.components.distances_and_terms(values[part])
-            nearest, cells = terms.argmax(axis=1), observed_cells(values[part])
+            rows = data.take(data.numbers[part])
+            distances, terms = standing(self.components, rows.table, rows.sides)
+            nearest, n_unknown = terms.argmax(axis=1), rows.unknown.sum(axis=1)
+            cells = np.maximum(data.n_columns - n_unknown, 1) if n_unknown.any() else None
             own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
             scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
             by_cluster = law.outside_differences(distances, cells)
             # A y that comes from a tail probability is that of the row's own cluster alone.
-            alone = (np.isnan(values[part]).sum(axis=1) > 0) | self.model.matches_tails
+            alone = (n_unknown > 0) | self.model.matches_tails
             by_cluster[alone[:, None] & (np.arange(len(self.sizes)) != nearest[:, None])] = np.inf
             scores.difference[part] = -logsumexp(-by_cluster, axis=1)
             scores.tail[part] = law.outside_tails(own, nearest, cells)
@@ -222,19 +237,43 @@ class EllipticalFit(Fit):
         return fit
 
     def filled(self, data: Data) -> Floats:
-        values = data.source.copy()
-        if len(numbers := np.flatnonzero(np.isnan(values).any(axis=1))):
-            gappy = data.take(numbers)
-            working: Any = sum(
-                shares[:, None] * self.components.filled(gappy.table, g)
-                for g, shares in enumerate(self.probabilities(gappy).T)
-            )
+        values, components = data.source.copy(), self.components
+        if len(numbers := np.flatnonzero(data.unknown.any(axis=1))):
+            rows = data.take(numbers)
+            working = np.zeros(rows.table.shape)
+            for g, shares in enumerate(self.probabilities(rows).T):
+                cluster = components.means[g], components.whitener(g), components.eta
+                filled = cluster[0] + conditioned(rows.table, rows.sides, *cluster).filled
+                working += shares[:, None] * filled
             expected = data.scaling.invert(working)
             # A power such as -1 has a limit that an outlier's conditional mean can pass.
             ends = np.where(working > 0, np.nanmax(values, axis=0), np.nanmin(values, axis=0))
             expected = np.where(np.isfinite(expected), expected, ends)
-            values[numbers] = np.where(np.isnan(gappy.table), expected, gappy.source)
+            if rows.sides is not None:  # cutting one cell can move an earlier one back
+                expected = np.where(
+                    rows.sides * (expected - rows.source) < 0, rows.source, expected
+                )
+            values[numbers] = np.where(rows.unknown, expected, rows.source)
         return values
+
+    def uncensored(self, data: Data, rng: np.random.Generator) -> Data:
+        return data if data.sides is None else with_drawn_cells(self, data, rng)
+
+    @cached_property
+    def _cell_support(self) -> CellSupport:
+        return self.model.rows_behind_cells(self.sizes, self.data.n_columns)
+
+    def cell_laws(self, data: Data, fitted: Bools) -> CellLaws:
+        return cell_laws(self.components, self._cell_support, data, fitted)
+
+    def law_of_cells(self) -> LogBetaMixture:
+        rows, sizes = self._cell_support, np.maximum(self.sizes, 1)
+        b = (rows.freedom(self.data.n_columns - 1) - 1) / 2
+        return LogBetaMixture.from_parameters(0.5, b, 0, rows.variance / 2, sizes / sizes.sum())
+
+    def without_cells(self, data: Data, cells: Bools) -> "EllipticalFit":
+        lacking = self.model.lacking_cells(self, data, cells)
+        return self.model.on(lacking).settle(lacking, self.components)
 
     def shortcomings(self, columns: tuple[str, ...]) -> list[Shortcoming]:
         return [*shortcomings(self, columns), *forgiving_tails(self)]
@@ -252,5 +291,6 @@ def _held_out_distance(
     number, cluster = member
     with suppress(Collapsed):
         refit = model.iterate(data.without([number]), components, tolerance=1e-9)
-        return float(refit.components.squared_distances(data.table[[number]])[0, cluster])
+        row = data.take([number])
+        return float(standing(refit.components, row.table, row.sides).distances[0, cluster])
     return np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from oclust_stats._data import Data
 from oclust_stats._models._interfaces import Fit, Model
+from oclust_stats._models.elliptical._cell_law import CellSupport
 from oclust_stats._models.elliptical._fit import EllipticalFit, Outcome
 from oclust_stats._models.elliptical._law import ClusterLaw, GaussianLaw, StudentLaw
 from oclust_stats._models.elliptical.em import (
@@ -29,7 +30,7 @@ from oclust_stats._models.elliptical.em import (
     run_em,
 )
 from oclust_stats._models.elliptical.subsets import MANY_ROWS, STEP_TOLERANCE
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import InputError
 
 _PRIOR_ROUNDS = 30
@@ -94,6 +95,9 @@ class Elliptical(Model):
 
     def tuned(self, **settings: Any) -> Self:
         return replace(self, **settings)
+
+    def on(self, data: Data) -> Self:
+        return replace(self, observed_share=data.known_share)
 
     def bearing(self, smallest: float, p: int) -> Self:
         is_too_small = smallest < p + 1.5 and self.min_cluster_rows(p) < p + 2
@@ -166,14 +170,14 @@ class Elliptical(Model):
     def min_rows(self, data: Data, n_clusters: int) -> int:
         return self.least_rows(n_clusters, data.n_columns)
 
-    def check_rows(self, values: Floats) -> None:
+    def check_rows(self, data: Data) -> None:
         """It scores a row on whatever cells it has."""
 
     def check_supports(self, feature: str) -> None:
         if feature == "posterior_check" and self.observed_share < 1:
             raise InputError(
-                'posterior_check does not support missing="fit" on rows that have gaps. Its wider '
-                "family is a law for rows with the same number of cells. Check a run with "
+                'posterior_check does not support missing="fit", censored or trim="cells". Its '
+                "wider family is a law for rows with the same number of cells. Check a run with "
                 'missing="drop", or look at plot.qq(result).'
             )
 
@@ -237,6 +241,23 @@ class Elliptical(Model):
         """The law of y and of distances, for fitted clusters of these numbers of rows."""
         kind = StudentLaw if self.family == "t" else GaussianLaw
         return kind(self.structure, components, sizes, self.observed_share)
+
+    def rows_behind_cells(self, sizes: Ints, p: int) -> CellSupport:
+        """How many rows estimate each part of a cell's regression on the rest of its row."""
+        volume, shape, orientation = self.structure
+        rows = np.maximum(sizes * self.observed_share**2, 2.0)
+        with_prior = rows + (self.pseudo_rows(len(sizes), p) or 0)
+        behind = {IDENTITY: np.inf * rows, EQUAL: rows.sum() + 0 * rows, VARIABLE: with_prior}
+        own_volume = behind[EQUAL] if volume == EQUAL else rows
+        variances = p / (1 / own_volume + (p - 1) / behind[max(shape, orientation)])
+        # On common axes, a cluster's own eigenvalues move its slopes by about one cell's worth.
+        own_shape = (shape == VARIABLE and orientation == EQUAL) / (p * with_prior)
+        with np.errstate(divide="ignore"):
+            return CellSupport(rows, 1 / (1 / behind[orientation] + own_shape), variances)
+
+    def lacking_cells(self, fit: EllipticalFit, data: Data, cells: Bools) -> Data:
+        """What is fitted in place of ``data``, so that these cells have no say."""
+        return data.without_cells(cells)
 
     def components_from_state(self, state: dict[str, Floats]) -> Any:
         return FullComponents.from_state(state)

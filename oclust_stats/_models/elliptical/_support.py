@@ -11,7 +11,7 @@ import numpy as np
 
 from oclust_stats._inputs import listing
 from oclust_stats._models._interfaces import Shortcoming
-from oclust_stats._models.elliptical.em import IDENTITY, fill_residuals
+from oclust_stats._models.elliptical.em import IDENTITY, conditioned
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import SmallClusterWarning
 
@@ -31,8 +31,7 @@ def _rows_on_narrowest(covariance: Floats, missing: Bools) -> float:
     spectrum, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
     roots = np.sqrt(np.maximum(spectrum, 1e-12))
     whitener, probes = axes.T / roots[:, None], np.where(missing, np.nan, axes[:, 0] * roots[0])
-    fill_residuals(probes, whitener)
-    return float(np.sum(((probes @ whitener.T) ** 2).sum(axis=1) ** 2))
+    return float(np.sum(conditioned(probes, None, np.zeros(len(roots)), whitener).distances ** 2))
 
 
 def spare_rows(fit: "EllipticalFit", enough: float) -> tuple[Floats, Floats]:
@@ -52,7 +51,7 @@ def spare_rows(fit: "EllipticalFit", enough: float) -> tuple[Floats, Floats]:
 
     seen = np.bincount(labels[(cells == p) & (labels >= 0)], minlength=n_clusters).astype(float)
     for g in np.flatnonzero(spare(seen) < enough):
-        missing = np.isnan(rows.values[numbers[labels == g]])
+        missing = fit.data.take(numbers[labels == g]).unknown
         seen[g] = _rows_on_narrowest(components.covariances[g], missing)
     return spare(seen), spare(np.bincount(labels[labels >= 0], minlength=n_clusters))
 
@@ -67,14 +66,15 @@ def shortcomings(fit: "EllipticalFit", columns: tuple[str, ...]) -> Iterator[Sho
     """Where missing cells leave a fit with too little to go on."""
     if fit.rows.patterns is None:
         return
-    (n_clusters, p), seen = fit.components.means.shape, ~np.isnan(fit.data.values)
+    (n_clusters, p), seen = fit.components.means.shape, ~fit.data.unknown[fit.data.kept]
     unseen = (
         np.array([seen[fit.labels == g].sum(axis=0) for g in range(n_clusters)]) < _FEWEST_VALUES
     )
     if clusters := np.flatnonzero(unseen.any(axis=1)).tolist():
         names = tuple(columns[j] for j in np.flatnonzero(unseen[clusters[0]]))
+        kind = "values" if fit.data.sides is None else "exact values"
         text = (
-            f"Cluster {clusters[0]} has fewer than {_FEWEST_VALUES} values of {listing(names)}"
+            f"Cluster {clusters[0]} has fewer than {_FEWEST_VALUES} {kind} of {listing(names)}"
             f"{' (other clusters lack columns too)' if clusters[1:] else ''}, so its mean, spread "
             "and imputed values there are arbitrary, and a row that has such a value may pass for "
             "an outlier. Drop such columns, or analyse that cluster's rows apart."

@@ -43,6 +43,9 @@ def describe(fit: "EllipticalFit") -> str:
         )
     if rows is not None:
         sentences.append("No variance may be less than rounding would cause.")
+    if fit.data.sides is not None:
+        n_censored = counted(int(np.count_nonzero(fit.data.sides)), "censored cell")
+        sentences.append(f"A cell beyond a limit counts by the chance of that side ({n_censored}).")
     if n_gaps := int(np.isnan(fit.data.table).sum()):
         sentences.append(
             f"Rows with gaps count by their other cells ({counted(n_gaps, 'missing cell')}), "
@@ -65,7 +68,12 @@ def describe_method(fit: "EllipticalFit") -> list[str]:
     if (rows := model.pseudo_rows(n_clusters, p)) is not None:
         shrunk = f"were shrunk towards the pooled shape by {rows:g} pseudo-rows, and "
         sentences.append(f"Covariances {shrunk * bool(rows)}had a floor for rounding.")
-    if model.observed_share < 1:
+    if fit.data.sides is not None:
+        sentences.append(
+            "Censored values entered the likelihood through the probability of lying beyond their "
+            "limits, given the row's other values."
+        )
+    if np.isnan(fit.data.table).any():
         sentences.append(
             "Incomplete rows were fitted on their observed values, which takes the others to be "
             "missing at random (Ghahramani and Jordan, 1994)."

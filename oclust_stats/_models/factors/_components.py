@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._models.elliptical.em import Structure, log_density
+from oclust_stats._models.elliptical.em import Structure
 from oclust_stats._typing import Floats
 
 _STORED = ("sizes", "means", "loadings", "uniquenesses", "noise", "tails", "held_out")
@@ -77,6 +77,9 @@ class FactorComponents(NamedTuple):
         scaled, inner = (part[g] for part in self.woodbury())
         return np.diag(1 / self.uniquenesses[g]) - scaled @ np.linalg.solve(inner, scaled.T)
 
+    def whitener(self, g: int) -> Floats:
+        return np.asarray(np.linalg.cholesky(self.precision(g)).T, float)
+
     def split(self, values: Floats, g: int) -> tuple[Floats, Floats]:
         """Each row's factors z in cluster g, and e²/ψ for what they leave. d is z'z + Σ e²/ψ."""
         scaled, inner = (part[g] for part in self.woodbury())
@@ -91,9 +94,3 @@ class FactorComponents(NamedTuple):
             factors, left = self.split(values, g)
             distances[:, g] = np.einsum("ij,ij->i", factors, factors) + left.sum(axis=1)
         return distances
-
-    def distances_and_terms(self, values: Floats) -> tuple[Floats, Floats]:
-        """The squared distances, and log π_g f_g(x)."""
-        distances, p = self.squared_distances(values), np.array(values.shape[1])
-        densities = log_density(distances, self.log_determinants, p, self.eta)
-        return distances, densities + np.log(self.sizes / self.sizes.sum())

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from oclust_stats._data import Data
-from oclust_stats._models.elliptical import ClusterLaw, Elliptical, Outcome
+from oclust_stats._models.elliptical import (
+    CellSupport,
+    ClusterLaw,
+    Elliptical,
+    EllipticalFit,
+    Outcome,
+)
 from oclust_stats._models.elliptical.em import (
     MAX_ITERATIONS,
     TOLERANCE,
@@ -20,7 +26,7 @@ from oclust_stats._models.factors._components import FactorComponents
 from oclust_stats._models.factors._em import FactorProblem
 from oclust_stats._models.factors._held_out import factor_memberships, with_held_out_law
 from oclust_stats._models.factors._law import FactorLaw
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import InputError
 
 FACTOR_STRUCTURES = ("EEE", "VEE", "VVV")
@@ -57,14 +63,23 @@ class Factors(Elliptical):
     def least_rows(self, n_clusters: int, p: int) -> int:
         return max(n_clusters * self.min_cluster_rows(p), n_clusters + 2 * self.n_factors + 3)
 
-    def check_rows(self, values: Floats) -> None:
-        if np.isnan(values).any():
+    def check_rows(self, data: Data) -> None:
+        if data.sides is not None:
+            raise InputError(
+                'n_factors cannot be combined with censored cells. Use prior="auto" in its place.'
+            )
+        if np.isnan(data.table).any():
             raise InputError(
                 'n_factors cannot be combined with missing="fit" on rows that have gaps. Use '
                 'prior="auto" in place of n_factors, or missing="drop".'
             )
 
     def check_supports(self, feature: str) -> None:
+        if feature == 'trim="cells"':
+            raise InputError(
+                'n_factors cannot be combined with trim="cells", which leaves gaps. Use '
+                'prior="auto" in place of n_factors, or look at result.test_cells().'
+            )
         if feature == "posterior_check":
             raise InputError(
                 "posterior_check does not support n_factors. With factors the reference is fitted "
@@ -93,6 +108,19 @@ class Factors(Elliptical):
 
     def cluster_law(self, components: Any, sizes: Ints) -> ClusterLaw:
         return FactorLaw(components, sizes)
+
+    def rows_behind_cells(self, sizes: Ints, p: int) -> CellSupport:
+        """The other cells count only through the factors."""
+        full = super().rows_behind_cells(sizes, p)
+        return full._replace(slopes=full.slopes * (p - 1) / self.n_factors)
+
+    def lacking_cells(self, fit: EllipticalFit, data: Data, cells: Bools) -> Data:
+        """Its EM takes no gaps, so they hold their expected values."""
+        rows = np.flatnonzero(cells.any(axis=1))
+        laws = fit.cell_laws(data.take(rows).without_cells(cells[rows]), cells[rows])
+        table = data.table.copy()
+        table[rows] = np.where(cells[rows], laws.expected, table[rows])
+        return data.like(table).without(np.flatnonzero(~data.kept))
 
     def components_from_state(self, state: dict[str, Floats]) -> FactorComponents:
         return FactorComponents.from_state(self.structure, state)

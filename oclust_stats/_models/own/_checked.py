@@ -10,11 +10,13 @@ from scipy.special import softmax
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import call_part, checked_array, counted, name_of, part_error
+from oclust_stats._models._cell_laws import CellLaws
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._interfaces import Fit, Model, Reference
+from oclust_stats._models.elliptical import CellSupport, cell_laws
 from oclust_stats._models.elliptical.em import FullComponents
 from oclust_stats._models.own._family import FamilyFit
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import CollapseError
 
 _LAW_METHODS = ("cdf", "sf", "ppf", "isf", "support")
@@ -147,6 +149,11 @@ class OwnFit(Fit):
             return super().without(numbers)
         inner = self.model.call(self.parameters, "without", np.array(numbers))
         return self.model.checked(self.data.without(numbers), inner, self)
+
+    def cell_laws(self, data: Data, fitted: Bools) -> CellLaws:
+        """Those of Gaussian clusters with the same moments: enough to explain, but not to test."""
+        rows = np.maximum(self.components.sizes, 2)
+        return cell_laws(self.components, CellSupport(rows, rows, rows), data, fitted)
 
     def describe(self) -> str:
         if self._has("describe"):

@@ -6,13 +6,15 @@ from oclust_stats._models.elliptical.em._components import (
     Moments,
     assign,
     empty_moments,
+    known_log_density,
     log_density,
+    standing,
     whiten,
     whiteners,
 )
+from oclust_stats._models.elliptical.em._conditioning import conditioned
 from oclust_stats._models.elliptical.em._descent import descend, turns_by_descent
 from oclust_stats._models.elliptical.em._estep import weighted_sums
-from oclust_stats._models.elliptical.em._gaps import fill_residuals, observed_cells
 from oclust_stats._models.elliptical.em._iteration import (
     CALL_WORK,
     MAX_ITERATIONS,

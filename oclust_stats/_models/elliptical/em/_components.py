@@ -1,16 +1,23 @@
 """The parameters of a mixture and its sufficient statistics, in the form the kernels use."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._models.elliptical.em._gaps import fill_residuals
+from oclust_stats._models.elliptical.em._conditioning import Conditioned, conditioned
 from oclust_stats._models.elliptical.em._tails import log_peak_ratio
 from oclust_stats._runtime import lean_kernel
-from oclust_stats._typing import Floats
+from oclust_stats._typing import Floats, Ints, Sides
 
 LOG_2PI = float(np.log(2 * np.pi))
 _STORED = ("sizes", "means", "axes", "spectra", "noise", "tails", "prior", "prior_scatters")
+
+
+class Standing(NamedTuple):
+    """Rows against clusters, with a line for each row and a column for each cluster."""
+
+    distances: Floats  # squared
+    terms: Floats  # log π_g f_g of what is known of the row
 
 
 class FullComponents(NamedTuple):
@@ -75,38 +82,47 @@ class FullComponents(NamedTuple):
     def precision(self, g: int) -> Floats:
         return (self.axes[g].T / self.spectra[g]) @ self.axes[g]
 
+    def whitener(self, g: int) -> Floats:
+        return self.axes[g] / np.sqrt(self.spectra[g])[:, None]
+
     def squared_distances(self, values: Floats) -> Floats:
         """Squared Mahalanobis distances over each row's observed cells, one column a component."""
-        return self.distances_and_terms(values, terms=False)[0]
-
-    def distances_and_terms(self, values: Floats, *, terms: bool = True) -> tuple[Floats, Floats]:
-        """The squared distances, and log π_g f_g(x) if ``terms``."""
-        missing = np.isnan(values).sum(axis=1)
+        if np.isnan(values).any():
+            return standing(self, values).distances
         distances = np.empty((len(values), len(self.sizes)))
-        log_determinants = self.log_determinants + np.zeros(
-            (len(values) if missing.any() else 1, 1)
-        )
         for g, whitener in enumerate(whiteners(self)):
-            residuals = values - self.means[g]
-            if missing.any():
-                log_determinants[:, g] -= fill_residuals(residuals, whitener)
-            whitened = residuals @ whitener.T
+            whitened = (values - self.means[g]) @ whitener.T
             distances[:, g] = np.einsum("ij,ij->i", whitened, whitened)
-        if not terms:
-            return distances, distances
-        n_observed = (values.shape[1] - missing)[:, None]
-        densities = log_density(distances, log_determinants, n_observed, self.eta)
-        return distances, densities + np.log(self.sizes / self.sizes.sum())
+        return distances
 
     def factor_parts(self, scale: Floats) -> tuple[Floats | None, Floats | None]:
         """The loadings and the uniquenesses, where there are factors."""
         return None, None
 
-    def filled(self, values: Floats, g: int) -> Floats:
-        """The rows with each gap at its conditional mean in cluster g."""
-        residuals = values - self.means[g]
-        fill_residuals(residuals, whiteners(self)[g])
-        return residuals + self.means[g]
+
+def standing(components: Any, values: Floats, sides: Sides | None = None) -> Standing:
+    """Of rows that may have missing and censored cells, under full or factor covariances."""
+    eta, log_determinants, sizes = components.eta, components.log_determinants, components.sizes
+    unknown = np.isnan(values) if sides is None else np.isnan(values) | (sides != 0)
+    if not unknown.any():
+        distances = components.squared_distances(values)
+        terms = log_density(distances, log_determinants, np.array(values.shape[1]), eta)
+        return Standing(distances, terms + np.log(sizes / sizes.sum()))
+    distances, terms = np.empty((2, len(values), len(sizes)))
+    n_exact = values.shape[1] - unknown.sum(axis=1)
+    for g, mean in enumerate(components.means):
+        given = conditioned(values, sides, mean, components.whitener(g), eta)
+        distances[:, g] = given.distances
+        terms[:, g] = known_log_density(given, log_determinants[g], n_exact, eta)
+    return Standing(distances, terms + np.log(sizes / sizes.sum()))
+
+
+def known_log_density(
+    given: Conditioned, log_determinant: Any, n_exact: Ints, eta: float
+) -> Floats:
+    """The density of each row's exact cells, times the probability of its censored ones."""
+    log_determinants = log_determinant + (given.filled.shape[1] - n_exact) * LOG_2PI
+    return log_density(given.exact_distances, log_determinants, n_exact, eta) + given.gains
 
 
 def log_density(distances: Floats, log_determinants: Floats, p: np.ndarray, eta: float) -> Floats:

@@ -16,8 +16,14 @@ from oclust_stats._models.elliptical.em._components import (
     fill_whiteners,
 )
 from oclust_stats._models.elliptical.em._gaps import (
+    CENTRED,
+    DEPTH,
+    DISTANCE,
+    TERM,
     Gaps,
     add_conditionals,
+    censor_block,
+    count_block,
     fill_block,
     reset_gaps,
     working_space,
@@ -56,13 +62,12 @@ class Block(NamedTuple):
 
 
 LARGEST, TOTAL, NOISE, _CELLS, _RATIO, _SCRATCH = range(6)  # the scratch has p lines
-# From ``first_line`` on, each active component has these. The depth is log(1 + d/ν).
-TERM, DISTANCE, _DEPTH, _CENTRED = range(4)
 
 
 @lean_kernel
 def first_line(k: int, p: int) -> int:
-    return _SCRATCH + p + k * (_CENTRED + p)
+    """Of the k-th active component."""
+    return _SCRATCH + p + k * (CENTRED + p)
 
 
 def gaps_for(rows: Rows, components: FullComponents) -> Gaps | None:
@@ -175,13 +180,13 @@ def evaluate_block(
         depth = np.log(1 + 2 * (peaks[g] - bounds[0, g]) * eta)
         bounds[0, g] = peaks[g] + by_cells[p, 0] - (1 / eta + p) / 2 * depth
     if gaps is not None:
-        of_slot, starts, _, _, log_widths = gaps.patterns
+        of_slot, starts, _, _, log_widths, _, _, _ = gaps.patterns
         for g in range(n_clusters):
             bounds[0, g] = np.inf  # a row with a gap is in no box
         for i in range(LANES if eta > 0 or least > -np.inf else 0):
             pattern = of_slot[index * LANES + i]
             m = starts[pattern + 1] - starts[pattern]
-            lanes[NOISE, i] += log_widths[pattern] - m * peaks[n_clusters + 1]
+            lanes[NOISE, i] += log_widths[index * LANES + i] - m * peaks[n_clusters + 1]
             lanes[_CELLS, i], lanes[_RATIO, i] = p - m, by_cells[p - m, 0]
     store(lanes, LARGEST, load(lanes, NOISE))
 
@@ -192,24 +197,28 @@ def evaluate_block(
             continue
         at = first_line(k, p)
         for b in range(p):
-            store(lanes, at + _CENTRED + b, load(blocks.points, index * p + b) - means[g, b])
+            store(lanes, at + CENTRED + b, load(blocks.points, index * p + b) - means[g, b])
         store(lanes, at + TERM, peaks[g])
         if gaps is not None:
-            fill_block(gaps, index, g, lanes[at + _CENTRED :], lanes[at + TERM], lanes[_SCRATCH:])
+            fill_block(gaps, index, g, lanes[at + CENTRED :], lanes[at + TERM], lanes[_SCRATCH:])
         distances = spread(0.0)
         for a in range(p):
             whitened = spread(0.0)
             for b in range(0 if turned else a, a + 1):
-                whitened += frames[g, a, b] * load(lanes, at + _CENTRED + b)
+                whitened += frames[g, a, b] * load(lanes, at + CENTRED + b)
             distances += whitened * whitened
         store(lanes, at + DISTANCE, distances)
         if eta > 0:
             depths = log_of(1 + eta * distances)
-            store(lanes, at + _DEPTH, depths)
+            store(lanes, at + DEPTH, depths)
             terms = load(lanes, _RATIO) - (1 / eta + load(lanes, _CELLS)) * 0.5 * depths
         else:
             terms = -0.5 * distances
         terms += load(lanes, at + TERM)
+        if gaps is not None:
+            store(lanes, at + TERM, terms)
+            censor_block(gaps, index, g, means[g], eta, lanes[LARGEST], lanes[at:])
+            terms = load(lanes, at + TERM)
         lead = largest_of(terms - load(lanes, LARGEST))
         if not lead < -REACH:
             store(lanes, at + TERM, terms)
@@ -236,7 +245,7 @@ def _weigh_by_distance(lanes: Floats, at: int, eta: float, g: int, heavy: Floats
     weights = width * shrink
     store(lanes, at + TERM, terms * weights)
     heavy[g] += sum_of(terms * weights)
-    heavy[-3] += sum_of(terms * (1 - load(lanes, at + _DEPTH) - weights)) / 2
+    heavy[-3] += sum_of(terms * (1 - load(lanes, at + DEPTH) - weights)) / 2
     # (1 - w)² / width, whose part in 1 / width is summed with the constants
     heavy[-2] -= sum_of(terms * shrink * (weights - 2)) * eta / 2
 
@@ -283,15 +292,14 @@ def _add_block(
             continue
         sizes[g] += size
         if gaps is not None:
-            for i in range(LANES):
-                gaps.totals[g, gaps.patterns.of_slot[index * LANES + i]] += lanes[at + TERM, i]
+            count_block(gaps, index, g, lanes[at + TERM], seconds[g])
         if eta > 0:
             _weigh_by_distance(lanes, at, eta, g, heavy)
         for a in range(p):
-            weighted = load(lanes, at + TERM) * load(lanes, at + _CENTRED + a)
+            weighted = load(lanes, at + TERM) * load(lanes, at + CENTRED + a)
             firsts[g, a] += sum_of(weighted)
             for b in range(a + 1):
-                seconds[g, a, b] += sum_of(weighted * load(lanes, at + _CENTRED + b))
+                seconds[g, a, b] += sum_of(weighted * load(lanes, at + CENTRED + b))
     return float(loglik)
 
 

@@ -1,18 +1,21 @@
-"""Missing cells. A row counts by its observed cells, and EM fills the rest cluster by cluster.
+"""Missing and censored cells. EM fills them cluster by cluster, from the row's exact cells.
 
 With P the precision matrix and r a residual whose gaps are zero, the gaps' conditional covariance
 is C = (P_mm)⁻¹ and their conditional mean -C (P r)_m. The row so filled has the squared distance
 of its observed cells, and |Σ_oo| = |Σ| / |C|. So the work grows with the gaps, not with p³.
+A censored cell is first filled as a gap, and then cut at its limit.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._runtime import LANES, if_above, lean_kernel, load, spread, store
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._models.elliptical.em._truncation import invert_block, truncate
+from oclust_stats._runtime import LANES, REACH, if_above, lean_kernel, load, spread, store
+from oclust_stats._typing import Floats, Ints, Sides
 
-_CHUNK_ENTRIES = 1 << 21
+# The lines of a block that each active component has. The depth is log(1 + d/ν).
+TERM, DISTANCE, DEPTH, CENTRED = range(4)
 
 
 class Patterns(NamedTuple):
@@ -22,7 +25,10 @@ class Patterns(NamedTuple):
     starts: Ints
     columns: Ints
     squares: Ints  # where each pattern's m × m matrix starts
-    log_widths: Floats  # the sum over each pattern's gaps of log(spread / the typical spread)
+    log_widths: Floats  # by slot: what a uniform background gains where a cell is not exact
+    n_censored: Ints  # by slot
+    sides: Sides  # (slots, p), or no line if no cell is censored
+    limits: Floats
 
 
 class Gaps(NamedTuple):
@@ -32,41 +38,47 @@ class Gaps(NamedTuple):
     precisions: Floats  # (G, p, p)
     conditionals: Floats  # (G, Σm²), each worked out when it is first needed
     half_log_determinants: Floats  # (G, patterns) of 2π times those; NaN until then
-    totals: Floats  # (G, patterns) the summed responsibilities
+    totals: Floats  # (G, patterns) the summed responsibilities of rows with no censored cell
+    moments: Floats  # (G, LANES, room) those of ``truncate``, for each censored row of a block
 
 
-def find_patterns(missing: Bools, spread: Floats) -> Patterns:
-    """``missing`` has one row a slot."""
+def find_patterns(values: Floats, sides: Sides | None, slots: Ints, spread: Floats) -> Patterns:
+    """``slots`` gives the row that lies in each."""
+    missing, p = np.isnan(values)[slots], values.shape[1]
+    censored = np.zeros_like(missing) if sides is None else sides[slots] != 0
+    missing |= censored
     packed = np.packbits(missing, axis=1)
     keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
     _, firsts, of_slot = np.unique(keys, return_index=True, return_inverse=True)
     distinct = missing[firsts]
     counts = distinct.sum(axis=1)
+    log_widths = (distinct @ (np.log(spread) - np.log(spread).mean()))[of_slot]
+    if sides is not None:  # the background has its column's share of censored cells
+        log_widths += censored @ np.log(np.maximum(np.mean(sides != 0, axis=0), 1e-300))
     return Patterns(
         of_slot.astype(np.int64),
         np.r_[0, counts.cumsum()].astype(np.int64),
         np.nonzero(distinct)[1].astype(np.int64),
         np.r_[0, (counts**2).cumsum()].astype(np.int64),
-        distinct @ (np.log(spread) - np.log(spread).mean()),
+        log_widths,
+        censored.sum(axis=1),
+        np.empty((0, p), np.int8) if sides is None else sides[slots],
+        np.empty((0, p)) if sides is None else values[slots],
     )
-
-
-def observed_cells(values: Floats) -> Ints | None:
-    """How many cells each row has; None if there is no gap."""
-    missing = np.isnan(values)
-    return values.shape[1] - missing.sum(axis=1) if missing.any() else None
 
 
 def working_space(patterns: Patterns | None, n_clusters: int, p: int) -> Gaps | None:
     if patterns is None:
         return None
-    by_pattern = (n_clusters, len(patterns.log_widths))
+    by_pattern = (n_clusters, len(patterns.starts) - 1)
+    widest = int(np.diff(patterns.starts).max()) if len(patterns.sides) else 0
     return Gaps(
         patterns,
         np.empty((n_clusters, p, p)),
         np.empty((n_clusters, patterns.squares[-1])),
         np.empty(by_pattern),
         np.empty(by_pattern),
+        np.empty((n_clusters, LANES, widest * (widest + 2))),
     )
 
 
@@ -87,36 +99,12 @@ def reset_gaps(gaps: Gaps, frames: Floats) -> None:
 
 
 @lean_kernel
-def _condition(gaps: Gaps, g: int, pattern: int) -> None:
-    """Invert P_mm by the sweep operator."""
-    _, starts, columns, squares, _ = gaps.patterns
-    first, at, out = starts[pattern], squares[pattern], gaps.conditionals
-    m, log_determinant = starts[pattern + 1] - first, 0.0
-    for a in range(m):
-        for b in range(m):
-            out[g, at + a * m + b] = -gaps.precisions[g, columns[first + a], columns[first + b]]
-    for k in range(m):
-        pivot = out[g, at + k * m + k]
-        log_determinant -= np.log(-pivot)
-        for a in range(m):
-            for b in range(m):
-                if a != k and b != k:
-                    out[g, at + a * m + b] -= (
-                        out[g, at + a * m + k] * out[g, at + k * m + b] / pivot
-                    )
-        for a in range(m):
-            out[g, at + a * m + k] = out[g, at + k * m + a] = out[g, at + a * m + k] / pivot
-        out[g, at + k * m + k] = -1 / pivot
-    gaps.half_log_determinants[g, pattern] = (log_determinant + m * np.log(2 * np.pi)) / 2
-
-
-@lean_kernel
 def fill_block(
     gaps: Gaps, index: int, g: int, centred: Floats, peaks: Floats, pulled: Floats
 ) -> None:
     """Fill the NaNs in a block's residuals from cluster g, and add ½ log|2πC| to its ``peaks``."""
-    of_slot, starts, columns, squares, _ = gaps.patterns
-    _, precisions, conditionals, half_log_determinants, _ = gaps
+    of_slot, starts, columns, squares, _, _, _, _ = gaps.patterns
+    _, precisions, conditionals, half_log_determinants, _, _ = gaps
     p = precisions.shape[1]
     for b in range(p):
         store(centred, b, if_above(load(centred, b), -np.inf, load(centred, b)))
@@ -131,7 +119,8 @@ def fill_block(
         pattern = np.uint64(of_slot[index * LANES + i])
         first, last = np.uint64(starts[pattern]), np.uint64(starts[pattern + np.uint64(1)])
         if np.isnan(half_log_determinants[g, pattern]):
-            _condition(gaps, g, of_slot[index * LANES + i])
+            own, out = columns[first:last], conditionals[g, squares[pattern] :]
+            half_log_determinants[g, pattern] = invert_block(precisions[g], own, out)
         peaks[i] += half_log_determinants[g, pattern]
         at = np.uint64(squares[pattern])
         for a in range(first, last):
@@ -143,31 +132,65 @@ def fill_block(
 
 
 @lean_kernel
+def censor_block(
+    gaps: Gaps, index: int, g: int, centre: Floats, eta: float, largest: Floats, lines: Floats
+) -> None:
+    """Cut the censored cells of a filled block, whose ``lines`` are those of cluster g.
+
+    A t row's depth becomes the one that gives its score for ν.
+    """
+    of_slot, starts, columns, squares, _, n_censored, sides, limits = gaps.patterns
+    for i in range(LANES):
+        slot = index * LANES + i
+        if n_censored[slot] == 0 or lines[TERM, i] < largest[i] - REACH:
+            continue
+        pattern, moments = of_slot[slot], gaps.moments[g, i]
+        own, before = columns[starts[pattern] : starts[pattern + 1]], lines[DISTANCE, i]
+        m = len(own)
+        for a in range(m):
+            moments[a] = lines[CENTRED + own[a], i]
+        for a in range(m * m):
+            moments[2 * m + a] = gaps.conditionals[g, squares[pattern] + a]
+        gain, slope, after = truncate(own, limits[slot], sides[slot], centre, eta, before, moments)
+        lines[TERM, i] += gain
+        lines[DISTANCE, i] = after
+        for a in range(m):
+            lines[CENTRED + own[a], i] = moments[a]
+        if eta > 0:
+            change = (1 + eta * (len(centre) - m)) * (
+                1 / (1 + eta * before) - 1 / (1 + eta * after)
+            )
+            lines[DEPTH, i] += change - 2 * slope
+
+
+@lean_kernel
+def _add_square(columns: Ints, square: Floats, weight: float, scatter: Floats) -> None:
+    m = len(columns)
+    for a in range(m):
+        for b in range(a + 1):
+            scatter[columns[a], columns[b]] += weight * square[a * m + b]
+
+
+@lean_kernel
+def count_block(gaps: Gaps, index: int, g: int, shares: Floats, scatter: Floats) -> None:
+    """Add what a censored row's filled cells lack of their variance. Other rows' come last."""
+    of_slot, starts, columns, _, _, n_censored, _, _ = gaps.patterns
+    for i in range(LANES):
+        pattern = of_slot[index * LANES + i]
+        if n_censored[index * LANES + i] == 0:
+            gaps.totals[g, pattern] += shares[i]
+        elif shares[i] > 0:
+            own = columns[starts[pattern] : starts[pattern + 1]]
+            _add_square(own, gaps.moments[g, i, 2 * len(own) :], shares[i], scatter)
+
+
+@lean_kernel
 def add_conditionals(gaps: Gaps, scatters: Floats) -> None:
     """Add what the filled cells lack of their variance, in the lower triangles."""
-    _, starts, columns, squares, _ = gaps.patterns
+    _, starts, columns, squares, _, _, _, _ = gaps.patterns
     for g in range(len(scatters)):
         for pattern in range(len(starts) - 1):
-            total, first = gaps.totals[g, pattern], starts[pattern]
-            m = starts[pattern + 1] - first if total > 0 else 0
-            for a in range(m):
-                for b in range(a + 1):
-                    entry = gaps.conditionals[g, squares[pattern] + a * m + b]
-                    scatters[g, columns[first + a], columns[first + b]] += total * entry
-
-
-def fill_residuals(residuals: Floats, whitener: Floats) -> Floats:
-    """Replace each NaN by its conditional mean, in place. Return each row's log|C|."""
-    missing = np.isnan(residuals)
-    counts, log_determinants = missing.sum(axis=1), np.zeros(len(residuals))
-    residuals[missing] = 0
-    precision = whitener.T @ whitener
-    for m in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == m)
-        for rows in np.array_split(alike, len(alike) * m * m // _CHUNK_ENTRIES + 1):
-            columns = np.nonzero(missing[rows])[1].reshape(-1, m)
-            blocks = precision[columns[:, :, None], columns[:, None, :]]
-            pulled = np.take_along_axis(residuals[rows] @ precision, columns, axis=1)
-            residuals[rows[:, None], columns] = -np.linalg.solve(blocks, pulled[..., None])[..., 0]
-            log_determinants[rows] = -np.linalg.slogdet(blocks)[1]
-    return log_determinants
+            if gaps.totals[g, pattern] > 0:
+                own = columns[starts[pattern] : starts[pattern + 1]]
+                square = gaps.conditionals[g, squares[pattern] :]
+                _add_square(own, square, gaps.totals[g, pattern], scatters[g])

@@ -37,20 +37,25 @@ def labelled_moments(values: Floats, labels: Ints, n_clusters: int) -> Moments:
     return moments
 
 
-def _filled_by_cluster(values: Floats, labels: Ints, n_clusters: int) -> tuple[Floats, Floats]:
-    """The rows with each gap at its cluster's mean, and the scatter that those cells lack."""
+def _filled_by_cluster(rows: Rows, labels: Ints, n_clusters: int) -> tuple[Floats, Floats]:
+    """The rows with each gap at its cluster's mean, and the scatter that those cells lack.
+
+    A censored cell stays at its limit, and lacks half as much.
+    """
+    values = rows.values
     filled, lacking = values.copy(), np.zeros((n_clusters, values.shape[1]))
     missing = np.isnan(values)
+    unknown = missing if rows.sides is None else missing + np.abs(rows.sides) / 2
     overall = np.nanmean(values, axis=0)
     for g in range(n_clusters):
         own = labels == g
         seen = np.sum(~missing[own], axis=0)
         means = np.where(seen > 0, np.nansum(values[own], axis=0) / np.maximum(seen, 1), overall)
         filled[own] = np.where(missing[own], means, values[own])
-        lacking[g] = missing[own].sum(axis=0)
+        lacking[g] = unknown[own].sum(axis=0)
     inside = labels >= 0
     within = np.diag(labelled_moments(filled, labels, n_clusters).scatters.sum(axis=0))
-    return filled, lacking * within / np.maximum(np.sum(~missing[inside], axis=0), 1)
+    return filled, lacking * within / np.maximum(np.sum(1 - unknown[inside], axis=0), 1)
 
 
 def components_from_labels(
@@ -66,7 +71,7 @@ def components_from_labels(
     if rows.patterns is None:
         moments = labelled_moments(rows.values, labels, n_clusters)
     else:
-        filled, lacking = _filled_by_cluster(rows.values, labels, n_clusters)
+        filled, lacking = _filled_by_cluster(rows, labels, n_clusters)
         moments = labelled_moments(filled, labels, n_clusters)
         moments.scatters[:, np.arange(p), np.arange(p)] += lacking
     axes = np.eye(p)

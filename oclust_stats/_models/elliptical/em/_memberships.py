@@ -6,10 +6,8 @@ import numpy as np
 
 from oclust_stats._models.elliptical.em._components import FullComponents
 from oclust_stats._models.elliptical.em._estep import (
-    DISTANCE,
     LARGEST,
     NOISE,
-    TERM,
     TOTAL,
     Block,
     evaluate_block,
@@ -17,7 +15,7 @@ from oclust_stats._models.elliptical.em._estep import (
     gaps_for,
     new_block,
 )
-from oclust_stats._models.elliptical.em._gaps import Gaps
+from oclust_stats._models.elliptical.em._gaps import DISTANCE, TERM, Gaps
 from oclust_stats._models.elliptical.em._rows import Blocks, Rows
 from oclust_stats._runtime import LANES, kernel, largest_of, lean_kernel, load, log_of, store
 from oclust_stats._typing import Floats, Ints
@@ -50,7 +48,8 @@ class Memberships(NamedTuple):
 
     def own_distances(self) -> Floats:
         """Each row's squared distance in its likeliest cluster, in a fit with no background."""
-        return self.distances[self.clusters == np.repeat(self.labels, np.diff(self.starts))]
+        is_own = self.clusters == np.repeat(self.labels, np.diff(self.starts))
+        return np.maximum(self.distances[is_own], 0)
 
     def ambiguity(self) -> float:
         """-Σ log of each row's largest responsibility, among the clusters and their rows alone."""

@@ -12,13 +12,13 @@ from oclust_stats._data import Data, neighbour_order
 from oclust_stats._inputs import recording_steps, robust_spread
 from oclust_stats._models.elliptical.em._gaps import Patterns, find_patterns
 from oclust_stats._runtime import LANES
-from oclust_stats._typing import Bools, Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints, Sides
 
 
 class Blocks(NamedTuple):
     """What the E-step's kernels read."""
 
-    points: Floats  # (blocks, p, LANES), NaN in a gap
+    points: Floats  # (blocks, p, LANES), NaN in a missing or a censored cell
     kept: Floats  # (blocks × LANES,) 1 or 0; the padding is 0
     centres: Floats  # (blocks, p) of each block's bounding box
     half_widths: Floats  # (blocks, p)
@@ -33,7 +33,8 @@ class Rows(NamedTuple):
     blocks: Blocks
     variance_floor: Floats  # (p,) below this a variance is rounding error
     steps: Floats  # (p,) the typical gap between a value and the nearest other one
-    patterns: Patterns | None  # of the missing cells, which are NaN in values
+    patterns: Patterns | None  # of the missing and the censored cells
+    sides: Sides | None = None  # of the censored cells, in which values holds the limit
 
     @property
     def kept(self) -> Bools:
@@ -44,11 +45,11 @@ class Rows(NamedTuple):
         return int(self.blocks.kept.sum())
 
     def cells(self, numbers: Ints) -> Ints | None:
-        """How many cells each of these rows has; None if the table has no gap."""
+        """The degrees of freedom of these rows' distances; None if every cell is exact."""
         if self.patterns is None:
             return None
         gaps = np.diff(self.patterns.starts)[self.patterns.of_slot[self.slots[numbers]]]
-        return self.values.shape[1] - gaps
+        return np.maximum(self.values.shape[1] - gaps, 1)
 
     def without(self, numbers: Ints | list[int]) -> "Rows":
         kept = self.blocks.kept.copy()
@@ -67,16 +68,19 @@ class Rows(NamedTuple):
         return Blocks(points[own], kept, centres[own], half_widths[own])
 
 
-def in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats) -> Rows:
+def in_blocks(
+    values: Floats, order: Ints, variance_floor: Floats, steps: Floats, sides: Sides | None = None
+) -> Rows:
     n, p = values.shape
     n_slots = -(-n // LANES) * LANES
-    padded = order[np.minimum(np.arange(n_slots), n - 1)]
-    missing, patterns = np.isnan(values), None
-    if missing.any():
-        patterns = find_patterns(missing[padded], np.sqrt(variance_floor))
+    padded, patterns = order[np.minimum(np.arange(n_slots), n - 1)], None
+    sides = sides if sides is not None and sides.any() else None
+    exact = values if sides is None else np.where(sides, np.nan, values)
+    if np.isnan(exact).any():
+        patterns = find_patterns(values, sides, padded, np.sqrt(variance_floor))
     points = np.empty((n_slots // LANES, p, LANES))
     for column in range(p):  # one at a time, which spares a copy of the table
-        points[:, column] = values[padded, column].reshape(-1, LANES)
+        points[:, column] = exact[padded, column].reshape(-1, LANES)
     low, high = (np.nan_to_num(end.reduce(points, axis=2)) for end in (np.fmin, np.fmax))
     blocks = Blocks(
         points,
@@ -87,17 +91,25 @@ def in_blocks(values: Floats, order: Ints, variance_floor: Floats, steps: Floats
     )
     slots = np.empty(n, np.int64)
     slots[order] = np.arange(n)
-    return Rows(values, order, slots, blocks, variance_floor, steps, patterns)
+    return Rows(values, order, slots, blocks, variance_floor, steps, patterns, sides)
 
 
-def arrange(values: Floats, order: Ints | None = None) -> Rows:
-    """Put the rows in blocks, in the given order or else with their neighbours."""
-    order = neighbour_order(values) if order is None else order
-    return in_blocks(values, order, (1e-10 * robust_spread(values)) ** 2, recording_steps(values))
+def _floors(values: Floats) -> tuple[Floats, Floats]:
+    return (1e-10 * robust_spread(values)) ** 2, recording_steps(values)
+
+
+def arrange(values: Floats) -> Rows:
+    """Put the rows in blocks with their neighbours."""
+    return in_blocks(values, neighbour_order(values), *_floors(values))
 
 
 def rows_of(data: Data) -> Rows:
     """The kept rows in blocks. A table is arranged only once."""
-    if "rows" not in data.shared:
-        data.shared["rows"] = arrange(data.table, data.order)
-    return data.shared["rows"].without(np.flatnonzero(~data.kept))
+    shared = data.shared
+    if "floors" not in shared:
+        exact = data.table if data.sides is None else np.where(data.sides, np.nan, data.table)
+        shared["floors"] = _floors(exact)
+    if "rows" not in shared:
+        floor, steps = shared["floors"]
+        shared["rows"] = in_blocks(data.table, data.order, floor, steps, data.sides)
+    return shared["rows"].without(np.flatnonzero(~data.kept))

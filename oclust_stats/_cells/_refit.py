@@ -1,0 +1,80 @@
+"""A suspect is judged by a fit that lacks it, since wrong cells widen the fit that holds them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from oclust_stats._cells._judge import Judge, Verdict
+from oclust_stats._data import Data
+from oclust_stats._models import Collapsed, Fit
+from oclust_stats._typing import Bools, Ints
+
+_SUSPECT_RATE = 0.1  # a false discovery rate
+_ROUNDS = 8
+_FAR, _MAD_TO_SD = 3.5, 1.4826
+_MANY_ROWS, _FEWEST_ROWS = 0.1, 15
+_ROUGH = 1e-2  # EM's tolerance, which moves no p-value by more than a few per cent
+
+
+def judge_without(fit: Fit, data: Data, cells: Bools) -> Judge:
+    """Before the fit to the kept rows of ``data`` less these cells. Raises ``Collapsed``."""
+    rough = fit.model.tuned(tolerance=_ROUGH).restore(fit.data, fit.parameters)
+    return Judge.of_own(rough.without_cells(data, cells), data, cells)
+
+
+def _far_from_medians(judge: Judge) -> Bools:
+    """The cells that are far out in their cluster's column, by a spread that they cannot widen."""
+    fit, far = judge.fit, np.zeros(judge.fitted.shape, bool)
+    for g in np.unique(fit.labels):
+        own = fit.data.numbers[fit.labels == g]
+        values = np.ma.masked_array(judge.data.table[own], judge.data.unknown[own])
+        gaps = np.abs(values - np.ma.median(values, axis=0))
+        spreads = _MAD_TO_SD * np.ma.median(gaps, axis=0)
+        far[own] = ((gaps > _FAR * spreads) & (spreads > 0)).filled(False)
+    return far
+
+
+def unmasked(judge: Judge, returning: Callable[[Judge, Verdict], Bools] | None = None) -> Judge:
+    """Before the fit without all suspects, since even those that are not plainly wrong hide others.
+
+    Judging and refitting take turns. ``returning`` marks rows outside the fit that may come back.
+    """
+    first_rows, verdict = judge.fit.data.kept, judge.at_rate(_SUSPECT_RATE)
+    suspects = verdict.wrong | (verdict.wrong.any() and _far_from_medians(judge))
+    with suppress(Collapsed):
+        for _ in range(_ROUNDS):
+            rows = first_rows | (returning is not None and returning(judge, verdict))
+            rows &= ~verdict._replace(wrong=suspects).lost_rows
+            n_changes = np.sum((rows[:, None] & ~suspects) != judge.fitted)
+            if n_changes <= suspects.sum() // 100:
+                break
+            judge = judge_without(judge.fit, judge.data.with_rows(rows), suspects & rows[:, None])
+            suspects = (verdict := judge.at_rate(_SUSPECT_RATE)).wrong
+    return judge
+
+
+def widespread_cells(searched: Fit, data: Data, numbers: Ints, alpha: float) -> Bools:
+    """The wrong cells of the rows ``numbers``, if many rows could be kept without theirs; or none.
+
+    ``searched`` is a fit to those rows beside a background, and ``data`` is in the user's units.
+    """
+    found, scaling, rows = (
+        np.zeros(data.table.shape, bool),
+        searched.data.scaling,
+        data.take(numbers),
+    )
+    rows = Data.of(rows.source, scaling, rows.sides)
+    inside = searched.model.restore(rows, searched.parameters).labels >= 0
+    fit = searched.model.restore(rows.with_rows(inside), searched.components.without_noise())
+
+    def are_many(verdict: Verdict) -> bool:
+        n_rows = np.sum(verdict.wrong.any(axis=1) & ~verdict.lost_rows)
+        return bool(n_rows >= max(_FEWEST_ROWS, _MANY_ROWS * len(numbers)))
+
+    judge = Judge.of_own(fit, rows)
+    if are_many(judge.at_rate(_SUSPECT_RATE)):
+        verdict = unmasked(judge).at_alpha(alpha)
+        wrong = verdict.wrong | scaling.impossible(rows.source)
+        found[numbers] = wrong & ~verdict.lost_rows[:, None] & are_many(verdict)
+    return found
