@@ -89,6 +89,11 @@ def test_a_stored_object_opens_whole_and_can_be_stored_again(archive, name, monk
     if isinstance(seen.get("options"), dict) and seen["rule"] is None:
         # Format 2 showed the rule that a count had overridden, which did not repeat the result.
         seen = seen | {"options": seen["options"] | {"rule": len(seen["outliers"])}}
+    if "explained" in seen and archive < "format3":
+        # Those releases blamed columns without a test of the cells, and often the wrong ones.
+        seen = seen | {
+            "explained": {k: v for k, v in seen["explained"].items() if k != "variables"}
+        }
     assert_holds(observe(thing), seen)
     assert_holds(observe(pickle.loads(again)), seen)
     assert repr(thing)

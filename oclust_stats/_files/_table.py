@@ -30,16 +30,21 @@ class FileTable:
         The columns to cluster, as floats, with NaN for a missing cell. Its index holds the rows'
         names, or else their lines in the file, counted from 1. A cell such as ``<0.05`` holds its
         limit.
-    censored : DataFrame
-        Like it, with -1 for a value below that limit, +1 for one above it, and 0 for any other.
-        Pass it on as ``censored``.
     """
 
     measurements: pd.DataFrame
-    censored: pd.DataFrame
+    _sides: pd.DataFrame
     _sheet: Sheet
     _options: ReadOptions
     _notes: tuple[str, ...]
+
+    @property
+    def censored(self) -> pd.DataFrame:
+        """Like ``measurements``, with -1 for a value below its limit, +1 for one above, or 0.
+
+        Pass it on as ``censored``.
+        """
+        return self._sides
 
     @cached_property
     def table(self) -> pd.DataFrame:

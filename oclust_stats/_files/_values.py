@@ -184,7 +184,7 @@ def _not_a_number(sheet: Sheet, j: int, row: int, mark: str) -> InputError:
     if is_undetected(cell):
         return InputError(
             f"{found}, which is below a limit that it does not state. Give that column's limit of "
-            "detection with limits=, or write the cell as in <0.05."
+            "detection with limits=, or count the cell as missing with na=."
         )
     what = "a bound and not a number" if is_bound(cell) else "not a number"
     return InputError(

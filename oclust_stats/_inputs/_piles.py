@@ -52,7 +52,7 @@ class _Tally(NamedTuple):
         return min(int(np.searchsorted(self.counts.cumsum(), n_rows)) + 1, len(self.counts))
 
     def stands_apart(self, n: int, n_near: int = _NEAR) -> bool:
-        """Whether the first n values lie further from the next than that does from ``n_near`` on."""
+        """Whether the gap after the first n values is wider than the next ``n_near`` rows span."""
         rest = self.past(n)
         span = rest.values[rest.reach(n_near + 1) - 1] - rest.values[0]
         return bool(rest.values[0] - self.values[n - 1] > max(span, 1.5 * rest.step))

@@ -1,6 +1,6 @@
 """Wrong cells, limits and codes: false alarms, what is found, and what it costs.
 
-    python tests/benchmarks/cells.py [--parts alarms found rivals censoring piles speed] [--samples 200]
+    python tests/benchmarks/cells.py [--parts alarms found rivals censoring piles speed]
 
 The rivals need robpy.
 """

@@ -14,7 +14,8 @@ from oclust_stats.cli import main
 
 def read(cells, delimiter=";", **options):
     lines = [
-        f"{i % 7}.5{delimiter}{cell}" for i, cell in enumerate([*cells, *"3 4 6 7 8 9 5 2".split()])
+        f"{i % 7}.5{delimiter}{cell}"
+        for i, cell in enumerate([*cells, *["3", "4", "6", "7", "8", "9", "5", "2"]])
     ]
     return ocs.read_file(io.StringIO("\n".join([f"pb{delimiter}cd", *lines])), **options)
 
@@ -54,7 +55,7 @@ def test_bounds_share_their_columns_unit():
 
 @pytest.mark.parametrize("word", ["ND", "n.d.", "<LOD", "< loq", "BDL", "not detected", "trace"])
 def test_a_word_for_no_detection_asks_for_the_limit(word):
-    with pytest.raises(ocs.InputError, match="'cd'.*line 2.*limits="):
+    with pytest.raises(ocs.InputError, match=r"'cd'.*line 2.*limits="):
         read([word])
     table = read([word, "<0,5"], limits={"cd": 0.02})
     assert table.measurements["cd"].tolist()[:2] == [0.02, 0.5]

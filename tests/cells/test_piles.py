@@ -67,7 +67,7 @@ def with_column(change, seed=0, n=400):
     [
         (lambda z, u: z.clip(-1, 1.5), (-1, 1.5), None),
         (lambda z, u: np.where(z < -0.6, 0, np.exp(z)), (np.exp(-0.6), None), None),
-        (lambda z, u: np.where(u < 0.2, 0, np.exp(3 + z / 2)), None, [0]),
+        (lambda z, u: np.where(u < 0.2, 0, np.exp(3 + z / 4)), None, [0]),
         (lambda z, u: np.where(u < 0.2, 0, z), None, [0]),
         (lambda z, u: np.where(u < 0.1, -1, 30 + z), None, [-1]),
         (lambda z, u: np.where(u < 0.03, -999, z), None, [-999]),

@@ -22,7 +22,7 @@ def source(tmp_path):
 
 
 def test_the_page_has_the_files_notes_and_a_command_that_writes_it_again(source, monkeypatch):
-    monkeypatch.setattr(_page, "pictures", lambda result: {})
+    monkeypatch.setattr(_page, "pictures", lambda *_: {})
     path = source.with_name("page.html")
     assert main(["run", str(source), *OPTIONS, "--report", str(path)]) == 0
     first = path.read_bytes()
@@ -60,7 +60,7 @@ def test_a_bad_target_is_refused_before_the_run(source, name, message, capsys, m
 def test_ctrl_c_in_the_report_keeps_the_rows_the_summary_and_the_old_page(
     source, capsys, monkeypatch
 ):
-    def interrupted(result):
+    def interrupted(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(_page, "pictures", interrupted)

@@ -181,7 +181,7 @@ def test_numbers_and_options(content, options, expected):
         ("a,b\n" + ROWS.replace(".", ","), {}, "Line 2 has 3 fields"),
         ("a,b\n" + ROWS + "5.5", {}, "Line 6 has 1 field"),
         ('a,b\n1,"2\n' + ROWS, {}, "Line 2 has a quote"),
-        ("a,b\n<0.1,3\n" + ROWS, {}, "'a' holds '<0.1' in line 2"),
+        ("a,b\n~0.1,3\n" + ROWS, {}, "'a' holds '~0.1' in line 2"),
         ("a,b\n" + ROWS + "a,b\n" + ROWS, {}, "skip=6"),
         ("a,b\n10²,3\n" + ROWS, {}, "not a number"),
         ("a,b\n1_0,3\n" + ROWS, {}, "not a number"),

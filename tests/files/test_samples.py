@@ -118,7 +118,7 @@ def test_units_and_signs_beside_numbers(form, sign):
 
 
 @pytest.mark.parametrize(
-    ("cell", "n_cells"), [("<0.1", 1), ("<0.1", 30), ("ND", 25), ("(49.5)", 1), ("49kg", 1)]
+    ("cell", "n_cells"), [("~0.1", 1), ("~0.1", 30), ("ND", 25), ("(49.5)", 1), ("49kg", 1)]
 )
 def test_a_cell_that_is_no_number_is_named_and_can_be_missing(cell, n_cells):
     content = FRAME.assign(b=[cell] * n_cells + FRAME["b"].tolist()[n_cells:]).to_csv(index=False)

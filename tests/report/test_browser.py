@@ -19,7 +19,7 @@ SCRIPT = "<script>window.ran=1</script>"
 COLUMNS = [IMAGE, "</pre></table>{{ 7*7 }} &amp; <i class=run>", "long_" * 20]
 ROW = f"\"'><b class=run>{SCRIPT}"
 TITLE = f"</title>{SCRIPT}"
-SECTIONS = "verdict read chosen clusters outliers pictures checks methods repeat"
+SECTIONS = "verdict read chosen clusters outliers cells pictures checks methods repeat"
 
 
 def absent(reason):

@@ -41,7 +41,7 @@ def result():
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     """A function from a result to the text of each section of its page, which has no pictures."""
-    monkeypatch.setattr(_page, "pictures", lambda result: {})
+    monkeypatch.setattr(_page, "pictures", lambda *_: {})
 
     def sections(result, **options):
         path = ocs.report(result, tmp_path / "page.html", **{"checks": False, **options})
@@ -217,7 +217,7 @@ def test_the_page_is_the_same_in_any_style_and_leaves_matplotlib_alone(tmp_path,
 
 
 def test_refusals_come_before_the_work_and_destroy_nothing(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(_page, "pictures", lambda result: 1 / 0)
+    monkeypatch.setattr(_page, "pictures", lambda *_: 1 / 0)
     data, page = tmp_path / "data.csv", tmp_path / "page.html"
     data.write_text("a,b")
     page.write_text("old")
