@@ -83,7 +83,8 @@ def _is_clear_cut(candidate: Candidate | None) -> bool:
     """
     if candidate is None or candidate.rank[0] or len(sizes := candidate.sizes) == 1:
         return False
-    return bool(candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * sizes.max())
+    largest = max(sizes.max(), candidate.fit.components.noise[0])  # the background may part them
+    return bool(candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * largest)
 
 
 def _screen(

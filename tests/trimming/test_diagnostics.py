@@ -94,7 +94,7 @@ def test_the_columns_at_fault_are_named():
     X = pd.DataFrame(spheres(), columns=list("abc"))
     X.loc[:99, "b"] = 0
     result = ocs.oclust(X, 2, covariance="EEE", max_outliers=0)
-    assert result.diagnostics[codes(result).index("point_mass")].columns == ("b",)
+    assert result.diagnostics[codes(result).index("missing_code")].columns == ("b",)
 
 
 def test_caveats_and_warnings_are_their_messages_and_a_copy_is_given():
