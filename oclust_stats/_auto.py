@@ -1,5 +1,6 @@
 """``auto_oclust``: choose every option from the table, and trim from the winning fit."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -13,19 +14,23 @@ from oclust_stats._inputs import (
     check_choice,
     check_integer,
     check_n_jobs,
+    check_powers,
     check_probability,
     check_table,
     mark_table,
     read_cluster_counts,
+    read_powers,
     read_table,
 )
-from oclust_stats._models import flexible_models
+from oclust_stats._models import Asked, Freedom
 from oclust_stats._runtime import progress_bar, workers
 from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials
 from oclust_stats._typing import Seed
 from oclust_stats.errors import CollapseError, TooFewRowsError
 from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
 
+_OPEN = "choose"
+_SETTLED = ("covariance", "family", "powers", "prior", "n_factors", "trim")
 _BOUND_SHARE = 0.45
 _MOST_CLUSTERS = 30
 _FEWEST_ROWS = 4  # for each cluster
@@ -39,6 +44,12 @@ def auto_oclust(
     n_clusters: Any = None,
     *,
     max_outliers: int | None = None,
+    covariance: Any = _OPEN,
+    family: str = _OPEN,
+    powers: Any = _OPEN,
+    prior: float | str | None = _OPEN,
+    n_factors: Any = _OPEN,
+    trim: str = _OPEN,
     censored: Any = "auto",
     missing_codes: Any = "auto",
     alpha: float = 0.05,
@@ -50,8 +61,8 @@ def auto_oclust(
 
     It chooses the number of clusters, the covariance model, Gaussian or t clusters, a power for
     each column, the prior and any factors. Missing cells are fitted, and a pile of equal values
-    is taken for a limit or a code. Outliers are counted by the sequential rule, which
-    takes only rows too extreme for the chosen model.
+    is taken for a limit or a code. An outlier is a row that is too extreme for the chosen model, by
+    the sequential rule, or that has a wrong cell. The two tests share ``alpha``.
 
     Where many rows have a wrong cell, it removes those cells and keeps the rows: ``trim="cells"``.
 
@@ -67,6 +78,10 @@ def auto_oclust(
         two in a row do no better, and at most 30.
     max_outliers : int, optional
         The most rows to remove. The default is 45% of them.
+    covariance, family, powers, prior, n_factors, trim : default "choose"
+        What you already know, as in :func:`oclust`: ``powers="log"``, say, or ``n_factors=None``.
+        The others are then chosen to suit it. ``covariance="auto"`` tries all 14 models, in place
+        of five. The family must be a built-in one.
     censored : "auto", None, dict or array_like, default "auto"
         As in :func:`oclust`. Limits are still looked for in the other columns, unless it is None.
     missing_codes : "auto", None or dict, default "auto"
@@ -91,21 +106,21 @@ def auto_oclust(
     >>> result.outliers.tolist()
     [24]
     """
-    options = Options(
-        n_clusters,
-        max_outliers=max_outliers,
-        censored=censored,
-        missing_codes=missing_codes,
-        alpha=alpha,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    return choose_and_trim(X, options, CALLERS["auto_oclust"])
+    arguments = dict(locals())
+    settled = {
+        name: value
+        for name, value in arguments.items()
+        if name != "X" and not (name in _SETTLED and isinstance(value, str) and value == _OPEN)
+    }
+    return choose_and_trim(X, settled, CALLERS["auto_oclust"])
 
 
-def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
-    """``auto_oclust``, for a caller that gives only the options which that takes."""
+def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> OclustResult:
+    """``auto_oclust``, for any caller. An option of the model that is not ``settled`` is chosen."""
+    given = Options(**{"n_clusters": None, "powers": "auto", **settled})
+    freedom = Freedom.read(settled)
+    check_powers(given.powers)
+    check_choice("trim", given.trim, ("rows", "cells"))
     counts = None if given.n_clusters is None else read_cluster_counts(given.n_clusters)
     bound = given.max_outliers
     bound = None if bound is None else check_integer("max_outliers", bound, minimum=0)
@@ -127,16 +142,23 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
             f"{counts[0]} cluster(s). Use more rows or fewer clusters."
         )
 
+    if {"covariance", "prior", "n_factors"} & set(settled):  # which the table may not bear
+        freedom = freedom._replace(models=Asked(freedom.models).on(table, counts[0]).models)
+    is_auto = isinstance(given.powers, str) and given.powers == "auto"
+    first_powers = "auto" if is_auto else read_powers(given.powers, table)
+    may_trim_cells = settled.get("trim", "cells") == "cells" and given.n_factors is None
+
     n_spare = int(_BOUND_SHARE * n) if bound is None else bound
     # A model must leave room to trim: all of a given bound, and half of the default one.
     n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
 
     def choose(data: Data) -> tuple[Chooser, list[Trial]]:
         trials = Trials(data.source, counts[0], standardize=True, seed=seed, sides=data.sides)
-        chooser = Chooser(trials, counts, flexible_models(data), "auto", True, n_spare, n_usable)
+        models, tails = freedom.models_on(data), freedom.chooses_tails
+        chooser = Chooser(trials, counts, models, first_powers, tails, n_spare, n_usable, freedom)
         total, stages = len(counts) + N_LATER_STAGES, count(1)
         with progress_bar(given.progress, total, "Choosing", "stage") as show:
-            chooser = replace(chooser, is_open=True, done=lambda: show(next(stages)))
+            chooser = replace(chooser, done=lambda: show(next(stages)))
             ranked = chooser.choose()[1]
             show(total)
         return chooser, ranked
@@ -145,7 +167,7 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
         data, n_wrong = Data.of_table(table), 0
         chooser, ranked = choose(data)
         # Wrong cells in many rows have shaped that choice, so it is made again without them.
-        for _ in range(_CELL_ROUNDS if ranked else 0):
+        for _ in range(_CELL_ROUNDS if ranked and may_trim_cells else 0):
             wrong = widespread_cells(ranked[0].fit, data, chooser.trials.numbers, given.alpha)
             if (
                 wrong.sum() <= _MORE * n_wrong
@@ -154,7 +176,7 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
                 break
             (chooser, ranked), n_wrong = again, wrong.sum()
 
-        call = None
+        call, keeps_rows = None, n_wrong > 0 or given.trim == "cells"
         for place, compared in enumerate(ranked[:_RUNS_TRIED]):
             if (trial := chooser.alone(compared) if place else compared) is None:
                 continue
@@ -168,7 +190,8 @@ def choose_and_trim(X: Any, given: Options, caller: Caller) -> OclustResult:
                 rule="sequential",
                 missing="fit" if table.is_incomplete else "raise",
                 rng=seed,
-                trim="cells" if n_wrong else "rows",
+                trim="cells" if keeps_rows else "rows",
+                gross="auto" if keeps_rows else "cells",
                 **marks,
             )
             call = Call.read(replace(table, fits_gaps=table.is_incomplete), options)

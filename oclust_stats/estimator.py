@@ -73,7 +73,7 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
     powers : None, "auto", "log" or dict, optional
     prior : None, "auto" or float, optional
     n_factors : int, sequence of int or "auto", optional
-    gross : "auto", None or sequence of int, default "auto"
+    gross : "auto", "cells", None or sequence of int, default "auto"
     rule : {"kl", "kuiper", "sequential"}, int or function, default "kl"
     reference : {"beta", "exact"}, default "beta"
     alpha : float, default 0.05
@@ -164,6 +164,16 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         return self.score_samples(X) - self.offset_
 
     @guarded
+    def outlier_scores(self, X: Any = None) -> Floats:
+        """Scores to rank new rows by, or the fitted ones; see :meth:`OclustResult.outlier_scores`.
+
+        The higher one is, the odder the row.
+        """
+        check_is_fitted(self, "result_")
+        rows = None if X is None else self._new_rows(X)
+        return self.result_.outlier_scores(rows, missing=self.missing)
+
+    @guarded
     def score(self, X: Any, y: Any = None) -> float:
         """The mean log-density of new rows, outliers included. Higher is better; ``y`` is ignored.
 
@@ -251,13 +261,15 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         notice = Shortcoming("dependent_column", text, OclustWarning, columns=tuple(dependent))
         return _as_frame(table).drop(columns=dependent), [notice]
 
+    def _new_rows(self, X: Any) -> Any:
+        X = self._checked(X, reset=False)
+        # The result finds its columns by name, if some were left out.
+        return X if self._all_columns is None else _as_frame(self._read(X, self._all_columns))
+
     @guarded
     def _score_rows(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self, "result_")
-        X = self._checked(X, reset=False)
-        if self._all_columns is not None:  # the result then finds its columns by name
-            X = _as_frame(self._read(X, self._all_columns))
-        return self.result_.score_rows(X, missing=self.missing)
+        return self.result_.score_rows(self._new_rows(X), missing=self.missing)
 
 
 def _defaults(kind: type) -> dict[str, Any]:

@@ -184,4 +184,5 @@ def bootstrap(
         method=method,
         columns=fit.columns,
         powers={name: power for name, power in fit.powers.items() if power != 1},
+        count_was_set=result.rule is None,
     )

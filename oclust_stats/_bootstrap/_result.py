@@ -59,6 +59,8 @@ class Bootstrap(Record):
     columns : tuple of str
     powers : dict
         The columns that have a power. Their means and covariances are on that scale.
+    count_was_set : bool
+        Whether the count was given, and not estimated.
     """
 
     estimates: Parameters
@@ -70,6 +72,7 @@ class Bootstrap(Record):
     method: str
     columns: tuple[str, ...]
     powers: dict[str, float]
+    count_was_set: bool = False
 
     @property
     def n_resamples(self) -> int:
@@ -103,8 +106,13 @@ class Bootstrap(Record):
         return end(-t), end(t)
 
     def count_interval(self, level: float = 0.95) -> tuple[int, int]:
-        """The central share ``level`` of ``counts``, widened if need be to hold the count."""
+        """The central share ``level`` of ``counts``, widened if need be to hold the count.
+
+        A count that was set is no estimate, and is both ends.
+        """
         tail = (1 - check_probability("level", level)) / 2
+        if self.count_was_set:
+            return self.n_outliers, self.n_outliers
         low = np.quantile(self.counts, tail, method="lower")
         high = np.quantile(self.counts, 1 - tail, method="higher")
         return min(int(low), self.n_outliers), max(int(high), self.n_outliers)
@@ -159,10 +167,11 @@ class Bootstrap(Record):
                     cells,
                 )
             )
+        interval = f"with a {100 * level:g}% interval of {low:,} to {high:,}"
         verdict = (
-            f"The result has {counted(self.n_outliers, 'outlier')}, with a {100 * level:g}% "
-            f"interval of {low:,} to {high:,}. Of the rows, {(frequency >= _SURE).sum():,} are "
-            f"outliers in at least {_SURE:.0%} of the resamples."
+            f"The result has {counted(self.n_outliers, 'outlier')}, "
+            f"{'as you set it' if self.count_was_set else interval}. Of the rows, "
+            f"{(frequency >= _SURE).sum():,} are outliers in at least {_SURE:.0%} of the resamples."
         )
         return Summary(blocks, self._notes(len(frame)), verdict)
 

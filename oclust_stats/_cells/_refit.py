@@ -35,7 +35,9 @@ def _far_from_medians(judge: Judge) -> Bools:
     return far
 
 
-def unmasked(judge: Judge, returning: Callable[[Judge, Verdict], Bools] | None = None) -> Judge:
+def unmasked(
+    judge: Judge, returning: Callable[[Judge, Verdict], Bools] | None = None, rounds: int = _ROUNDS
+) -> Judge:
     """Before the fit without all suspects, since even those that are not plainly wrong hide others.
 
     Judging and refitting take turns. ``returning`` marks rows outside the fit that may come back.
@@ -43,7 +45,7 @@ def unmasked(judge: Judge, returning: Callable[[Judge, Verdict], Bools] | None =
     first_rows, verdict = judge.fit.data.kept, judge.at_rate(_SUSPECT_RATE)
     suspects = verdict.wrong | (verdict.wrong.any() and _far_from_medians(judge))
     with suppress(Collapsed):
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             rows = first_rows | (returning is not None and returning(judge, verdict))
             rows &= ~verdict._replace(wrong=suspects).lost_rows
             n_changes = np.sum((rows[:, None] & ~suspects) != judge.fitted)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import boxcox, boxcox1p, inv_boxcox, inv_boxcox1p
 
-from oclust_stats._inputs._options import OptionTypeError, check_choice
+from oclust_stats._inputs._options import OptionTypeError, check_choice, check_positive
 from oclust_stats._inputs._table import Table
 from oclust_stats._inputs._wording import brief
 from oclust_stats._typing import Bools, Floats
@@ -23,12 +23,18 @@ class Powers(NamedTuple):
     """``apply`` leaves out the constant ``offsets``, which would cost a large column its digits."""
 
     exponents: Floats  # 1 leaves a column as it is
-    pivots: Floats  # the median of a positive column, and 0 for any other
+    # The median of a positive column. Any other has minus the unit that it is measured in, or 0.
+    pivots: Floats
 
     @classmethod
-    def for_columns(cls, values: Floats, exponents: Floats) -> "Powers":
+    def for_columns(cls, values: Floats, exponents: Floats, units: Floats | float = 0) -> "Powers":
         positive = np.nanmin(values, axis=0) > 0
-        return cls(exponents, np.where(positive, np.nanmedian(values, axis=0), 0.0))
+        return cls(exponents, np.where(positive, np.nanmedian(values, axis=0), 0.0 - units))
+
+    @property
+    def units(self) -> Floats:
+        """In which Yeo and Johnson's transformation takes each column."""
+        return np.where(self.pivots < 0, -self.pivots, 1.0)
 
     def _changed(self) -> list[tuple[int, float, float]]:
         columns = np.flatnonzero(self.exponents != 1).tolist()
@@ -38,7 +44,7 @@ class Powers(NamedTuple):
     def offsets(self) -> Floats:
         offsets = np.zeros(len(self.exponents))
         for j, power, pivot in self._changed():
-            offsets[j] = boxcox(pivot, power) if pivot else 0
+            offsets[j] = boxcox(pivot, power) if pivot > 0 else 0
         return offsets
 
     def impossible(self, values: Floats) -> Bools:
@@ -47,7 +53,7 @@ class Powers(NamedTuple):
 
     def flattened(self, values: Floats, centres: Floats) -> Bools:
         """The cells so far above every centre that a negative power leaves them at its ceiling."""
-        largest = np.fmax.reduce(np.abs(centres), axis=0) + (self.pivots == 0)
+        largest = np.fmax.reduce(np.abs(centres), axis=0) + self.units * (self.pivots <= 0)
         return (values > _FLATTENED * largest) & (self.exponents < 0)
 
     def apply(self, values: Floats) -> Floats:
@@ -56,10 +62,11 @@ class Powers(NamedTuple):
         for j, power, pivot in self._changed():
             x = changed[:, j]
             with np.errstate(over="ignore"):
-                if pivot:
+                if pivot > 0:
                     x[:] = pivot**power * boxcox(x / pivot, power)
                 else:
-                    x[:] = np.sign(x) * boxcox1p(np.abs(x), np.where(x < 0, 2 - power, power))
+                    unit, side = self.units[j], np.where(x < 0, 2 - power, power)
+                    x[:] = unit * np.sign(x) * boxcox1p(np.abs(x) / unit, side)
             x.clip(-_LARGEST, _LARGEST, out=x)
         return changed
 
@@ -68,31 +75,38 @@ class Powers(NamedTuple):
         values = changed.copy()
         for j, power, pivot in self._changed():
             x = changed[..., j]
-            if pivot:
+            if pivot > 0:
                 values[..., j] = pivot * inv_boxcox(x / pivot**power, power)
             else:
-                side = np.where(x < 0, 2 - power, power)
-                values[..., j] = np.sign(x) * inv_boxcox1p(np.abs(x), side)
+                unit, side = self.units[j], np.where(x < 0, 2 - power, power)
+                values[..., j] = unit * np.sign(x) * inv_boxcox1p(np.abs(x) / unit, side)
         return values
 
     def log_slopes(self, values: Floats) -> Floats:
         """The log-derivative at each cell; 0 for a missing or an impossible one."""
         slopes = np.zeros(values.shape)
         for j, power, pivot in self._changed():
-            x = values[:, j]
-            logs = np.log(np.where(x > 0, x, 1)) if pivot else np.sign(x) * np.log1p(np.abs(x))
+            x = values[:, j] / self.units[j]
+            logs = np.log(np.where(x > 0, x, 1)) if pivot > 0 else np.sign(x) * np.log1p(np.abs(x))
             slopes[:, j] = (power - 1) * np.nan_to_num(logs)
         return slopes
 
-    def by_column(self, columns: tuple[str, ...]) -> dict[str, float]:
+    def by_column(self, columns: tuple[str, ...]) -> dict[str, float | tuple[float, float]]:
         """The option that gives these powers."""
-        return {columns[j]: float(power) for j, power, _ in self._changed()}
+        return {
+            columns[j]: (float(power), float(-pivot)) if pivot < 0 else float(power)
+            for j, power, pivot in self._changed()
+        }
 
     def in_words(self, columns: tuple[str, ...]) -> list[str]:
         """Such as "mass: log", for each column that is changed."""
         return [
             f"{columns[j]}: {_NAMES.get(power, f'power {power:g}')}"
-            + ("" if pivot else " (Yeo-Johnson)")
+            + (
+                ""
+                if pivot > 0
+                else f" (Yeo-Johnson{f', in units of {-pivot:.3g}' if pivot else ''})"
+            )
             for j, power, pivot in self._changed()
         ]
 
@@ -110,9 +124,12 @@ def check_powers(powers: object) -> None:
 
 def read_powers(powers: object, table: Table) -> Powers | None:
     """The powers that the user gave. None for none, and for "auto"."""
-    exponents = np.ones(len(table.columns))
+    exponents, units = np.ones(len(table.columns)), np.zeros(len(table.columns))
     if isinstance(powers, Mapping | pd.Series):
         for key, power in powers.items():
+            if isinstance(power, tuple) and len(power) == 2:
+                unit = check_positive(f"The unit of column {brief(key)}", power[1])
+                power, units[table.column_number("powers", key)] = power[0], unit
             number = 0 if isinstance(power, str) and power == "log" else power
             if isinstance(number, bool) or not (
                 isinstance(number, Real) and abs(float(number)) <= 5
@@ -126,7 +143,7 @@ def read_powers(powers: object, table: Table) -> Powers | None:
         exponents[:] = 0
     if (exponents == 1).all():
         return None
-    given = Powers.for_columns(table.values, exponents)
+    given = Powers.for_columns(table.values, exponents, units)
     changed = given.apply(table.values)
     lost = (np.abs(changed) >= _LARGEST).any(axis=0) | ~(np.nanstd(changed, axis=0) > 1 / _LARGEST)
     if lost.any():

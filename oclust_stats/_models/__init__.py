@@ -1,11 +1,6 @@
 """The two interfaces, ``Model`` and ``Fit``, and a folder for each kind of cluster behind them."""
 
-from oclust_stats._models._automatic import (
-    distinct_models,
-    flexible_models,
-    further_models,
-    without_needless_prior,
-)
+from oclust_stats._models._automatic import Freedom, distinct_models
 from oclust_stats._models._cell_laws import CellLaws
 from oclust_stats._models._collapse import Collapsed
 from oclust_stats._models._interfaces import RENEWAL, Fit, Model, Reference, Scores, Shortcoming

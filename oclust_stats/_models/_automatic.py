@@ -1,59 +1,79 @@
-"""The models that ``auto_oclust`` compares, and those that stand in for a user's in a search."""
+"""The models that ``auto_oclust`` compares."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from oclust_stats._data import Data
-from oclust_stats._inputs import MODEL_NAMES, pairs_never_together
+from oclust_stats._inputs import check_choice, pairs_never_together
+from oclust_stats._models._options import read_models
 from oclust_stats._models.elliptical import Elliptical, EllipticalFit
-from oclust_stats._models.elliptical.em import Structure
 from oclust_stats._models.factors import FACTOR_COUNTS, FACTOR_STRUCTURES, Factors, most_factors
 
-_FIRST_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
-_MOST_TURNED = 20  # columns; in more, a shared orientation with free shapes makes a path slow
+_STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _ROWS_A_FACTOR = 5  # with fewer, factors fit noise faster than BIC charges for it
 _ROWS_A_PSEUDO_ROW = 10  # with more, a cluster has no use for the prior
 _COARSE = 0.1  # rounding's share of a cluster's variances, summed over its directions
 
 
-def flexible_models(data: Data, names: Iterable[str] = _FIRST_STRUCTURES) -> list[Elliptical]:
-    """t clusters with a prior, under each of these structures that the table's gaps allow."""
-    share = data.known_share
-    if share < 1 and pairs_never_together(data.table):
-        names = [name for name in names if name[2] == "I"]
-    return [Elliptical(Structure.named(name), "t", "auto", None, share) for name in names]
+class Freedom(NamedTuple):
+    """What is left to choose of the model, once the user has settled some options."""
 
+    models: list[Elliptical]  # with heavy tails and a prior, unless those are settled
+    chooses_tails: bool
+    chooses_prior: bool
+    chooses_factors: bool
 
-def distinct_models(models: Iterable[Elliptical], n_clusters: int, p: int) -> list[Elliptical]:
-    """One of each set that are the same, as many are with one cluster or one column."""
-    distinct: dict[str, Elliptical] = {}
-    for model in models:
-        letters = model.name if p > 1 else model.name[0]
-        distinct.setdefault(letters if n_clusters > 1 else letters.replace("V", "E"), model)
-    return list(distinct.values())
+    @classmethod
+    def read(cls, settled: Mapping[str, Any]) -> "Freedom":
+        family = check_choice("family", settled.get("family", "auto"), ("gaussian", "t", "auto"))
+        n_factors = settled.get("n_factors")
+        structures, prior = (_STRUCTURES, "auto") if n_factors is None else ("auto", None)
+        models = read_models(
+            settled.get("covariance", structures),
+            "t" if family == "auto" else family,
+            settled.get("prior", prior),
+            n_factors,
+        )
+        leaves_gaps = settled.get("trim") == "cells"
+        bars_factors = "n_factors" in settled or settled.get("prior") is not None or leaves_gaps
+        return cls(models, family == "auto", "prior" not in settled, not bars_factors)
 
+    def models_on(self, data: Data) -> list[Elliptical]:
+        """Those that the table's gaps allow."""
+        models = [model.on(data) for model in self.models]
+        if models[0].observed_share < 1 and pairs_never_together(data.table):
+            return [model for model in models if model.name[2] == "I"]
+        return models
 
-def further_models(leader: EllipticalFit) -> Iterator[list[Elliptical]]:
-    """Ladders of models to try after ``leader``, each to be climbed for as long as it pays."""
-    values, n_clusters = leader.data.table, len(leader.sizes)
-    (n, p), share = values.shape, leader.model.observed_share
-    names = [name for name in MODEL_NAMES if p <= _MOST_TURNED or name[1:] != "VE"]
-    models = flexible_models(leader.data, [*_FIRST_STRUCTURES, *names])
-    yield from (
-        [model.tuned(observed_share=share)] for model in distinct_models(models, n_clusters, p)
-    )
-    # Factors have a floor, but no term for rounding: on a coarse column they would win by ties.
-    if share == 1 and (leader.rounding < _COARSE * p or n < 2 * p):
-        for name in FACTOR_STRUCTURES if n_clusters > 1 else ["VVV"]:
-            rows = leader.sizes.min() if name == "VVV" else leader.sizes.sum()
+    def ladders(self, leader: EllipticalFit) -> Iterator[list[Elliptical]]:
+        """Ever more factors to try after ``leader``, for as long as they pay."""
+        (n, p), sizes = leader.data.table.shape, leader.sizes
+        # Factors have a floor, but no term for rounding: on a coarse column they would win by ties.
+        is_fine = leader.rounding < _COARSE * p or n < 2 * p
+        if not (self.chooses_factors and is_fine and leader.model.observed_share == 1):
+            return
+        names = [model.name for model in self.models if model.name in FACTOR_STRUCTURES]
+        for name in names if len(sizes) > 1 else names[-1:]:
+            rows = sizes.min() if name == "VVV" else sizes.sum()
             yield [
                 Factors.like(leader.model, name, q)
                 for q in FACTOR_COUNTS
                 if q < most_factors(p) and rows >= _ROWS_A_FACTOR * (q + 1)
             ]
 
+    def without_needless_prior(self, fit: EllipticalFit) -> Elliptical:
+        """The fit's model, less its prior if the clusters are large and finely recorded."""
+        pseudo_rows = fit.model.pseudo_rows(*fit.components.means.shape)
+        is_roomy = pseudo_rows is not None and fit.sizes.min() >= _ROWS_A_PSEUDO_ROW * pseudo_rows
+        is_needless = self.chooses_prior and is_roomy and fit.rounding < _COARSE
+        return fit.model.with_prior(None) if is_needless else fit.model
 
-def without_needless_prior(fit: EllipticalFit) -> Elliptical:
-    """The fit's model, less its prior if the clusters are large and finely recorded."""
-    pseudo_rows = fit.model.pseudo_rows(*fit.components.means.shape)
-    is_roomy = pseudo_rows is not None and fit.sizes.min() >= _ROWS_A_PSEUDO_ROW * pseudo_rows
-    return fit.model.with_prior(None) if is_roomy and fit.rounding < _COARSE else fit.model
+
+def distinct_models(models: Iterable[Elliptical], n_clusters: int, p: int) -> list[Elliptical]:
+    """One of each set that are the same, as many are with one cluster or one column."""
+    distinct: dict[tuple[str, int | None], Elliptical] = {}
+    for model in models:
+        letters = model.name if p > 1 else model.name[0]
+        letters = letters if n_clusters > 1 else letters.replace("V", "E")
+        distinct.setdefault((letters, model.n_factors), model)
+    return list(distinct.values())

@@ -53,6 +53,7 @@ def measure(path: Path, fit: Fit, y: Floats) -> Record:
     # An approximation, not an outlier, puts a y below the law, so those do not mark the step.
     n_below = int(ordered.searchsorted(np.floor(law.support()[0]), "right"))
     at_first = path.smallest_at_first if path.steps else int(fit.sizes.min())
+    tail = float(fit.tail_law().sf(ordered[-1]))
     return Record(
         n_removed=n - len(y),
         loglik=fit.loglik,
@@ -60,7 +61,7 @@ def measure(path: Path, fit: Fit, y: Floats) -> Record:
         n_unsupported=max(divergence.n_unsupported - n_below, 0),
         kuiper_statistic=statistic,
         kuiper_pvalue=KuiperNull(n, seed=settings.seed).pvalue(statistic, len(y), settings.alpha),
-        tail_pvalue=min(1.0, len(y) * float(fit.tail_law().sf(ordered[-1]))),  # Bonferroni's
+        tail_pvalue=min(1.0, path.n_tests * len(y) * tail),  # Bonferroni's
         worn=fit.is_fragile(int(fit.labels[worst]), at_first),
         candidate=int(fit.data.numbers[worst]),
         converged=fit.converged,

@@ -51,6 +51,12 @@ class Path:
     was_screened: bool = False  # the first removals are the screen's, and not the caller's
     n_gross_left: int = 0  # rows that the screen found, and max_outliers had no room for
     starts_disagree: bool = False  # the search found another partition that fits about as well
+    wrong_cells: Ints | None = None  # each one's row and column, if the screen tested the cells
+
+    @property
+    def n_tests(self) -> int:
+        """That share alpha: the test of rows, and any test of cells."""
+        return 1 + (self.wrong_cells is not None)
 
     def copy(self) -> "Path":
         return replace(self, removed=list(self.removed), steps=list(self.steps))

@@ -49,6 +49,7 @@ def _model(result: OclustResult) -> list[str]:
     for positive, source in [(True, "Box and Cox, 1964"), (False, "Yeo and Johnson, 2000")]:
         powers = [
             f"{power:g} for {name(column)}"
+            + (f" (in units of {unit:.3g})" if (unit := fit.power_units.get(column)) else "")
             for column, power in fit.powers.items()
             if power != 1 and (data[column].min() > 0) == positive
         ]
@@ -68,7 +69,7 @@ def _count(result: OclustResult) -> list[str]:
         alpha=result.alpha
     )
     own = ["the start"] * (str(options.get("init", "auto")) == "auto")
-    own += ["the screen for gross outliers"] * (options.get("gross", "auto") == "auto")
+    own += ["the screen for gross outliers"] * (options.get("gross", "auto") in ("auto", "cells"))
     own += ["the choice of model"] * (result.candidates is not None)
     own += ["the reference distribution"] * (not is_beta)
     own += ["the sequential test"] * (result.rule == "sequential")
@@ -76,6 +77,12 @@ def _count(result: OclustResult) -> list[str]:
         f"The number of outliers was {result.n_outliers:,}, of at most {result.max_outliers:,}, "
         f"and was set by {how}{', against the beta reference' * is_beta}."
     ]
+    if options.get("gross") == "cells":
+        own.append("the test of cells")
+        sentences.append(
+            "A row with a cell that did not fit the rest of it counted as an outlier. The tests of "
+            f"cells and of rows each had the level {result.alpha / 2:g} for the whole table."
+        )
     if result.cell_path is not None:
         own.append("the removal of cells")
         removed = counted(int(result.removed_cells.sum().sum()), "cell")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oclust_stats._inputs import OUTLIER
 from oclust_stats._report._numbers import cell, name, number, rarity
 from oclust_stats._report._tables import Ranges
 from oclust_stats._typing import Floats
@@ -12,6 +13,7 @@ from oclust_stats.trimming import OclustResult
 
 _MOST_OUTLIERS = 2000
 _MOST_NAMED = 3
+_MOST_RANKED = 10
 _ORDINARY = 0.05
 
 
@@ -45,6 +47,15 @@ def outliers(result: OclustResult, ranges: Ranges) -> list[Outlier]:
                 reasons.append(("", f"It is also odd in {more:,} more of the columns."))
         found.append(Outlier(name(row.Index), g, reasons, rarity(row.tail_probability)))
     return found
+
+
+def oddest(result: OclustResult) -> list[tuple[str, str, bool]]:
+    """The top of the ranking: each row's name, its score, and whether it is an outlier."""
+    scores, index = result.outlier_scores(), result._table.index
+    return [
+        (name(index[i]), f"{scores[i]:,.1f}", bool(result.labels[i] == OUTLIER))
+        for i in result._oddest(_MOST_RANKED)
+    ]
 
 
 def _precision(scale: Floats) -> Floats:

@@ -12,7 +12,7 @@ from oclust_stats._inputs import OptionTypeError, brief, check_flag, check_proba
 from oclust_stats._report._cells import cells_section
 from oclust_stats._report._checks import checks_section
 from oclust_stats._report._methods import call, methods
-from oclust_stats._report._outliers import outliers
+from oclust_stats._report._outliers import oddest, outliers
 from oclust_stats._report._pictures import pictures
 from oclust_stats._report._tables import (
     Grid,
@@ -161,6 +161,7 @@ def render(
         clusters=cluster_grids(result, columns, ranges),
         has_powers=set(result.mixture.powers.values()) != {1},
         outliers=listed,
+        oddest=oddest(result),
         checks=checks_section(result, checks),
         cells=cells,
         fdr=fdr,

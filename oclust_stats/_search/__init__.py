@@ -11,6 +11,7 @@ from oclust_stats._search._groups import (
 )
 from oclust_stats._search._init import Init, as_memberships, named_partition, read_init
 from oclust_stats._search._kmeans import kmeans
+from oclust_stats._search._ranking import Ranking
 from oclust_stats._search._rivals import are_alike
 from oclust_stats._search._starts import Start, starts
 from oclust_stats._search._trials import Trial, Trials

@@ -18,6 +18,7 @@ from oclust_stats._typing import Bools, Floats, Ints
 
 _SAMPLE_ROWS = 10_000
 _LONE_ROWS = 4
+_GRID = 2.0**30
 
 
 class Sample(NamedTuple):
@@ -73,7 +74,8 @@ class Candidate(NamedTuple):
 def _from_the_median(values: Floats) -> tuple[Floats, Ints]:
     """The rows in interquartile ranges, and an order that their order and units do not affect."""
     filled = without_gaps(values)
-    scaled = (filled - np.median(filled, axis=0)) / robust_spread(values)
+    # Rounding errors, which depend on the units, must not break ties between rows.
+    scaled = np.round((filled - np.median(filled, axis=0)) / robust_spread(values) * _GRID) / _GRID
     return scaled, np.argsort(np.einsum("ij,ij->i", scaled, scaled), kind="stable")
 
 

@@ -1,7 +1,7 @@
 """The one chooser of models. Each stage narrows the next, and is skipped if its choice is closed.
 
 1. For each number of clusters, search for a partition, and try powers from it.
-2. Search again under the best powers, and fit any further models from that search.
+2. Search again under the best powers, and fit any factors from that search.
 3. Offer the leader's model to the other numbers of clusters. If one then leads, it has stage 2.
 4. See whether the leader needs its prior, and heavy tails.
 """
@@ -16,11 +16,10 @@ import pandas as pd
 from oclust_stats._inputs import Powers, count_distinct_rows
 from oclust_stats._models import (
     Elliptical,
+    Freedom,
     candidates_frame,
     distinct_models,
-    further_models,
     has_heavy_tails,
-    without_needless_prior,
 )
 from oclust_stats._runtime import map_tasks
 from oclust_stats._search._groups import far_groups
@@ -40,9 +39,9 @@ _NOTES = _FINE, _SMALL, _TOO_SMALL = "", "small cluster", "cluster too small to 
 class Chooser:
     """What is left to choose on one table.
 
-    An *open* choice is ``auto_oclust``'s. Its ``models`` are only the first to be tried, it stops
-    adding clusters once they stop paying, and it compares their numbers by ICL, so that a cluster
-    must stand apart. Otherwise every pair of ``counts`` and ``models`` is compared by BIC.
+    An *open* choice is ``auto_oclust``'s, and has a ``freedom`` to go beyond its ``models``. It
+    stops adding clusters once they stop paying, and compares their numbers by ICL, so that a
+    cluster must stand apart. Otherwise every pair of ``counts`` and ``models`` is compared by BIC.
     """
 
     trials: Trials
@@ -52,7 +51,7 @@ class Chooser:
     chooses_tails: bool
     n_spare: int  # the rows that a path may remove, if its model leaves so many
     n_usable: int  # the most rows that a model may need
-    is_open: bool = False
+    freedom: Freedom | None = None
     trimming: bool = True
     done: Callable[[], None] = lambda: None  # called after each stage
 
@@ -60,12 +59,16 @@ class Chooser:
         return vars(self) | {"done": None}  # a worker shows no progress
 
     @property
+    def is_open(self) -> bool:
+        return self.freedom is not None
+
+    @property
     def compares_models(self) -> bool:
         return self.is_open or len(self.counts) * len(self.models) > 1
 
     @cached_property
     def _power_search(self) -> PowerSearch:
-        return PowerSearch(self.trials.values, self.trials.numbers, self.trials.sides)
+        return PowerSearch(self.trials.values, self.trials.numbers, self.trials.sides, self.is_open)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -123,6 +126,8 @@ class Chooser:
         """Fits with no powers, and with those that suit the best one's clusters."""
         if self.is_open:
             models = distinct_models(models, n_clusters, self._shape[1])
+        if not isinstance(self.powers, str):
+            return self._searched(models, self.powers, n_clusters)
         if not (trials := self._searched(models, None, n_clusters)):
             return []
         current, search = self.ranked(trials)[0], self._power_search
@@ -161,6 +166,9 @@ class Chooser:
                 break
         return trials
 
+    def _ladders(self, trial: Trial) -> list[list[Elliptical]]:
+        return [*filter(None, self.freedom.ladders(trial.fit))] if self.freedom else []
+
     def _climb(self, source: Trial, ladder: list[Elliptical]) -> list[Trial]:
         trials: list[Trial] = []
         for model in ladder:
@@ -181,7 +189,7 @@ class Chooser:
             trials = [trial for trial in trials if not trial.powers] + again
             leader = self.ranked(trials)[0]
         tried = [trial.model for trial in trials if bool(trial.powers) == bool(leader.powers)]
-        ladders = [one for one in further_models(leader.fit) if one and one[0] not in tried]
+        ladders = [one for one in self._ladders(leader) if one[0] not in tried]
         return trials + [
             t for found in map_tasks(partial(self._climb, leader), ladders) for t in found
         ]
@@ -192,7 +200,7 @@ class Chooser:
         if any((trial.model, exponents(trial.powers)) == kind for trial in trials):
             return trials
         found = self._refitted(self.ranked(trials)[0], leader.model, leader.powers)
-        for ladder in further_models(found[0].fit) if found else []:
+        for ladder in self._ladders(found[0]) if found else []:
             # Further clusters may have stood in for further rungs.
             if leader.model in ladder[:-1] and found[0].n_clusters < leader.n_clusters:
                 found += self._climb(found[0], ladder[ladder.index(leader.model) + 1 :])
@@ -215,9 +223,11 @@ class Chooser:
     def _plainest(self, leader: Trial) -> list[Trial]:
         """Stage 4: the leader and its plainer forms, with the chosen one first."""
         forms = [self.alone(leader) or leader]
-        model = without_needless_prior(forms[0].fit)
-        lights = self._refitted(forms[0], model.with_tails(False), leader.powers)
-        heavy = not lights or self._has_heavy_tails(lights[0])
+        assert self.freedom
+        model, heavy = self.freedom.without_needless_prior(forms[0].fit), leader.model.first_eta > 0
+        if self.chooses_tails:
+            lights = self._refitted(forms[0], model.with_tails(False), leader.powers)
+            heavy = not lights or self._has_heavy_tails(lights[0])
         for plainer in dict.fromkeys([model.with_tails(heavy), leader.model.with_tails(heavy)]):
             found = self.alone(leader, plainer) if plainer != leader.model else None
             # Without the prior, a search may end in other clusters than those that were judged.

@@ -26,6 +26,14 @@ def continuous_columns(values: Floats) -> Bools:
     return found
 
 
+def _own_units(values: Floats) -> Floats:
+    """Stahel's start for a log, q₁²/q₃ of the sizes that are not 0, which scales with a column."""
+    sizes = np.where(values == 0, np.nan, np.abs(values))
+    sizes[:, np.isnan(sizes).all(axis=0)] = 1
+    lower, upper = np.nanquantile(sizes, [0.25, 0.75], axis=0)
+    return lower * (lower / upper)
+
+
 def _normal_logliks(values: Floats, sides: Sides, member: Floats, own_variances: bool) -> Floats:
     """Each column's, less a constant, as a normal in each cluster. Censored cells need EM."""
     seen, values = ~np.isnan(values), np.nan_to_num(values)
@@ -50,9 +58,16 @@ def _normal_logliks(values: Floats, sides: Sides, member: Floats, own_variances:
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(self, table: Floats, numbers: Ints, sides: Sides | None = None) -> None:
-        """Powers are judged on the rows ``numbers``, and hold for the whole ``table``."""
-        self.plain, self.values = Powers.for_columns(table, np.ones(table.shape[1])), table[numbers]
+    def __init__(self, table: Floats, numbers: Ints, sides: Sides | None, is_open: bool) -> None:
+        """Powers are judged on the rows ``numbers``, and hold for the whole ``table``.
+
+        An open choice has none that depends on a column's unit, or that bounds how odd a large
+        value can look.
+        """
+        self.values = table[numbers]
+        units = _own_units(self.values) if is_open else 0
+        self.plain = Powers.for_columns(table, np.ones(table.shape[1]), units)
+        self.ladder = LADDER[LADDER >= 0] if is_open else LADDER
         self.sides = np.zeros(self.values.shape, np.int8) if sides is None else sides[numbers]
         self.eligible = continuous_columns(np.where(self.sides, np.nan, self.values))
 
@@ -81,12 +96,15 @@ class PowerSearch:
 
     def _best(self, values: Floats, sides: Sides, labels: Ints, own_variances: bool) -> Floats:
         member = (labels == np.unique(labels)[:, None]).astype(float)
-        scores, exact = np.empty((len(LADDER), values.shape[1])), np.where(sides, np.nan, values)
-        for place, power in enumerate(LADDER):
+        scores, exact = (
+            np.empty((len(self.ladder), values.shape[1])),
+            np.where(sides, np.nan, values),
+        )
+        for place, power in enumerate(self.ladder):
             powers = self.plain._replace(exponents=np.full(values.shape[1], power))
             with np.errstate(all="ignore"):
                 fit = _normal_logliks(powers.apply(values), sides, member, own_variances)
             scores[place] = fit + powers.log_slopes(exact).sum(axis=0)
         scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
         scores[1:, ~self.eligible] = -np.inf
-        return LADDER[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]
+        return self.ladder[np.where(np.isfinite(scores), scores, -np.inf).argmax(axis=0)]

@@ -12,12 +12,13 @@ Any model then starts from the result.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from oclust_stats._models import Elliptical
+from oclust_stats._models import Collapsed, Elliptical
 from oclust_stats._runtime import map_tasks
 from oclust_stats._search._background import (
     Candidate,
@@ -120,6 +121,17 @@ def from_labels(
     return _without_masked_groups(sample, fits, n_spare)
 
 
+def _with_drawn_cells(sample: Sample, model: Elliptical, seed: int) -> Sample | None:
+    """Censored cells are drawn once, from one cluster, since EM is far quicker on exact ones."""
+    data, model = sample.data, model.floored.with_tails(False)
+    with suppress(Collapsed):
+        start = model.from_labels(data, np.zeros(len(data.table), np.int64), 1)
+        fit = model.iterate(data, start, tolerance=sample.rough_tolerance, max_iterations=200)
+        drawn = fit.uncensored(data, np.random.default_rng(seed))
+        return sample._replace(data=drawn.in_order(data.order))
+    return None
+
+
 def search(
     sample: Sample, n_clusters: int, models: Sequence[Elliptical], n_spare: int, seed: int
 ) -> Found:
@@ -127,6 +139,10 @@ def search(
 
     At most ``n_spare`` rows may be turned out of a component that could be fitted to them.
     """
+    if sample.data.sides is not None and (drawn := _with_drawn_cells(sample, models[-1], seed)):
+        found = search(drawn, n_clusters, models, n_spare, seed)
+        data = sample.data.with_rows(found.sample.kept)
+        return found._replace(sample=found.sample._replace(data=data))
     n, p = sample.scaled.shape
     fits, partition = _screen(sample, n_clusters, models, seed)
     for _ in range(_MAX_EVICTIONS if n_clusters > 1 else 0):

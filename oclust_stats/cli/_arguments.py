@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from oclust_stats import __version__
 from oclust_stats._files import check_option, parse_spans
 from oclust_stats._inputs import MAX_CLUSTERS
@@ -147,6 +149,11 @@ def as_flag(name: str, value: Any) -> str:
     """An option as it would be typed; its flag alone if the value is None."""
     if isinstance(value, dict) and name == "censored":  # a file's own sides need no flag
         value = "auto"
+    elif isinstance(value, dict) and name == "powers":
+        shown_powers = (
+            f"{k}={'@'.join(f'{x:.15g}' for x in np.ravel(v))}" for k, v in value.items()
+        )
+        value = shlex.quote(",".join(shown_powers))
     elif isinstance(value, dict):
         pairs = ((k, one) for k, v in value.items() for one in (v if isinstance(v, list) else [v]))
         value = shlex.quote(",".join(f"{column}={number:.15g}" for column, number in pairs))
@@ -215,7 +222,8 @@ def _add_model(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--auto",
         action="store_true",
-        help="choose the whole model from the data, fit missing cells, and leave out group codes",
+        help="choose the model from the data, but for what other flags settle; fit missing cells, "
+        "and leave out group codes",
     )
     add(
         "n_clusters",
@@ -334,13 +342,16 @@ def _boolean(text: str) -> bool:
     return text.lower() == "true"
 
 
-def _powers(text: str) -> str | dict[str, float | str]:
+def _powers(text: str) -> str | dict[str, Any]:
     if "=" not in text:
         return text.lower()
-    pairs = re.findall(r"(.+?)=\s*(log|[-+]?[\d.]+)\s*(?:,|$)", text)
-    if len(pairs) != len(re.findall(r"=[^=,]*(?:,|$)", text)):
+    found = re.findall(r"(.+?)=\s*(log|[-+]?[\d.]+)(?:@([-+\d.eE]+))?\s*(?:,|$)", text)
+    if len(found) != len(re.findall(r"=[^=,]*(?:,|$)", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not auto, log, or as in mass=0,area=0.5")
-    return {name.strip(): _prior(power) for name, power in pairs}
+    return {
+        name.strip(): (_prior(power), _prior(unit)) if unit else _prior(power)
+        for name, power, unit in found
+    }
 
 
 def _rate(text: str) -> float:

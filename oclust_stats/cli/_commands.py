@@ -114,7 +114,7 @@ def _cluster(table: FileTable, given: dict[str, Any]) -> OclustResult:
         options["n_clusters"] = None if given["auto"] else _AUTOMATIC_COUNTS
     if given["auto"]:
         left = {name: options[name] for name in AUTO_OPTIONS if name in options}
-        return choose_and_trim(data, Options(left.pop("n_clusters", None), **left), _AUTOMATIC)
+        return choose_and_trim(data, left, _AUTOMATIC)
     return trim(data, Options(**options), _PLAIN)
 
 

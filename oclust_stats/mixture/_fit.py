@@ -118,7 +118,14 @@ class MixtureFit:
     def powers(self) -> dict[str, float]:
         """Each column's power, where 0 is the log and 1 leaves it as it is."""
         powers = self._scaling.powers
-        return dict.fromkeys(self.columns, 1.0) | (powers.by_column(self.columns) if powers else {})
+        exponents = powers.exponents.tolist() if powers else [1.0] * len(self.columns)
+        return dict(zip(self.columns, exponents, strict=True))
+
+    @property
+    def power_units(self) -> dict[str, float]:
+        """The unit u of each column that has one, whose Yeo-Johnson transformation is u ψ(x/u)."""
+        given = self._scaling.powers.by_column(self.columns) if self._scaling.powers else {}
+        return {name: one[1] for name, one in given.items() if isinstance(one, tuple)}
 
     @property
     def centres(self) -> Floats:

@@ -77,6 +77,13 @@ class Call:
             (asked.own or asked.models[0]).check_supports('trim="cells"')
             # The KL rule, which is the default, always takes some clean rows.
             options = replace(options, rule="sequential" if options.rule == "kl" else options.rule)
+        if isinstance(options.gross, str) and options.gross == "cells":
+            (asked.own or asked.models[0]).check_supports('gross="cells"')
+            if options.trim == "cells":
+                raise InputError(
+                    'gross="cells" removes the rows that have a wrong cell, and trim="cells" keeps '
+                    "them. Leave one out."
+                )
         if len(counts) > 1 and not isinstance(given.init, str):
             raise InputError(
                 "Starting labels fix the number of clusters. Give n_clusters one value."
@@ -91,7 +98,7 @@ class Call:
             options,
             **asked.plain_options(options.family),
             powers=_plain_powers(given.powers, table),
-            gross="auto" if gross is None else table.positions[gross].tolist() or None,
+            gross=str(given.gross) if gross is None else table.positions[gross].tolist() or None,
             init=init if isinstance(init, str) else table.for_every_row(init, -1),
             missing="fit" if table.fits_gaps else str(given.missing),
             **marks,
@@ -215,15 +222,15 @@ def _read_batch(batch: Any) -> int | str:
 def _read_gross(gross: Any, table: Table) -> Ints | None:
     """The rows to remove first, as rows of ``table.values``; None where the screen chooses them."""
     if isinstance(gross, str):
-        check_choice("gross", gross, ("auto",))
+        check_choice("gross", gross, ("auto", "cells"))
         return None
     if isinstance(gross, set | frozenset):
         gross = sorted(gross)
     positions = np.atleast_1d(np.asarray([] if gross is None else gross))
     if positions.size and (positions.ndim != 1 or positions.dtype.kind not in "iu"):
         raise InputError(
-            "gross must be 'auto', None or whole row positions counted from 0. For a mask, pass "
-            "numpy.flatnonzero(mask); for index labels, X.index.get_indexer(labels)."
+            "gross must be 'auto', 'cells', None or whole row positions counted from 0. For a "
+            "mask, pass numpy.flatnonzero(mask); for index labels, X.index.get_indexer(labels)."
         )
     positions = positions.astype(np.int64).ravel()
     if len(outside := positions[(positions < 0) | (positions >= table.n_rows)]):

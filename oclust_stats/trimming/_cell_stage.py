@@ -1,10 +1,10 @@
-"""``trim="cells"``: wrong cells leave before the first row does."""
+"""Before the first step, wrong cells leave: alone (``trim``), or with their rows (``gross``)."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._cells import MOST_STEPS, better_start, trim_cells
+from oclust_stats._cells import MOST_STEPS, Judge, better_start, trim_cells, unmasked
 from oclust_stats._models import Fit
 from oclust_stats._path import Path
 from oclust_stats._runtime import progress_bar
@@ -43,3 +43,24 @@ def without_wrong_cells(call: Call, path: Path, first: Fit) -> tuple[Path, Fit, 
     kept = data.without(gross)
     first = model.fit(kept, model.restore(kept, trimmed.parameters))
     return path, first, RemovedCells(trimmed.removed, trimmed.steps)
+
+
+def without_spoiled_rows(path: Path, first: Fit) -> tuple[Path, Fit]:
+    """The same, once the rows that have a wrong cell are gross. Raises ``Collapsed``."""
+    # Further rounds would peel a real column's long tail, and find no more slips.
+    verdict = unmasked(Judge.of_own(first, path.data), rounds=1).at_alpha(path.settings.alpha / 2)
+    spoiled = np.flatnonzero(verdict.wrong.any(axis=1) & first.data.kept)
+    least = np.fmin.reduce(verdict.pvalues[spoiled], axis=1)
+    found = [*path.removed, *spoiled[np.argsort(least, kind="stable")].tolist()]
+    gross, left = found[: path.settings.max_outliers], found[path.settings.max_outliers :]
+    if len(gross) > path.n_screened:
+        first = path.model.fit(path.data.without(gross), first)
+        first.law()  # which a cluster may be too small for
+    path = replace(
+        path,
+        removed=gross,
+        n_screened=len(gross),
+        n_gross_left=path.n_gross_left + len(left),
+        wrong_cells=np.argwhere(verdict.wrong),
+    )
+    return path, first

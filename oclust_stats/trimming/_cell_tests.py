@@ -31,10 +31,18 @@ class CellTests(Findings):
         return Data.of_table(self._table, data.scaling).in_order(data.order)
 
     @cached_property
+    def _other_step(self) -> "CellTests":
+        return self._selected("sequential")
+
+    @property
+    def _sequential(self) -> "CellTests":
+        return self if self.rule == "sequential" else self._other_step
+
+    @cached_property
     def _judge(self) -> Judge:
         """Before a fit that has not been trimmed beyond need, and that lacks the wrong cells."""
         self._path.model.check_supports("test_cells")
-        step = self if self.rule == "sequential" else self._selected("sequential")
+        step = self._sequential
         if self._run.cells is not None:
             return Judge.of_own(step._fit, self._whole, self._run.cells.removed)
         with workers(self._path.settings.n_jobs):
@@ -44,13 +52,21 @@ class CellTests(Findings):
     def _verdict(self) -> Verdict:
         judge = self._judge
         with workers(self._path.settings.n_jobs):
-            verdict = judge.at_alpha(self.alpha)
-            if self._run.cells is None:
+            verdict = judge.at_level(self._cell_level)
+            if (found := self._cells_found) is None:
                 return verdict
-            # The rows that are in the fit keep the verdict by which their cells were removed.
-            removed = self._run.cells.removed
-            is_settled = judge.fit.data.kept | removed.any(axis=1)
-            return judge.given(verdict, np.where(is_settled[:, None], removed, verdict.wrong))
+            # The rows that are in the fit keep the verdict that the run gave on their cells.
+            is_settled = self._sequential._fit.data.kept | found.any(axis=1)
+            return judge.given(verdict, np.where(is_settled[:, None], found, verdict.wrong))
+
+    @property
+    def _cells_found(self) -> Bools | None:
+        """Those that the run itself found wrong; None if it tested none."""
+        if (places := self._path.wrong_cells) is None:
+            return None if self._run.cells is None else self._run.cells.removed
+        found = np.zeros(self._table.values.shape, bool)
+        found[*places.T] = True
+        return found
 
     def _verdict_at(self, fdr: float | None) -> Verdict:
         if fdr is None:
@@ -175,6 +191,14 @@ class CellTests(Findings):
             rows = rows.without_cells(verdict.wrong & ~verdict.lost_rows[:, None])
         return table, rows, impossible
 
+    def _spoiled(self, rows: Data) -> Bools:
+        """The new rows that have a wrong cell, if the run took such rows for outliers."""
+        if self._path.wrong_cells is None:
+            return np.zeros(len(rows), bool)
+        with workers(self._path.settings.n_jobs):
+            verdict = Judge.of_new(self._fit, rows).at_level(self._cell_level)
+        return np.asarray(verdict.wrong.any(axis=1))
+
     @property
     def _cell_level(self) -> float:
-        return self.alpha / np.sum(~np.isnan(self._table.values))
+        return self.alpha / self._path.n_tests / np.sum(~np.isnan(self._table.values))

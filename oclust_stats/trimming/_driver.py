@@ -16,7 +16,7 @@ from oclust_stats._runtime import progress_bar, workers
 from oclust_stats._search import Chooser, Trial, diagnose_collapse
 from oclust_stats.errors import CollapseError, InputError, PartError
 from oclust_stats.trimming._call import Call
-from oclust_stats.trimming._cell_stage import without_wrong_cells
+from oclust_stats.trimming._cell_stage import without_spoiled_rows, without_wrong_cells
 from oclust_stats.trimming._first_fit import beginnings
 from oclust_stats.trimming._options import Options, taking
 from oclust_stats.trimming._result import OclustResult, partial_result, result_at
@@ -73,16 +73,18 @@ def oclust(X: Any, options: Options) -> OclustResult:
         with ``logpdf`` and ``rvs``. A model is an object with ``fit(data, start)``.
     powers : None, "auto", "log" or dict, optional
         Powers that make skewed columns symmetric, such as ``{"mass": 0, "area": 0.5}``, where 0 is
-        the log. "auto" chooses each within the clusters, from 1, 1/2, 0, -1/2, -1 and 2.
+        the log. "auto" chooses each within the clusters, from 1, 1/2, 0, -1/2, -1 and 2. A column
+        that is not all positive may be given ``(power, unit)``, to be transformed in that unit.
     prior : None, "auto" or float, optional
         Pseudo-rows that draw each covariance towards the pooled shape; "auto" is p + 2. Any prior
         also puts a floor for rounding under the variances. Small clusters and tied columns need it.
     n_factors : int, sequence of int or "auto", optional
         Factor-analyser covariances, for more columns than a cluster has rows. ``covariance`` then
         says whether they are shared ("EEE"), proportional ("VEE") or separate ("VVV").
-    gross : "auto", None or sequence of int, default "auto"
-        The rows to remove before the first fit: those far from every cluster, none, or these
-        zero-based positions.
+    gross : "auto", "cells", None or sequence of int, default "auto"
+        The rows to remove before the first fit: those far from every cluster; those, and any with
+        a wrong cell; none; or these zero-based positions. With "cells", the test of cells and the
+        sequential rule each have half of ``alpha``.
     rule : {"kl", "kuiper", "sequential"}, int or function, default "kl"
         "kl" takes the step with the least Kullback-Leibler divergence. "kuiper" stops at the first
         step that Kuiper's test accepts. "sequential" tests the largest y at each step; on clean
@@ -208,11 +210,13 @@ def run_from(
             if caller.is_automatic:
                 path.settings = replace(path.settings, bound_was_given=False)
             cells = None
-            if options.trim == "cells":
-                try:
+            try:
+                if options.trim == "cells":
                     path, first, cells = without_wrong_cells(call, path, first)
-                except Collapsed:
-                    continue
+                elif options.gross == "cells":
+                    path, first = without_spoiled_rows(path, first)
+            except Collapsed:
+                continue
             found = *notices, *treated_piles(call.table, call.piles), *own_notices
             run = Run(path, candidates, Run.repeating(options), caller, found, cells=cells)
             with progress_bar(

@@ -12,6 +12,7 @@ from oclust_stats._inputs import DROPPED, OUTLIER, Table
 from oclust_stats._models import Fit, Reference
 from oclust_stats._path import RULES, Path, Rule, count_by, first_passing
 from oclust_stats._runtime import workers
+from oclust_stats._search import Ranking
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.mixture import MixtureFit, describe_fit
 from oclust_stats.trimming._run import Run
@@ -178,6 +179,20 @@ class Findings:
         """y for the kept rows, in the table's order."""
         with workers(self._path.settings.n_jobs):
             return read_only(self._fit.differences().copy())
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        with workers(self._path.settings.n_jobs):
+            return Ranking.of(self._table.values, self._path.settings.seed)
+
+    @cached_property
+    def _oddness(self) -> Floats:
+        with workers(self._path.settings.n_jobs):
+            return self._ranking.scores(self._table.values)
+
+    def _oddest(self, most: int) -> Ints:
+        """The positions of the rows with the highest outlier scores, the highest first."""
+        return self._table.positions[np.argsort(-self._oddness, kind="stable")[:most]]
 
     @property
     def diagnostics(self) -> list[Diagnostic]:

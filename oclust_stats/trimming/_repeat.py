@@ -48,6 +48,7 @@ def repeat_on(result: OclustResult, data: Data, copies: Ints) -> Repeat:
     }
     table = replace(path.table, positions=np.arange(n), index=pd.RangeIndex(n), **rows)
     again = Path(table, data, path.model, settings, gross, len(gross))
+    again.wrong_cells = None if path.wrong_cells is None else path.wrong_cells[:0]  # to share alpha
     extend(again, result.rule, path.model.fit(data.without(gross), result._fit))
     if not again.steps:
         raise Collapsed

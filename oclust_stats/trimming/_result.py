@@ -105,7 +105,7 @@ class OclustResult(CellTests):
         to agree with ``labels`` wherever a threshold can.
         """
         y, kept = self._training_scores.difference, self._fit.data.numbers
-        by_level = float(self.exact_reference.isf(self.alpha / len(kept)))
+        by_level = float(self.exact_reference.isf(self.alpha / self._path.n_tests / len(kept)))
         return outlier_threshold(y[kept], np.delete(y, kept), by_level)
 
     @cached_property
@@ -202,12 +202,48 @@ class OclustResult(CellTests):
         DataFrame
             With the index of ``X``: ``cluster`` as in ``predict``; ``nearest_cluster``; the
             Mahalanobis ``distance`` to it; ``tail_probability``, the chance that a new row of
-            that cluster lies as far out; and ``score``, the y that the row would have.
+            that cluster lies as far out; and ``score``, the y that the row would have. Under
+            ``gross="cells"``, that of a row with a wrong cell is at least just above ``threshold``.
         """
         table, rows, impossible = self._new_rows(X, missing, censored)
         scores = beyond_reach(self._fit.scores(rows), impossible)
+        lifted = self._spoiled(rows) & (scores.difference <= self.threshold)
+        scores.difference[lifted] = np.nextafter(self.threshold, np.inf)
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
+
+    def outlier_scores(self, X_new: Any = None, *, missing: str = AS_FITTED) -> Floats:
+        """A number for each row, by which to rank them. The higher it is, the odder the row.
+
+        It is minus the row's mean log-density under several plain mixtures, each fitted to a random
+        half of the table. The result's own model has no part, since it may have made room for the
+        odd rows. So the scores are the same at every step, and they are no test: some row of a
+        clean table comes first too.
+
+        Parameters
+        ----------
+        X_new : array_like or DataFrame, optional
+            New rows to score in place of the fitted ones, as in ``score_rows``.
+        missing : {"raise", "drop", "fit"}, optional
+            As in ``score_rows``.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            NaN for a dropped row. A censored cell counts as its limit.
+
+        Examples
+        --------
+        >>> import oclust_stats as ocs
+        >>> result = ocs.oclust(ocs.datasets.blue_crabs(-5).data, 2, max_outliers=0)
+        >>> int(result.outlier_scores().argmax())
+        24
+        """
+        if X_new is None:
+            return self._table.for_every_row(self._oddness, np.nan).copy()
+        table = self.mixture._read_rows(X_new, missing, None)[0]
+        with workers(self._path.settings.n_jobs):
+            return table.for_every_row(self._ranking.scores(table.values), np.nan)
 
     def predict(
         self,

@@ -25,13 +25,8 @@ CALLERS = {
         Caller(
             "auto_oclust",
             accepts=(
-                "n_clusters",
-                "max_outliers",
-                "censored",
-                "missing_codes",
-                "alpha",
-                "rng",
-                "n_jobs",
+                *("n_clusters", "max_outliers", "censored", "missing_codes", "alpha", "rng"),
+                *("covariance", "family", "powers", "prior", "n_factors", "trim", "n_jobs"),
             ),
         ),
         Caller("OCLUST", renames={"rng": "random_state"}),
@@ -84,6 +79,8 @@ class Run:
         if remedy.get("reference") and path.model.reference != "beta":
             return False
         if self.caller.is_automatic:  # it would choose the rest anew
+            if remedy == {"powers": "auto"}:
+                return False
             given = Options(path.n_clusters, covariance="EII", prior="auto", missing="fit")
         with suppress(InputError):
             return bool(Call.read(path.table, replace(given, **remedy)))

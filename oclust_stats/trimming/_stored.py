@@ -34,7 +34,7 @@ _TABLE = ("values", "columns", "named", "positions", "n_rows", "fits_gaps", "sid
 _SETTINGS = tuple(field.name for field in fields(Settings))
 _PATH = (
     "removed", "n_screened", "n_clusters", "smallest_at_first", "cut_short", "finished",
-    "was_screened", "starts_disagree", "n_gross_left",
+    "was_screened", "starts_disagree", "n_gross_left", "wrong_cells",
 )  # fmt: skip
 _STEP = tuple(field.name for field in fields(Record) if field.name != "parameters")
 
@@ -120,7 +120,10 @@ def _from_format_2(old: Stored) -> Stored:
         if isinstance(choice, str)
         else choice,
         "settings": settings | {"measures": {}} | ({"init": "auto"} if path["n_restarts"] else {}),
-        "path": known | path | {"was_screened": (old["options"] or {}).get("gross") == "auto"},
+        "path": known
+        | path
+        | {"wrong_cells": None}
+        | {"was_screened": (old["options"] or {}).get("gross") == "auto"},
         "steps": [step | fresh for step in old["steps"]],
     }
 

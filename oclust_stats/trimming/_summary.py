@@ -23,7 +23,7 @@ from oclust_stats.trimming._words import (
 
 _MAX_MEANS = 4
 _MAX_LISTED = 10
-_MAX_CANDIDATES = 5
+_MAX_CANDIDATES = _MAX_RANKED = 5
 
 # Pickles of format 1 look for Summary and _Table in this module.
 _Table = Table
@@ -122,6 +122,8 @@ def _facts(result: Findings) -> list[str]:
     if result.n_outliers:
         names = [str(name) for name in table.index[result.outliers]]
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
+    oddest = [str(name) for name in table.index[result._oddest(_MAX_RANKED)]]
+    notes.append(f"The oddest rows by their outlier scores, which are no test: {_listed(oddest)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
     return notes + disagreements(result)

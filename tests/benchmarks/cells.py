@@ -40,7 +40,7 @@ def flagged(result, **how):
 def alarms(n_samples):
     """Each cell of the table takes 3, 5, 10 and 20 columns in turn."""
     print_header("Clusters", "Complete", '`trim="cells"`', "10% gaps", "20% censored")
-    for df, gap in product((None, 10, 4), (8.0, 3.0)):
+    for df, gap in product((None, 4), (8.0, 3.0)):
         outcomes = []
         for seed in range(n_samples):
             X, _ = tables.clean([1, seed], (3, 5, 10, 20)[seed % 4], gap=gap, df=df)

@@ -48,8 +48,10 @@ METHOD = {
     "Swallowed clusters": {"_search._search.with_swallowed_cluster": lambda *given: given},
     "Rival maxima": {"_search._search.choose_maximum": lambda sample, leader, *_: leader},
     "Masked groups in the search": {"_search._search.masked_groups": returning(NO_ROWS)},
-    "Further models": {"_search._chooser.further_models": returning([])},
-    "Dropping a needless prior": {"_search._chooser.without_needless_prior": lambda fit: fit.model},
+    "Factors": {"_models.Freedom.ladders": returning([])},
+    "Dropping a needless prior": {
+        "_models.Freedom.without_needless_prior": lambda _, fit: fit.model
+    },
     "Far cells have no say in a power": {"_search._powers._FEWEST_TO_JUDGE": np.inf},
     "Allowing for the choice of suspects": {"_path._screen._beyond_choice": returning(True)},
     "Following heavy tails to a gap": {"_path._screen._end_of_tails": returning(0)},

@@ -35,6 +35,7 @@ from oclust_stats.errors import InputError
 
 _PRIOR_ROUNDS = 30
 _ROUGH_TOLERANCE = 1e-5
+_CUT_ERROR = 3e-5  # of the log-likelihood
 _SCREENING = ("VVI", "EEE", "VVV")
 
 
@@ -197,10 +198,14 @@ class Elliptical(Model):
         prior = self.first_eta, self.pseudo_rows(n_clusters, data.n_columns)
         return components_from_labels(rows_of(data), self.structure, labels, n_clusters, *prior)
 
-    def iterate(self, data: Data, start: Any, **how: Any) -> EllipticalFit:
+    def iterate(self, data: Data, start: Any, *, tolerance: float, **how: Any) -> EllipticalFit:
         """EM from these components, with a prior's target held. ``how`` is as for ``run_em``."""
         rows = rows_of(data)
-        outcome = self.solve(rows, start, **how)
+        if rows.patterns is not None:
+            # Each further cut of a row is approximate, and EM need not be finer than its E-step.
+            n_cuts = float(np.maximum(rows.patterns.n_censored - 1, 0) @ rows.blocks.kept)
+            tolerance = max(tolerance, min(_CUT_ERROR, tolerance / 10) * n_cuts)
+        outcome = self.solve(rows, start, tolerance=tolerance, **how)
         return EllipticalFit(self, data, outcome.components, outcome, rows)
 
     def settle(self, data: Data, start: Any, **how: Any) -> EllipticalFit:

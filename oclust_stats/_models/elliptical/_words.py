@@ -86,7 +86,7 @@ def forgiving_tails(fit: "EllipticalFit") -> Iterator[Shortcoming]:
         text = (
             f"The clusters' tails are very heavy ({1 / eta:.1f} degrees of freedom), so a row must "
             "lie very far out to be an outlier, and real ones may pass for tail. If the tails are "
-            "what you are looking for, rank the rows by their tail probability."
+            "what you are looking for, rank the rows by their outlier scores."
         )
         category = ModelWarning if eta * _EXTREME_DEGREES > 1 else None
         yield Shortcoming("forgiving_tails", text, category, ({"family": "gaussian"},))
