@@ -22,7 +22,7 @@ from oclust_stats._inputs import (
     read_powers,
     read_table,
 )
-from oclust_stats._models import Asked, Freedom
+from oclust_stats._models import Freedom
 from oclust_stats._runtime import progress_bar, workers
 from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials
 from oclust_stats._typing import Seed
@@ -118,7 +118,6 @@ def auto_oclust(
 def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> OclustResult:
     """``auto_oclust``, for any caller. An option of the model that is not ``settled`` is chosen."""
     given = Options(**{"n_clusters": None, "powers": "auto", **settled})
-    freedom = Freedom.read(settled)
     check_powers(given.powers)
     check_choice("trim", given.trim, ("rows", "cells"))
     counts = None if given.n_clusters is None else read_cluster_counts(given.n_clusters)
@@ -142,11 +141,9 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
             f"{counts[0]} cluster(s). Use more rows or fewer clusters."
         )
 
-    if {"covariance", "prior", "n_factors"} & set(settled):  # which the table may not bear
-        freedom = freedom._replace(models=Asked(freedom.models).on(table, counts[0]).models)
+    freedom = Freedom.read(settled, table, counts[0])
     is_auto = isinstance(given.powers, str) and given.powers == "auto"
     first_powers = "auto" if is_auto else read_powers(given.powers, table)
-    may_trim_cells = settled.get("trim", "cells") == "cells" and given.n_factors is None
 
     n_spare = int(_BOUND_SHARE * n) if bound is None else bound
     # A model must leave room to trim: all of a given bound, and half of the default one.
@@ -167,7 +164,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
         data, n_wrong = Data.of_table(table), 0
         chooser, ranked = choose(data)
         # Wrong cells in many rows have shaped that choice, so it is made again without them.
-        for _ in range(_CELL_ROUNDS if ranked and may_trim_cells else 0):
+        for _ in range(_CELL_ROUNDS if ranked and freedom.chooses_cells else 0):
             wrong = widespread_cells(ranked[0].fit, data, chooser.trials.numbers, given.alpha)
             if (
                 wrong.sum() <= _MORE * n_wrong

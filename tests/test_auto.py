@@ -160,7 +160,7 @@ def test_the_command_takes_each_new_option(tmp_path):
     ("flags", "message"),
     [
         ("", "needs --clusters, or --auto"),
-        ("--auto --covariance EEE", "--auto chooses --covariance itself"),
+        ("--auto --rule kl", "--auto chooses --rule itself"),
         ("--auto --probabilities", "adds columns to --output"),
         ("--clusters 2 --powers a=big", "mass=0,area=0.5"),
     ],
@@ -178,12 +178,14 @@ def test_a_rare_flag_is_fitted_and_extreme_tails_are_a_warning():
 
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
-def test_advice_names_no_option_that_the_automatic_call_refuses():
+def test_the_automatic_call_takes_its_own_advice():
     X = t_clusters(0, df=3, size=300, n_clusters=1)[0]
     result = ocs.auto_oclust(X, 1)
-    assert (result.diagnostics[0].code, result.diagnostics[0].remedies) == ("forgiving_tails", ())
-    assert "family=" not in " ".join(result.caveats)
-    assert ocs.oclust(X, **result.options).diagnostics[0].remedies == ({"family": "gaussian"},)
+    advice = next(one for one in result.diagnostics if one.code == "forgiving_tails")
+    assert advice.remedies == ({"family": "gaussian"},)
+    advised = ocs.auto_oclust(X, 1, **advice.remedies[0])
+    assert advised.options["family"] == "gaussian"
+    assert advised.n_outliers > result.n_outliers
 
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")

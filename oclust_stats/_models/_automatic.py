@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from oclust_stats._data import Data
-from oclust_stats._inputs import check_choice, pairs_never_together
-from oclust_stats._models._options import read_models
+from oclust_stats._inputs import Table, check_choice, pairs_never_together
+from oclust_stats._models._options import Asked, read_models
 from oclust_stats._models.elliptical import Elliptical, EllipticalFit
 from oclust_stats._models.factors import FACTOR_COUNTS, FACTOR_STRUCTURES, Factors, most_factors
 
@@ -22,9 +22,10 @@ class Freedom(NamedTuple):
     chooses_tails: bool
     chooses_prior: bool
     chooses_factors: bool
+    chooses_cells: bool  # whether to trim them
 
     @classmethod
-    def read(cls, settled: Mapping[str, Any]) -> "Freedom":
+    def read(cls, settled: Mapping[str, Any], table: Table, n_clusters: int) -> "Freedom":
         family = check_choice("family", settled.get("family", "auto"), ("gaussian", "t", "auto"))
         n_factors = settled.get("n_factors")
         structures, prior = (_STRUCTURES, "auto") if n_factors is None else ("auto", None)
@@ -34,9 +35,12 @@ class Freedom(NamedTuple):
             settled.get("prior", prior),
             n_factors,
         )
+        if {"covariance", "prior", "n_factors"} & set(settled):  # which the table may not bear
+            models = Asked(models).on(table, n_clusters).models
         leaves_gaps = settled.get("trim") == "cells"
         bars_factors = "n_factors" in settled or settled.get("prior") is not None or leaves_gaps
-        return cls(models, family == "auto", "prior" not in settled, not bars_factors)
+        cells = settled.get("trim", "cells") == "cells" and n_factors is None
+        return cls(models, family == "auto", "prior" not in settled, not bars_factors, cells)
 
     def models_on(self, data: Data) -> list[Elliptical]:
         """Those that the table's gaps allow."""
@@ -60,6 +64,10 @@ class Freedom(NamedTuple):
                 for q in FACTOR_COUNTS
                 if q < most_factors(p) and rows >= _ROWS_A_FACTOR * (q + 1)
             ]
+
+    @property
+    def has_tails(self) -> bool:
+        return self.models[0].family == "t"
 
     def without_needless_prior(self, fit: EllipticalFit) -> Elliptical:
         """The fit's model, less its prior if the clusters are large and finely recorded."""

@@ -224,7 +224,7 @@ class Chooser:
         """Stage 4: the leader and its plainer forms, with the chosen one first."""
         forms = [self.alone(leader) or leader]
         assert self.freedom
-        model, heavy = self.freedom.without_needless_prior(forms[0].fit), leader.model.first_eta > 0
+        model, heavy = self.freedom.without_needless_prior(forms[0].fit), self.freedom.has_tails
         if self.chooses_tails:
             lights = self._refitted(forms[0], model.with_tails(False), leader.powers)
             heavy = not lights or self._has_heavy_tails(lights[0])

@@ -58,7 +58,9 @@ def _normal_logliks(values: Floats, sides: Sides, member: Floats, own_variances:
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(self, table: Floats, numbers: Ints, sides: Sides | None, is_open: bool) -> None:
+    def __init__(
+        self, table: Floats, numbers: Ints, sides: Sides | None = None, is_open: bool = False
+    ) -> None:
         """Powers are judged on the rows ``numbers``, and hold for the whole ``table``.
 
         An open choice has none that depends on a column's unit, or that bounds how odd a large
