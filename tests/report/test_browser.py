@@ -79,7 +79,7 @@ def test_the_page_shows_the_result(browser, written):
     assert page.locator(".outliers tbody th").all_inner_texts() == list(result.explain().index)
     assert page.locator(".checks tbody tr").count() >= 5
     widths = page.evaluate("[...document.images].map(image => image.alt && image.naturalWidth)")
-    assert len(widths) == 6
+    assert len(widths) == 7
     assert min(widths) > 500
     for link in page.locator("a").all():
         assert page.locator(link.get_attribute("href")).count() == 1
