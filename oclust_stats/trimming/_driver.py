@@ -184,9 +184,14 @@ def trim(
         with workers(call.options.n_jobs):
             chooser = call.chooser()
             powers, trials = chooser.choose(needs_start=call.needs_start)
-            candidates = chooser.table(trials, call.table.columns) if trials else None
-            result = run_from(call, chooser, powers, trials[:1], candidates, caller, notices)
-            if result is None:
+            # A candidate may have a fit only for as long as the background holds some rows.
+            for first in range(max(len(trials), 1)):
+                left = trials[first:]
+                candidates = chooser.table(left, call.table.columns) if left else None
+                result = run_from(call, chooser, powers, left[:1], candidates, caller, notices)
+                if result is not None:
+                    break
+            else:
                 raise refusal(call, trials[0] if trials else None)
     except KeyboardInterrupt as interrupt:
         raise interrupt if isinstance(interrupt, Interrupted) else Interrupted() from None

@@ -200,3 +200,12 @@ def test_the_check_advises_powers_only_where_there_are_none(powers):
     text = " ".join(str(ocs.check_assumptions(sequential(X, 1, powers=powers))).split())
     assert "normality is rejected" in text
     assert ('powers="auto"' in text) == (powers is None)
+
+
+@pytest.mark.parametrize("seed", range(4, 7))
+def test_a_candidate_that_collapses_without_the_background_gives_way_to_the_next(seed):
+    generator = np.random.default_rng(seed)
+    tied = 1 + generator.poisson(3, (120, 5)) * (generator.random((120, 5)) < 0.25)
+    X = np.vstack([tied, generator.integers(1, 11, (60, 5))])
+    result = ocs.oclust(X, 2, covariance="auto", max_outliers=5)
+    assert result.candidates.query("chosen")["covariance"].tolist() == [result.covariance]
