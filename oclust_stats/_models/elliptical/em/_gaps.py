@@ -18,6 +18,10 @@ from oclust_stats._typing import Floats, Ints, Sides
 TERM, DISTANCE, DEPTH, CENTRED = range(4)
 
 
+# A background that had its column's whole share of censored cells would pile up as a cluster does.
+_BEYOND = 0.1
+
+
 class Patterns(NamedTuple):
     """The distinct sets of missing columns, as a compressed sparse row matrix."""
 
@@ -53,8 +57,8 @@ def find_patterns(values: Floats, sides: Sides | None, slots: Ints, spread: Floa
     distinct = missing[firsts]
     counts = distinct.sum(axis=1)
     log_widths = (distinct @ (np.log(spread) - np.log(spread).mean()))[of_slot]
-    if sides is not None:  # the background has its column's share of censored cells
-        log_widths += censored @ np.log(np.maximum(np.mean(sides != 0, axis=0), 1e-300))
+    if sides is not None:
+        log_widths += censored @ np.log(np.clip(np.mean(sides != 0, axis=0), 1e-300, _BEYOND))
     return Patterns(
         of_slot.astype(np.int64),
         np.r_[0, counts.cumsum()].astype(np.int64),
