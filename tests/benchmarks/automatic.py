@@ -74,7 +74,7 @@ def detections(X):
     """Each method's scores, higher for an outlier, and its own verdicts."""
     options = {"prior": "auto", "rule": "sequential", "max_outliers": int(0.45 * len(X))}
     for result in (ocs.auto_oclust(X, 1), ocs.oclust(X, 1, **options)):
-        yield result.score_rows(X)["score"], result.labels < 0
+        yield result.outlier_scores(), result.labels < 0
     X = scale(X)
     forest = IsolationForest(random_state=0).fit(X)
     yield -forest.score_samples(X), forest.predict(X) < 0

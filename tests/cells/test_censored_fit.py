@@ -173,3 +173,18 @@ def test_the_bootstrap_is_centred_on_the_censored_fit(method):
     draws = ocs.bootstrap(result, 30, method=method).draws.means[:, 0, 0]
     assert draws.mean() == pytest.approx(result.mixture.means[0, 0], abs=0.05)
     assert 0.04 < draws.std() < 0.13
+
+
+def test_em_ends_though_an_approximate_step_circles():
+    X, _ = tables.clean([1, 31], 20, gap=3.0, df=4)
+    fit = ocs.fit_mixture(X, 2, family="t", censored=tables.lower_limits(X, 0.2))
+    assert fit.converged
+    assert fit.n_iterations < 1000
+
+
+def test_ratings_at_their_floor_are_a_cluster_and_not_background():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], [300, 150])
+    X = rng.normal(np.where(truth, 6.5, 0.5)[:, None], np.where(truth, 3.5, 1.5)[:, None], (450, 8))
+    result = ocs.auto_oclust(X.round().clip(1, 10), range(1, 4), max_outliers=20)
+    assert (result.n_clusters, result.options["trim"]) == (2, "rows")
+    assert ocs.metrics.adjusted_rand_index(truth, result.labels) > 0.9

@@ -39,6 +39,7 @@ TOLERANCE = 1e-12
 MAX_ITERATIONS = 5000
 _MEMORY, _SQUARES = 10, 4
 _PLAIN_ITERATIONS = 200
+_PATIENCE = 50  # iterations in which the step has not become any shorter
 # In standard errors. Longer jumps can leave the maximum that plain EM would climb to.
 _LONGEST_JUMP = 0.3
 _CHUNK_BLOCKS = 256
@@ -266,7 +267,7 @@ def _advance(
             scalars[_STALLED] = 0 if gain < scalars[_LEAST_GAIN] else scalars[_STALLED] + 1
             scalars[_LEAST_GAIN] = min(gain, scalars[_LEAST_GAIN])
             # In an ill-conditioned fit, rounding alone can hold the gain above the tolerance.
-            limit = max(tolerance, 1e-9) if scalars[_STALLED] > 50 else tolerance
+            limit = max(tolerance, 1e-9) if scalars[_STALLED] > _PATIENCE else tolerance
             if later and gain < limit:
                 # The second look is in the current frames, where a shrinking component shows.
                 current = squares[_SQUARES:]
@@ -445,9 +446,12 @@ def run_em(
         scalars[_SUMMED] = guide.loglik
         status = take(1, _SUM + _SUBTRACT + _CENTRE + _MOVE, gone)
         done = int(scalars[_ITERATIONS])
-    while status == _RUNNING and done < max_iterations:
+    # An E-step that cuts censored cells is approximate, so EM may circle its fixed point for ever.
+    may_circle, circles = gaps is not None and len(gaps.patterns.sides) > 0, False
+    per_call = min(per_call, _PATIENCE // 5) if may_circle else per_call
+    while status == _RUNNING and done < max_iterations and not circles:
         status = take(min(per_call, max_iterations - done), _SUM + _CENTRE + _MOVE)
-        done = int(scalars[_ITERATIONS])
+        done, circles = int(scalars[_ITERATIONS]), may_circle and scalars[_STALLED] > _PATIENCE
     if status >= 0:
         raise Collapsed
     if status == _RUNNING:
@@ -455,5 +459,5 @@ def run_em(
             state.given.flat[:] = state.images[int(scalars[_STORED] - 1) % _MEMORY]
             fit_to_moments(rows, structure, state.given, components, tolerance)
         take(1, _SUM + _CENTRE)
-    objective, converged = float(scalars[_LOGLIK]), status == _CONVERGED
+    objective, converged = float(scalars[_LOGLIK]), status == _CONVERGED or bool(circles)
     return Solution(structure, components, state.found, objective, done, converged)
