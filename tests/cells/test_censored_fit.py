@@ -182,9 +182,9 @@ def test_em_ends_though_an_approximate_step_circles():
     assert fit.n_iterations < 1000
 
 
-def test_ratings_at_their_floor_are_a_cluster_and_not_background():
-    rng, truth = np.random.default_rng(0), np.repeat([0, 1], [300, 150])
-    X = rng.normal(np.where(truth, 6.5, 0.5)[:, None], np.where(truth, 3.5, 1.5)[:, None], (450, 8))
-    result = ocs.auto_oclust(X.round().clip(1, 10), range(1, 4), max_outliers=20)
-    assert (result.n_clusters, result.options["trim"]) == (2, "rows")
-    assert ocs.metrics.adjusted_rand_index(truth, result.labels) > 0.9
+def test_the_background_does_not_pile_up_at_the_limits_of_ratings():
+    rng, is_high = np.random.default_rng(1), np.arange(450)[:, None] >= 300
+    noise = rng.normal(size=(450, 8)) + 0.7 * rng.normal(size=(450, 1))
+    X = np.where(is_high, 6.5 + 2.5 * noise, 0.5 + 1.2 * noise).round().clip(1, 10)
+    result = ocs.auto_oclust(X, 1, max_outliers=5)
+    assert result.candidates["background"].iloc[0] < 0.5
