@@ -177,3 +177,12 @@ def test_a_count_that_was_set_has_no_interval():
     boot = ocs.bootstrap(ocs.oclust(two_groups(0), 2, max_outliers=8).select(6), 20)
     assert boot.count_interval() == (6, 6)
     assert "as you set it" in str(boot.summary())
+
+
+def test_a_rare_flag_keeps_its_values_among_many_wrong_cells():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 5))
+    X[:, 0] = np.where(np.arange(400) < 6, rng.uniform(5, 9, 400), 0)
+    X[10:70, 2] += 9 * rng.choice([-1, 1], 60)
+    result = auto(X, 1, censored=None, missing_codes=None)
+    assert np.asarray(result.removed_cells)[10:70, 2].mean() > 0.9

@@ -79,4 +79,7 @@ def widespread_cells(searched: Fit, data: Data, numbers: Ints, alpha: float) -> 
         verdict = unmasked(judge).at_alpha(alpha)
         wrong = verdict.wrong | scaling.impossible(rows.source)
         found[numbers] = wrong & ~verdict.lost_rows[:, None] & are_many(verdict)
+        # A column that would be left with one value is a flag, whose other values are not wrong.
+        left = np.where(found, np.nan, data.table)[numbers]
+        found &= np.fmax.reduce(left) > np.fmin.reduce(left)
     return found

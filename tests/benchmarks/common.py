@@ -52,7 +52,7 @@ def run_oclust(X, name, **options):
 def spheres(n, p, gap):
     """Three equal Gaussian spheres, ``gap`` standard deviations apart along the first column."""
     X = np.random.default_rng(0).normal(size=(n, p))
-    X[:, 0] += gap * np.repeat(np.arange(3), n // 3)
+    X[:, 0] += gap * (3 * np.arange(n) // n)
     return X
 
 
