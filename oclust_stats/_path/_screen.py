@@ -111,14 +111,29 @@ def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
     return bool(gain > (len(widths) + 0.5) * np.log(len(values)))  # the share, and the box's ends
 
 
+def _take_a_component(apart: Fit, whole: Fit) -> bool:
+    """Whether some cluster has lost most of its rows to the others, or gained as many of theirs."""
+    before, after = (
+        apart.model.restore(apart.data, fit.parameters).sizes for fit in (apart, whole)
+    )
+    return bool(np.any(2 * np.abs(after - before) > before))
+
+
 def _hidden_noise(data: Data, apart: Fit, suspects: Ints, alpha: float) -> Ints:
-    """The suspects that stand out from ``apart``, if none would from the fit with them."""
-    found = suspects[_discoveries(apart.scores(data.take(suspects)).tail, len(data), alpha)]
-    if len(found) < LEAST_GROUP or (whole := _refitted(data, found[:0], apart)) is apart:
-        return found[:0]
-    tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
-    is_hidden = not _discoveries(tails, len(data), alpha).any()
-    return found if is_hidden and _is_noise(apart, whole, len(suspects) / len(data)) else found[:0]
+    """Suspects that no later step could tell from a cluster's rows, if BIC takes them for noise.
+
+    In the fit with them, either they have a component, or none stands out as it does in ``apart``.
+    """
+    none = suspects[:0]
+    if len(suspects) < LEAST_GROUP or (whole := _refitted(data, none, apart)) is apart:
+        return none
+    found = suspects
+    if not _take_a_component(apart, whole):
+        found = suspects[_discoveries(apart.scores(data.take(suspects)).tail, len(data), alpha)]
+        tails = whole.member_tails()[np.searchsorted(data.numbers, found)]
+        if len(found) < LEAST_GROUP or _discoveries(tails, len(data), alpha).any():
+            return none
+    return found if _is_noise(apart, whole, len(suspects) / len(data)) else none
 
 
 def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
