@@ -334,3 +334,15 @@ def test_outliers_too_near_for_the_screen_earn_no_heavy_tail(seed):
     assert ocs.fit_mixture(X, 3, family="auto").family == "t"
     X[0] = 99999
     assert ocs.auto_oclust(X, 3, max_outliers=12).mixture.family == "gaussian"
+
+
+@pytest.mark.parametrize("seed", [4, 10])
+def test_noise_that_would_take_a_component_from_touching_clusters_is_screened(seed):
+    rng, truth = np.random.default_rng(seed), np.repeat(np.arange(12), 250)
+    X = rng.standard_t(4, (3000, 2)).clip(-5, 5)
+    X = np.einsum("ia,iab->ib", X, (np.eye(2) + rng.normal(size=(12, 2, 2)) / 3)[truth])
+    X += 5 * np.c_[truth // 3, truth % 3] + rng.normal(size=(12, 2))[truth]
+    X = np.vstack([X, rng.uniform([-15, -12], [30, 22], (210, 2))])
+    outliers = ocs.oclust(X, 12, family="t", max_outliers=250, rule="sequential").outliers
+    assert np.sum(outliers >= 3000) > 130
+    assert np.sum(outliers < 3000) < 30
