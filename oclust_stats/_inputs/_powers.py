@@ -100,15 +100,12 @@ class Powers(NamedTuple):
 
     def in_words(self, columns: tuple[str, ...]) -> list[str]:
         """Such as "mass: log", for each column that is changed."""
-        return [
-            f"{columns[j]}: {_NAMES.get(power, f'power {power:g}')}"
-            + (
-                ""
-                if pivot > 0
-                else f" (Yeo-Johnson{f', in units of {-pivot:.3g}' if pivot else ''})"
-            )
-            for j, power, pivot in self._changed()
-        ]
+        words = []
+        for j, power, pivot in self._changed():
+            unit = f", in units of {-pivot:.3g}" if pivot < 0 else ""
+            kind = "" if pivot > 0 else f" (Yeo-Johnson{unit})"
+            words.append(f"{columns[j]}: {_NAMES.get(power, f'power {power:g}')}{kind}")
+        return words
 
 
 def check_powers(powers: object) -> None:

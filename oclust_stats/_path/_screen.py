@@ -113,9 +113,7 @@ def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
 
 def _take_a_component(apart: Fit, whole: Fit) -> bool:
     """Whether some cluster has lost most of its rows to the others, or gained as many of theirs."""
-    before, after = (
-        apart.model.restore(apart.data, fit.parameters).sizes for fit in (apart, whole)
-    )
+    before, after = apart.sizes, apart.model.restore(apart.data, whole.parameters).sizes
     return bool(np.any(2 * np.abs(after - before) > before))
 
 

@@ -18,7 +18,7 @@ from oclust_stats._typing import Bools, Floats, Ints
 
 _SAMPLE_ROWS = 10_000
 _LONE_ROWS = 4
-_GRID = 2.0**30
+_GRID = 2.0**30  # steps to an interquartile range: finer than data, coarser than rounding errors
 
 
 class Sample(NamedTuple):

@@ -98,10 +98,8 @@ class PowerSearch:
 
     def _best(self, values: Floats, sides: Sides, labels: Ints, own_variances: bool) -> Floats:
         member = (labels == np.unique(labels)[:, None]).astype(float)
-        scores, exact = (
-            np.empty((len(self.ladder), values.shape[1])),
-            np.where(sides, np.nan, values),
-        )
+        scores = np.empty((len(self.ladder), values.shape[1]))
+        exact = np.where(sides, np.nan, values)
         for place, power in enumerate(self.ladder):
             powers = self.plain._replace(exponents=np.full(values.shape[1], power))
             with np.errstate(all="ignore"):

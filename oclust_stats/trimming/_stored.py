@@ -110,6 +110,7 @@ def _from_format_2(old: Stored) -> Stored:
     candidates, choice = old["candidates"], old["choice"]
     is_automatic = candidates is not None and "family" in unpack_frame(candidates)
     known = {"starts_disagree": False, "n_gross_left": 0, "n_clusters": len(path["start"]["sizes"])}
+    was_screened = (old["options"] or {}).get("gross") == "auto"
     return old | {
         "table": old["table"] | {"sides": None, "recorded": None},
         "limits": None,
@@ -120,10 +121,7 @@ def _from_format_2(old: Stored) -> Stored:
         if isinstance(choice, str)
         else choice,
         "settings": settings | {"measures": {}} | ({"init": "auto"} if path["n_restarts"] else {}),
-        "path": known
-        | path
-        | {"wrong_cells": None}
-        | {"was_screened": (old["options"] or {}).get("gross") == "auto"},
+        "path": known | path | {"wrong_cells": None, "was_screened": was_screened},
         "steps": [step | fresh for step in old["steps"]],
     }
 

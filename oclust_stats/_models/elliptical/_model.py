@@ -35,7 +35,7 @@ from oclust_stats.errors import InputError
 
 _PRIOR_ROUNDS = 30
 _ROUGH_TOLERANCE = 1e-5
-_CUT_ERROR = 3e-5  # of the log-likelihood
+_CUT_ERROR = 3e-5  # in the log-likelihood, for each cut of a row after its first
 _SCREENING = ("VVI", "EEE", "VVV")
 
 
