@@ -1,14 +1,17 @@
 """``auto_oclust``: choose every option from the table, and trim from the winning fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from oclust_stats._cells import widespread_cells
 from oclust_stats._data import Data
-from oclust_stats._diagnostics import Caller
+from oclust_stats._diagnostics import Caller, other_reading
 from oclust_stats._inputs import (
+    Table,
     as_seed,
     by_column,
     check_choice,
@@ -24,9 +27,9 @@ from oclust_stats._inputs import (
 )
 from oclust_stats._models import Freedom
 from oclust_stats._runtime import progress_bar, workers
-from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials
-from oclust_stats._typing import Seed
-from oclust_stats.errors import CollapseError, TooFewRowsError
+from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials, largest_group, read_init
+from oclust_stats._typing import Ints, Seed
+from oclust_stats.errors import CollapseError, InputError, TooFewRowsError
 from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
 
 _OPEN = "choose"
@@ -50,6 +53,7 @@ def auto_oclust(
     prior: float | str | None = _OPEN,
     n_factors: Any = _OPEN,
     trim: str = _OPEN,
+    init: Any = "auto",
     censored: Any = "auto",
     missing_codes: Any = "auto",
     alpha: float = 0.05,
@@ -82,6 +86,9 @@ def auto_oclust(
         What you already know, as in :func:`oclust`: ``powers="log"``, say, or ``n_factors=None``.
         The others are then chosen to suit it. ``covariance="auto"`` tries all 14 models, in place
         of five. The family must be a built-in one.
+    init : "auto" or array_like, default "auto"
+        A starting label for each row (negative for none), in place of the search. It needs one
+        ``n_clusters``.
     censored : "auto", None, dict or array_like, default "auto"
         As in :func:`oclust`. Limits are still looked for in the other columns, unless it is None.
     missing_codes : "auto", None or dict, default "auto"
@@ -115,6 +122,15 @@ def auto_oclust(
     return choose_and_trim(X, settled, CALLERS["auto_oclust"])
 
 
+def _starting_labels(init: Any, table: Table, counts: Sequence[int]) -> Ints | None:
+    if isinstance(init, str):
+        check_choice("init", init, ("auto",))
+        return None
+    if len(counts) > 1:
+        raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
+    return np.asarray(read_init(init, table, counts[0]))
+
+
 def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> OclustResult:
     """``auto_oclust``, for any caller. An option of the model that is not ``settled`` is chosen."""
     given = Options(**{"n_clusters": None, "powers": "auto", **settled})
@@ -141,6 +157,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
             f"{counts[0]} cluster(s). Use more rows or fewer clusters."
         )
 
+    labels = _starting_labels(given.init, table, counts)
     freedom = Freedom.read(settled, table, counts[0])
     is_auto = isinstance(given.powers, str) and given.powers == "auto"
     first_powers = "auto" if is_auto else read_powers(given.powers, table)
@@ -150,7 +167,9 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
     n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
 
     def choose(data: Data) -> tuple[Chooser, list[Trial]]:
-        trials = Trials(data.source, counts[0], standardize=True, seed=seed, sides=data.sides)
+        trials = Trials(
+            data.source, counts[0], standardize=True, seed=seed, labels=labels, sides=data.sides
+        )
         models, tails = freedom.models_on(data), freedom.chooses_tails
         chooser = Chooser(trials, counts, models, first_powers, tails, n_spare, n_usable, freedom)
         total, stages = len(counts) + N_LATER_STAGES, count(1)
@@ -185,6 +204,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
                 powers=trial.powers and trial.powers.by_column(table.columns),
                 max_outliers=min(n_spare, n - needed) if bound is None else bound,
                 rule="sequential",
+                patience=largest_group(n, trial.n_clusters, p),
                 missing="fit" if table.is_incomplete else "raise",
                 rng=seed,
                 trim="cells" if keeps_rows else "rows",
@@ -201,7 +221,8 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
             start, (powers, chosen) = chooser, (trial.powers, [trial])
             if n_wrong:  # the path judges every cell anew
                 powers, chosen = (start := call.chooser()).choose()
-            if result := run_from(call, start, powers, chosen[:1], candidates, caller):
+            doubts = [*other_reading(chooser, trial, ranked[place + 1 :], table)]
+            if result := run_from(call, start, powers, chosen[:1], candidates, caller, doubts):
                 break
         else:
             if call:

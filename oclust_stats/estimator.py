@@ -77,6 +77,7 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
     rule : {"kl", "kuiper", "sequential"}, int or function, default "kl"
     reference : {"beta", "exact"}, default "beta"
     alpha : float, default 0.05
+    patience : int, optional
     subsets : {"auto", "refit", "fast"}, default "auto"
     batch : int or "auto", default "auto"
     init : {"auto", "ward", "kmeans"} or array_like, default "auto"

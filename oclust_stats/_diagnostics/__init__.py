@@ -7,5 +7,6 @@ from oclust_stats._diagnostics._checks import (
     table_checks,
     untrimmed_tails,
 )
+from oclust_stats._diagnostics._readings import other_reading
 from oclust_stats._diagnostics._values import treated_piles
 from oclust_stats._diagnostics._wording import Caller, Diagnostic

@@ -21,7 +21,7 @@ from oclust_stats._diagnostics._symptoms import (
 from oclust_stats._diagnostics._values import copied_rows, untreated_piles, wrapped_angles
 from oclust_stats._inputs import counted, dependent_column, listing
 from oclust_stats._models import Collapsed, Fit, Shortcoming
-from oclust_stats._path import Path, Rule, count_by, first_passing
+from oclust_stats._path import Path, Rule, first_passing
 from oclust_stats._search import marker_columns
 from oclust_stats.errors import (
     BoundWarning,
@@ -68,7 +68,7 @@ class _Case(NamedTuple):
 
 def least_trimmed(path: Path, n_outliers: int) -> View | None:
     """The fit without only the extreme rows. None where that without ``n_outliers`` must serve."""
-    if (n_extreme := count_by("sequential", path.steps, path.settings.alpha)) != n_outliers:
+    if (n_extreme := path.count_by("sequential")) != n_outliers:
         with suppress(Collapsed):
             return View.of(path.fit_at(n_extreme), path.data)
     return None
@@ -205,7 +205,10 @@ def _wrong_cells(case: _Case) -> Found:
 def _screened_together(case: _Case) -> Found:
     path = case.path
     if path.was_screened and path.n_screened:
-        tails = case.fit.scores(path.data.take(path.removed[: path.n_screened])).tail
+        screened = np.array(path.removed[: path.n_screened])
+        if path.wrong_cells is not None:  # their cells are reason enough
+            screened = np.setdiff1d(screened, path.wrong_cells[:, 0])
+        tails = case.fit.scores(path.data.take(screened)).tail
         if count := int(np.sum(tails * len(path.data) > path.settings.alpha)):
             text = (
                 f"Of the {counted(path.n_screened, 'row')} removed at the start, {count:,} would "
@@ -226,7 +229,7 @@ def _small_clusters(case: _Case) -> Found:
         matters = settings.bound_was_given or case.n_outliers == last
         remedies = {"gross": "auto"}, {"init": "auto"}, case.clusters(-1), {"prior": "auto"}
         yield Shortcoming("cut_short", text, SmallClusterWarning if matters else None, remedies)
-    n_extreme = count_by("sequential", path.steps, settings.alpha)
+    n_extreme = path.count_by("sequential")
     if any(
         s.n_removed >= n_extreme and s.worn and s.tail_pvalue < settings.alpha for s in path.steps
     ):

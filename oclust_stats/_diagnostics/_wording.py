@@ -61,6 +61,8 @@ class Caller(NamedTuple):
         return self.name == "auto_oclust"
 
     def _spelled(self, options: dict[str, Any]) -> str:
+        if isinstance(options.get("init"), np.ndarray):  # too many labels to print
+            return "the options in this diagnostic's remedies[0]"
         return " with ".join(self.spell(self.renames.get(k, k), v) for k, v in options.items())
 
     def word(self, found: Shortcoming, is_usable: Callable[[dict[str, Any]], bool]) -> Diagnostic:

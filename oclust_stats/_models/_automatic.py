@@ -51,7 +51,9 @@ class Freedom(NamedTuple):
 
     def ladders(self, leader: EllipticalFit) -> Iterator[list[Elliptical]]:
         """Ever more factors to try after ``leader``, for as long as they pay."""
-        (n, p), sizes = leader.data.table.shape, leader.sizes
+        n, p = leader.data.table.shape
+        # Its background may hold many rows for which factors would have a place.
+        sizes = leader.model.restore(leader.data, leader.components.without_noise()).sizes
         # Factors have a floor, but no term for rounding: on a coarse column they would win by ties.
         is_fine = leader.rounding < _COARSE * p or n < 2 * p
         if not (self.chooses_factors and is_fine and leader.model.observed_share == 1):

@@ -30,7 +30,8 @@ def include_step(path: Path, n_removed: int) -> None:
 def _unsettled(path: Path) -> set[int]:
     """The midpoints of the batches in which some rule's count may lie."""
     steps, alpha = path.steps, path.settings.alpha
-    gaps = {last_significant(steps, alpha)}  # gap i lies between steps i and i + 1
+    # Gap i lies between steps i and i + 1.
+    gaps = {last_significant(steps, alpha, path.settings.patience)}
     # A masked group may show only at its last rows, after steps that are nearly significant.
     near = [i for i, step in enumerate(steps) if step.tail_pvalue < min(10 * alpha, 0.9)]
     gaps.update(near[-_CONTENDERS:])

@@ -12,6 +12,7 @@ import pandas as pd
 from oclust_stats._data import Data
 from oclust_stats._inputs import Table
 from oclust_stats._models import Fit, Model
+from oclust_stats._path._rules import count_by
 from oclust_stats._path._steps import COLUMNS, Record, Step
 from oclust_stats._typing import Ints
 
@@ -31,6 +32,7 @@ class Settings:
     seed: int
     n_jobs: int | None
     measures: dict[str, Callable[[Step], Any]] = field(default_factory=dict)
+    patience: int | None = None  # of the sequential rule; None for the whole path
 
 
 @dataclass
@@ -57,6 +59,10 @@ class Path:
     def n_tests(self) -> int:
         """That share alpha: the test of rows, and any test of cells."""
         return 1 + (self.wrong_cells is not None)
+
+    def count_by(self, rule: str) -> int:
+        """The number of outliers by a built-in rule, from the steps so far."""
+        return count_by(rule, self.steps, self.settings.alpha, self.settings.patience)
 
     def copy(self) -> "Path":
         return replace(self, removed=list(self.removed), steps=list(self.steps))

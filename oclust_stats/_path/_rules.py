@@ -27,19 +27,22 @@ def first_passing(steps: Sequence[Record], alpha: float) -> int | None:
     return next((i for i, step in enumerate(steps) if step.kuiper_pvalue > alpha), None)
 
 
-def last_significant(steps: Sequence[Record], alpha: float) -> int | None:
+def last_significant(steps: Sequence[Record], alpha: float, patience: int | None) -> int | None:
     """The place of the last step whose largest y is too large for clean data.
 
-    Trimming makes a small cluster flat, and its y large. Such a step can only continue a run.
+    It looks no further once ``patience`` removals in a row were not. Trimming makes a small cluster
+    flat, and its y large. Such a step can only continue a run.
     """
-    last = None
+    last, count = None, steps[0].n_removed
     for place, step in enumerate(steps):
         if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
-            last = place
+            last, count = place, step.n_removed + 1
+        elif patience is not None and step.n_removed + 1 - count >= patience:
+            break
     return last
 
 
-def count_by(rule: str, steps: Sequence[Record], alpha: float) -> int:
+def count_by(rule: str, steps: Sequence[Record], alpha: float, patience: int | None) -> int:
     """The number of outliers by one of ``RULES``."""
     if rule == "kl":
         return steps[by_divergence(steps)[0]].n_removed
@@ -48,5 +51,5 @@ def count_by(rule: str, steps: Sequence[Record], alpha: float) -> int:
         if place is None:
             place = int(np.argmin([step.kuiper_statistic for step in steps]))
         return steps[place].n_removed
-    place = last_significant(steps, alpha)
+    place = last_significant(steps, alpha, patience)
     return steps[0 if place is None else min(place + 1, len(steps) - 1)].n_removed

@@ -14,7 +14,14 @@ from scipy.special import bdtrc, betaincinv
 from oclust_stats._data import Data
 from oclust_stats._inputs import wild_cells
 from oclust_stats._models import Collapsed, Fit, without_gaps
-from oclust_stats._search import GROSS_LEVEL, LEAST_GROUP, far_groups, log_beta_cdf, log_subsets
+from oclust_stats._search import (
+    FLAGRANT_GAP,
+    GROSS_LEVEL,
+    LEAST_GROUP,
+    far_groups,
+    log_beta_cdf,
+    log_subsets,
+)
 from oclust_stats._typing import Bools, Floats, Ints
 
 _ORDINARY = 0.5  # rows as far out in a clean table, on average
@@ -140,7 +147,9 @@ def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
     Most of it must look ordinary there, and be too many for the tails of the fit that lacks it.
     """
     labels, n = fit.model.restore(data, fit.parameters).labels, len(data)
-    places = far_groups(without_gaps(data.values), labels, n, level)
+    # The groups' test is for Gaussian rows. Under heavier tails only a flagrant gap will do.
+    gap = FLAGRANT_GAP if fit.model.has_heavy_tails else 1.0
+    places = far_groups(without_gaps(data.values), labels, n, level, gap)
     if len(found := data.numbers[places]):
         whole, apart = _refitted(data, found[:0], fit), _refitted(data, found, fit)
         tails, half = np.sort(apart.scores(data.take(found)).tail), len(found) // 2

@@ -3,6 +3,7 @@
 from oclust_stats._search._chooser import N_LATER_STAGES, Chooser
 from oclust_stats._search._diagnosis import diagnose_collapse, marker_columns
 from oclust_stats._search._groups import (
+    FLAGRANT_GAP,
     GROSS_LEVEL,
     LEAST_GROUP,
     far_groups,
@@ -11,7 +12,8 @@ from oclust_stats._search._groups import (
 )
 from oclust_stats._search._init import Init, as_memberships, named_partition, read_init
 from oclust_stats._search._kmeans import kmeans
+from oclust_stats._search._ownership import largest_group
 from oclust_stats._search._ranking import Ranking
-from oclust_stats._search._rivals import are_alike
+from oclust_stats._search._rivals import agreement, are_alike, is_slight
 from oclust_stats._search._starts import Start, starts
 from oclust_stats._search._trials import Trial, Trials

@@ -53,7 +53,7 @@ class Candidate(NamedTuple):
     fit: EllipticalFit
     labels: Ints
     bic: float
-    disputed: bool = False  # another partition fits about as well
+    rival: Ints | None = None  # the labels of another partition that fits about as well
 
     @classmethod
     def of(cls, fit: EllipticalFit) -> "Candidate":

@@ -23,7 +23,7 @@ from oclust_stats._models import (
 )
 from oclust_stats._runtime import map_tasks
 from oclust_stats._search._groups import far_groups
-from oclust_stats._search._ownership import is_too_few
+from oclust_stats._search._ownership import is_too_few, largest_group
 from oclust_stats._search._powers import PowerSearch
 from oclust_stats._search._rivals import are_alike
 from oclust_stats._search._trials import Trial, Trials, exponents, is_comparable
@@ -33,6 +33,10 @@ _POWER_ROUNDS = 3
 _PATIENCE = 2  # numbers of clusters that may fail to improve, one after another
 # From best to worst. A candidate with a note is chosen only if no other has a better note.
 _NOTES = _FINE, _SMALL, _TOO_SMALL = "", "small cluster", "cluster too small to fit"
+
+
+def _has_tried(trials: list[Trial], model: Elliptical, powers: Powers | None) -> bool:
+    return any((t.model, exponents(t.powers)) == (model, exponents(powers)) for t in trials)
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,14 @@ class Chooser:
         if most_clusters is None or trial.n_clusters == 1:
             return _FINE
         # A group that is too small must not come to pass because some other cluster was split.
-        return _SMALL if is_too_few(smallest, n, min(trial.n_clusters, most_clusters), p) else _FINE
+        count = min(trial.n_clusters, most_clusters)
+        if self.is_open:  # nobody asked for this cluster, so it must be nearer the others' size
+            return _SMALL if smallest < min(largest_group(n, count, p), n / (2 * count)) else _FINE
+        return _SMALL if is_too_few(smallest, n, count, p) else _FINE
+
+    def could_lead(self, trial: Trial) -> bool:
+        """Whether it would be chosen if its number of clusters were given, and it fitted best."""
+        return self.note(trial) == _FINE
 
     def ranked(self, trials: Iterable[Trial]) -> list[Trial]:
         trials = list(trials)
@@ -190,14 +201,26 @@ class Chooser:
             leader = self.ranked(trials)[0]
         tried = [trial.model for trial in trials if bool(trial.powers) == bool(leader.powers)]
         ladders = [one for one in self._ladders(leader) if one[0] not in tried]
-        return trials + [
-            t for found in map_tasks(partial(self._climb, leader), ladders) for t in found
-        ]
+        climbs = map_tasks(partial(self._climb, leader), ladders)
+        return self._with_joint_powers(trials + [t for found in climbs for t in found])
+
+    def _with_joint_powers(self, trials: list[Trial]) -> list[Trial]:
+        """The leader's clusters and the powers of all its columns are fitted in turn."""
+        search = self._power_search
+        for _ in range(
+            _POWER_ROUNDS if isinstance(self.powers, str) and search.eligible.any() else 0
+        ):
+            leader = self.ranked(trials)[0]
+            chosen = search.best_jointly(leader.labels, leader.powers, leader.model.name[2] == "V")
+            if not _has_tried(trials, leader.model, powers := search.powers(chosen)):
+                trials = trials + self._refitted(leader, leader.model, powers)
+            if self.ranked(trials)[0] is leader:
+                break
+        return trials
 
     def _offered(self, leader: Trial, trials: list[Trial]) -> list[Trial]:
         """Stage 3, for the trials of another number of clusters."""
-        kind = leader.model, exponents(leader.powers)
-        if any((trial.model, exponents(trial.powers)) == kind for trial in trials):
+        if _has_tried(trials, leader.model, leader.powers):
             return trials
         found = self._refitted(self.ranked(trials)[0], leader.model, leader.powers)
         for ladder in self._ladders(found[0]) if found else []:
@@ -244,8 +267,11 @@ class Chooser:
         first = self.ranked(scanned)[0].n_clusters
         own = self._deepened(by_count.pop(first))
         self.done()
-        offered = map_tasks(partial(self._offered, self.ranked(own)[0]), by_count.values())
-        by_count = dict(zip(by_count, offered, strict=True)) | {first: own}
+        # Factors that are not needed with these clusters may be with others.
+        for kind in {type(t.model): t for t in self.ranked(own)[::-1]}.values():
+            offered = map_tasks(partial(self._offered, kind), by_count.values())
+            by_count = dict(zip(by_count, offered, strict=True))
+        by_count[first] = own
         rival = self.ranked(t for found in by_count.values() for t in found)[0].n_clusters
         if rival != first:
             by_count[rival] = self._deepened(by_count[rival])

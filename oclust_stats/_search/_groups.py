@@ -15,6 +15,8 @@ from oclust_stats._typing import Floats, Ints
 
 GROSS_LEVEL = 1e-4  # the chance that a clean table holds rows which are called gross
 LEAST_GROUP = 3  # rows; a pair cannot hide from the path, and heavy tails hold pairs
+FLAGRANT_GAP = 4.0  # standard deviations
+_ALLOWANCE = 50  # of the level, beyond such a gap: a few rows of a small table cannot reach it
 _DIRECTIONS = 48
 _SEARCH_ROWS = 2000
 _SHARPENINGS = 3
@@ -91,15 +93,16 @@ def _far_group(points: Floats, steps: Floats, most: int, level: float, gap: floa
         return None
     far = line >= ordered[sizes[np.argmax(ordered[sizes - 1] - ordered[sizes])] - 1]
     k, others = int(far.sum()), line[~far]
-    if k > most or line[far].min() - others.max() < gap * others.std():
+    if k > most or (width := line[far].min() - others.max()) < gap * others.std():
         return None  # the tail of a skewed cluster runs on into its core
     slopes = np.linalg.lstsq((points - points.mean(axis=0)) / steps, line)[0]
-    if line[far].min() - others.max() < _NEXT_VALUE * np.abs(slopes).max():
+    if width < _NEXT_VALUE * np.abs(slopes).max():
         return None  # rounding leaves such a gap between any two values
     explained = min(np.sum(whitened[far].sum(axis=0) ** 2) / (k * (n - k)), 1 - 1e-15)
     # One very far row must not carry an ordinary one with it, so the lower median is the measure.
     shifts = np.sort(line[far]) - others.mean()
     odds = explained / (1 - explained) * min(shifts[(k - 1) // 2] / shifts.mean(), 1) ** 2
+    level *= _ALLOWANCE if width >= FLAGRANT_GAP * others.std() else 1
     return np.flatnonzero(far) if _log_chance(n, k, p, 1 / (1 + odds)) < np.log(level) else None
 
 

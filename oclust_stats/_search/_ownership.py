@@ -5,28 +5,31 @@ small. So a group that lies apart is a cluster unless the other rows have a bett
 component: clusters that are each much larger.
 """
 
+import math
 from itertools import combinations
 
 import numpy as np
 
 from oclust_stats._search._background import Candidate, Sample, fit_partition, ranked
-from oclust_stats._search._groups import LEAST_GROUP, are_distinct, far_groups
+from oclust_stats._search._groups import FLAGRANT_GAP, LEAST_GROUP, are_distinct, far_groups
 from oclust_stats._search._moves import likeliest_merge
 from oclust_stats._typing import Bools, Ints
 
-# Only a flagrant group leaves the search, since rows that the screen then keeps may not find their
-# way back to their cluster.
-_MASKED_GAP = 4.0
 _STRAY = 2.5  # times the median distance from the group's centre
 _WIDENING = 2.0  # of each side of the background's box
 
 
-def is_too_few(size: int, n: int, n_clusters: int, p: int) -> bool:
-    """Whether so few of n rows are taken for a group of outliers, and not for a cluster.
+def largest_group(n: int, n_clusters: int, p: int) -> int:
+    """So many of n rows, if they lie together, are a cluster and no group of outliers.
 
-    In a large table that is under a tenth of the mean cluster, and under a hundredth of the rows.
+    In a large table that is the less of a tenth of the mean cluster and 1% of the rows.
     """
-    return size < min(n / max(3 * n_clusters, 8), max(p + 12, n / max(100, 10 * n_clusters)))
+    return max(p + 12, math.ceil(n / max(100, 10 * n_clusters)))
+
+
+def is_too_few(size: int, n: int, n_clusters: int, p: int) -> bool:
+    """Whether so few rows are taken for outliers. In a small table, fewer make a cluster."""
+    return size < min(n / max(3 * n_clusters, 8), largest_group(n, n_clusters, p))
 
 
 def _are_distinct(sample: Sample, labels: Ints, g: int, h: int) -> bool:
@@ -98,6 +101,7 @@ def masked_groups(sample: Sample, candidate: Candidate, most: float) -> Ints:
     order = np.argsort(sample.first_copy, kind="stable")
     labels, copies = candidate.labels.copy(), sample.first_copy[order]
     labels[order[LEAST_GROUP:][copies[LEAST_GROUP:] == copies[:-LEAST_GROUP]]] = -1
-    found = far_groups(sample.scaled, labels, int(most), gap=_MASKED_GAP)
+    # Rows that leave the search, and that the screen then keeps, may not find their way back.
+    found = far_groups(sample.scaled, labels, int(most), gap=FLAGRANT_GAP)
     masked = np.flatnonzero(np.isin(sample.first_copy, sample.first_copy[found]) & sample.kept)
     return masked if len(masked) <= most else masked[:0]

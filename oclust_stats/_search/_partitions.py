@@ -11,6 +11,7 @@ from oclust_stats._typing import Floats, Ints
 
 # Multiplications for one EM iteration on every partition; a small table gets more partitions.
 _PARTITION_BUDGET = 4e6
+_RESTART_BUDGET = 3e6  # rows × columns × clusters, over the runs for one partition
 _CORE = 0.9  # of the rows: the less isolated ones
 
 
@@ -47,14 +48,20 @@ def _by_telling_columns(standardised: Floats, n_clusters: int, seed: int) -> Flo
     return standardised / np.maximum(within, 1e-3)
 
 
-def core_partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> Iterator[Ints]:
-    """Distinct partitions, one label a row, with the most isolated rows left at -1."""
+def core_partitions(
+    sample: Sample, n_clusters: int, least: int, seed: int, *, restarts: bool = False
+) -> Iterator[Ints]:
+    """Distinct partitions, one label a row, with the most isolated rows left at -1.
+
+    With ``restarts`` each is the best of several runs of k-means, and hardly depends on the seed.
+    """
     generator = np.random.default_rng(seed)
     numbers = np.flatnonzero(sample.kept)
     numbers = numbers[np.argsort(sample.centrality[numbers])]
     n, p = len(numbers), sample.scaled.shape[1]
     by_isolation = np.argsort(sample.isolation[numbers], kind="stable")
     affordable = _affordable(n, n_clusters, p)
+    n_starts = int(np.clip(_RESTART_BUDGET / (n * n_clusters * p), 1, 10)) if restarts else 1
     seen = set()
     telling = [-1] if 1 < n_clusters <= 8 and p > 2 else []
     for attempt in [*range(affordable if n_clusters > 1 else 1), *telling]:
@@ -68,7 +75,7 @@ def core_partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> I
         if attempt < 0:
             view = _by_telling_columns(view, n_clusters, seed)
         labels = np.full(len(sample.scaled), -1)
-        labels[core] = kmeans(view, n_clusters, generator, 3 if attempt <= 0 else 1)
+        labels[core] = kmeans(view, n_clusters, generator, n_starts * (3 if attempt <= 0 else 1))
         first_rows = np.full(n_clusters + 1, -1)
         first_rows[labels[core][::-1]] = core[::-1]
         if (key := first_rows[labels].tobytes()) not in seen:

@@ -4,16 +4,22 @@ A power fitted to a whole column would pull its clusters together and its outlie
 and powers are fitted in turn, on the rows that the background does not take.
 """
 
+from functools import partial
+from operator import itemgetter
+
 import numpy as np
 from scipy.special import log_ndtr
 
 from oclust_stats._inputs import Powers
+from oclust_stats._models import labelled_moments
+from oclust_stats._runtime import checkpoint
 from oclust_stats._typing import Bools, Floats, Ints, Sides
 
 LADDER = np.array([1, 0.5, 0, -0.5, -1, 2])
 _FEWEST_VALUES = 15
 _LARGEST_HEAP = 0.2
 _CENSORED_ROUNDS = 25
+_SWEEPS, _RIDGE = 4, 1e-8
 _FAR, _FEWEST_TO_JUDGE = 6.0, 20  # standard deviations, and the rows that give one
 
 
@@ -53,6 +59,29 @@ def _normal_logliks(values: Floats, sides: Sides, member: Floats, own_variances:
     terms = -np.log(spreads) - ((values - means) / spreads) ** 2 / 2
     terms[censored] = log_ndtr(z)
     return np.where(seen, terms, 0).sum(axis=0)
+
+
+def _ascent(covariances: Floats, sizes: Ints, gains: Floats, places: Ints) -> tuple[float, Ints]:
+    """The log-likelihood and each column's place on the ladder, once no single change raises it.
+
+    ``covariances`` are of every version of every column, and ``gains`` hold their Jacobians.
+    """
+    (n_versions, p), columns = gains.shape, np.arange(gains.shape[1])
+    for _ in range(_SWEEPS):
+        before = places.copy()
+        for j in np.flatnonzero(np.isfinite(gains[1])):
+            checkpoint()
+            # Only the column's variance given the others depends on its power.
+            rest, own = np.delete(places * p + columns, j), np.arange(n_versions) * p + j
+            rows = covariances[:, rest]
+            explained = rows[:, :, own] * np.linalg.solve(rows[:, :, rest], rows[:, :, own])
+            left = np.maximum(covariances[:, own, own] - explained.sum(axis=1), _RIDGE / 2)
+            places[j] = np.argmax(gains[:, j] - sizes @ np.log(left) / 2)
+        if (places == before).all():
+            break
+    chosen = places * p + columns
+    log_determinants = np.linalg.slogdet(covariances[:, chosen][:, :, chosen])[1]
+    return float(gains[places, columns].sum() - sizes @ log_determinants / 2), places
 
 
 class PowerSearch:
@@ -95,6 +124,39 @@ class PowerSearch:
             judged = rest.count(axis=0) >= _FEWEST_TO_JUDGE - 2
             values[own] = np.where(far.filled(False) & judged, np.nan, values[own])
         return self._best(values, sides, labels, own_variances)
+
+    def best_jointly(self, labels: Ints, start: Powers | None, own_covariances: bool) -> Floats:
+        """The powers under which the rows are likeliest to be normal in every cluster.
+
+        Columns that are tied by a product or a ratio show it only together. So one power changes
+        at a time, from ``start``, from no powers and from all logs. Rows with gaps have no say.
+        """
+        complete = (labels >= 0) & ~np.isnan(self.values).any(axis=1)
+        values, labels = self.values[complete], np.unique_inverse(labels[complete])[1]
+        (n, p), sizes = values.shape, np.bincount(labels)
+        first = start.exponents if start else np.ones(p)
+        if n < 2 * p + len(sizes):
+            return first
+        versions, gains = [], np.empty((len(self.ladder), p))
+        for place, power in enumerate(self.ladder):
+            powers = self.plain._replace(exponents=np.full(p, power))
+            changed = powers.apply(values)
+            changed -= labelled_moments(changed, labels, len(sizes)).means[labels]
+            spreads = np.maximum(changed.std(axis=0), 1e-150)
+            versions.append(changed / spreads)
+            gains[place] = powers.log_slopes(values).sum(axis=0) - n * np.log(spreads)
+        gains[1:] = np.where(self.eligible, gains[1:] - np.log(n) / 2, -np.inf)
+        every = np.hstack(versions)
+        covariances = every.T @ every[None] / n + _RIDGE * np.eye(every.shape[1])
+        if own_covariances:  # drawn to the pooled one, as by the default prior
+            scatters = np.array(
+                [every[labels == g].T @ every[labels == g] for g in range(len(sizes))]
+            )
+            covariances = (scatters + (p + 2) * covariances) / (sizes + p + 2)[:, None, None]
+        climb = partial(_ascent, covariances, sizes if own_covariances else np.array([n]), gains)
+        starts = first, np.where(self.eligible, 0.0, 1.0), np.ones(p)
+        found = [climb((one == self.ladder[:, None]).argmax(axis=0)) for one in starts]
+        return self.ladder[max(found, key=itemgetter(0))[1]]
 
     def _best(self, values: Floats, sides: Sides, labels: Ints, own_variances: bool) -> Floats:
         member = (labels == np.unique(labels)[:, None]).astype(float)

@@ -19,10 +19,19 @@ _SAME, _DIFFERENT = 0.98, 0.8
 _KMEANS_BUDGET = 3e5  # rows × columns × clusters, over all runs
 
 
+def _in_standard_errors(lead: float, gaps: Floats) -> float:
+    return float(lead / (np.sqrt(len(gaps)) * gaps.std() + 1e-6))
+
+
+def is_slight(lead: float, gaps: Floats) -> bool:
+    """Whether a lead in log-likelihood could be chance, given the gaps in the rows' densities."""
+    return _in_standard_errors(lead, gaps) < _SLIGHT_LEAD
+
+
 def _lead(first: Candidate, second: Candidate) -> float:
     """The difference of the log-likelihoods, in standard errors of a sum over the rows."""
     gaps = first.fit.log_densities - second.fit.log_densities
-    return float(gaps.sum() / (np.sqrt(len(gaps)) * gaps.std() + 1e-6))
+    return _in_standard_errors(gaps.sum(), gaps)
 
 
 def _lead_over(sample: Sample, best: Candidate, rival: Candidate) -> float:
@@ -33,7 +42,7 @@ def _lead_over(sample: Sample, best: Candidate, rival: Candidate) -> float:
     return 0.0 if joins_distinct_clusters(sample, rival.labels, best.labels) else _lead(best, rival)
 
 
-def _agreement(first: Ints, second: Ints) -> float:
+def agreement(first: Ints, second: Ints) -> float:
     """The adjusted Rand index over the rows that both put in a cluster.
 
     scikit-learn's checks its input, which would take a third of a search's time.
@@ -53,18 +62,25 @@ def _agreement(first: Ints, second: Ints) -> float:
 
 def are_alike(first: Ints, second: Ints) -> bool:
     """Whether two partitions have the same clusters, apart from rows at their borders."""
-    return _agreement(first, second) >= _DIFFERENT
+    return agreement(first, second) >= _DIFFERENT
 
 
-def has_close_rival(chosen: Candidate, others: list[Candidate]) -> bool:
-    """Whether another partition is more likely than the chosen one, or hardly less."""
-    return any(
-        not other.rank[0]
-        and _lead(chosen, other) < _SLIGHT_LEAD
-        and not are_alike(chosen.labels, other.labels)
-        for other in others
-        if other is not chosen
-    )
+def distinct(partitions: list[Ints]) -> list[Ints]:
+    """The first of each set that are one partition, but for a few rows."""
+    found: list[Ints] = []
+    for labels in partitions:
+        if all(agreement(labels, other) < _SAME for other in found):
+            found.append(labels)
+    return found
+
+
+def close_rival(chosen: Candidate, others: list[Candidate]) -> Ints | None:
+    """The labels of another partition that is more likely than the chosen one, or hardly less."""
+    for other in others:
+        is_close = other is not chosen and not other.rank[0] and _lead(chosen, other) < _SLIGHT_LEAD
+        if is_close and not are_alike(chosen.labels, other.labels):
+            return other.labels
+    return None
 
 
 def _standardised(points: Floats) -> Floats:
@@ -87,18 +103,16 @@ def choose_maximum(
     by_kmeans = np.full(n, -1)
     by_kmeans[numbers] = kmeans(points, n_clusters, np.random.default_rng(seed), n_starts)
 
-    fits, tried = [leader], [leader.labels]
-    for labels in [by_kmeans, *partitions]:
-        if all(_agreement(labels, other) < _SAME for other in tried):
-            tried.append(labels)
-            fit = fit_partition(sample, model, labels, n_clusters, sample.rough_tolerance)
-            if fit and not fit.rank[0]:
-                fits.append(fit)
+    fits = [leader]
+    for labels in distinct([leader.labels, by_kmeans, *partitions])[1:]:
+        fit = fit_partition(sample, model, labels, n_clusters, sample.rough_tolerance)
+        if fit and not fit.rank[0]:
+            fits.append(fit)
     best = min(fits, key=lambda fit: fit.rank)
     leads = [0.0 if fit is best else _lead_over(sample, best, fit) for fit in fits]
     close = [(fit, lead) for fit, lead in zip(fits, leads, strict=True) if lead < _DECISIVE_LEAD]
     if len(close) == 1:
-        return best._replace(disputed=leader.disputed or has_close_rival(best, fits))
+        return best._replace(rival=_first(close_rival(best, fits), leader.rival))
     spreads = []
     for fit, _ in close:
         nearest = model.restore(sample.data, fit.fit.components.without_noise()).members.labels_of(
@@ -113,7 +127,9 @@ def choose_maximum(
     tighter = [
         fit for (fit, _), spread in zip(close, spreads, strict=True) if spread < spreads[least]
     ]
-    disputed = leader.disputed or has_close_rival(chosen, fits)
-    return chosen._replace(
-        disputed=disputed or not all(are_alike(chosen.labels, fit.labels) for fit in tighter)
-    )
+    unlike = [fit.labels for fit in tighter if not are_alike(chosen.labels, fit.labels)]
+    return chosen._replace(rival=_first(close_rival(chosen, fits), *unlike, leader.rival))
+
+
+def _first(*partitions: Ints | None) -> Ints | None:
+    return next((labels for labels in partitions if labels is not None), None)

@@ -8,7 +8,8 @@
 5. Among maxima that the rows cannot tell from the leader, take the most compact.
 6. Turn out a far group that hides in a cluster.
 
-Any model then starts from the result.
+Any model then starts from the result. One with a floor, if it is the only one asked for, also
+starts from each partition of step 1.
 """
 
 from collections.abc import Sequence
@@ -36,7 +37,7 @@ from oclust_stats._search._ownership import (
     with_swallowed_cluster,
 )
 from oclust_stats._search._partitions import core_partitions
-from oclust_stats._search._rivals import choose_maximum, has_close_rival
+from oclust_stats._search._rivals import choose_maximum, close_rival, distinct
 from oclust_stats._typing import Ints
 
 _MAX_EVICTIONS = 6
@@ -47,13 +48,16 @@ class Found(NamedTuple):
 
     sample: Sample
     fits: list[Candidate]
+    partitions: Sequence[Ints] = ()  # from which they were found
 
     def adopted_by(self, model: Elliptical) -> Candidate | None:
         """Fit ``model`` from the best of those that is no richer than it."""
         fits, sample = [], self.sample
 
         def is_richer(other: Candidate) -> bool:
-            return other.fit.n_parameters > model.n_parameters(*other.fit.components.means.shape)
+            shape = other.fit.components.means.shape  # and the tails have no say
+            light, others = model.with_tails(False), other.fit.model.with_tails(False)
+            return others.n_parameters(*shape) > light.n_parameters(*shape)
 
         for source in sorted(self.fits, key=is_richer):
             if source.fit.model == model:
@@ -63,7 +67,20 @@ class Found(NamedTuple):
             if fits[-1] and not fits[-1].rank[0]:
                 break
         best = best_of(fits)
-        return best and best._replace(disputed=self.fits[0].disputed)
+        return best and best._replace(rival=self.fits[0].rival)
+
+    def searched_by(self, model: Elliptical) -> Candidate | None:
+        """The best fit of ``model`` from any partition, since its maxima are not the screen's."""
+        first, sample = self.adopted_by(model), self.sample
+        if first is None or (n_clusters := len(first.sizes)) == 1 or _is_clear_cut(first):
+            return first
+        fit = partial(
+            fit_partition, sample, model, n_clusters=n_clusters, tolerance=sample.rough_tolerance
+        )
+        partitions = distinct([*(one.labels for one in self.fits), *self.partitions])
+        best, *others = ranked([first, *map_tasks(fit, partitions)])
+        best = best if best is first else refine(sample, model, best.fit.components) or best
+        return best._replace(rival=close_rival(best, others))
 
 
 def _fit_and_improve(
@@ -74,7 +91,7 @@ def _fit_and_improve(
     if not fits:
         return None
     best = improve(sample, fits[0])
-    return best._replace(disputed=n_clusters > 1 and has_close_rival(best, fits))
+    return best._replace(rival=close_rival(best, fits) if n_clusters > 1 else None)
 
 
 def _is_clear_cut(candidate: Candidate | None) -> bool:
@@ -90,14 +107,15 @@ def _is_clear_cut(candidate: Candidate | None) -> bool:
 
 def _screen(
     sample: Sample, n_clusters: int, models: Sequence[Elliptical], seed: int
-) -> tuple[list[Candidate], Ints]:
-    """The best candidate of each model, and the first partition."""
+) -> tuple[list[Candidate], list[Ints]]:
+    """The best candidate of each model, and the partitions."""
     least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
-    partitions = [next(source := core_partitions(sample, n_clusters, least, seed))]
+    source = core_partitions(sample, n_clusters, least, seed, restarts=models[-1].has_floor)
+    partitions = [next(source)]
     first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
     partitions += [] if _is_clear_cut(first) else source
     found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models)
-    return ranked(found), partitions[0]
+    return ranked(found), partitions
 
 
 def _without_masked_groups(sample: Sample, fits: list[Candidate], n_spare: int) -> Found:
@@ -105,7 +123,7 @@ def _without_masked_groups(sample: Sample, fits: list[Candidate], n_spare: int) 
         rest, best = sample.without(masked), fits[0]
         refits = [fit_partition(rest, c.fit.model, best.labels, len(best.sizes)) for c in fits]
         if any(refits):
-            return Found(rest, [fit._replace(disputed=best.disputed) for fit in ranked(refits)])
+            return Found(rest, [fit._replace(rival=best.rival) for fit in ranked(refits)])
     return Found(sample, fits)
 
 
@@ -144,9 +162,9 @@ def search(
         data = sample.data.with_rows(found.sample.kept)
         return found._replace(sample=found.sample._replace(data=data))
     n, p = sample.scaled.shape
-    fits, partition = _screen(sample, n_clusters, models, seed)
+    fits, partitions = _screen(sample, n_clusters, models, seed)
     for _ in range(_MAX_EVICTIONS if n_clusters > 1 else 0):
-        labels = fits[0].labels if fits else partition
+        labels = fits[0].labels if fits else partitions[0]
         smallest = int(np.argmin(np.bincount(labels + 1, minlength=n_clusters + 1)[1:]))
         group = np.flatnonzero(labels == smallest)
         rest = sample.without(group)
@@ -158,13 +176,13 @@ def search(
             and (is_too_few(len(group), n, n_clusters, p) or may_hold_two_clusters(sample, fits[0]))
         ):
             break
-        others, other_partition = _screen(rest, n_clusters, models, seed)
+        others, other_partitions = _screen(rest, n_clusters, models, seed)
         if fits and not (others and has_better_use(rest, fits[0], smallest, others[0])):
             break
-        sample, fits, partition = rest, others, other_partition
+        sample, fits, partitions = rest, others, other_partitions
     if fits:
         sample, fits = with_swallowed_cluster(sample, fits)
     if fits and not _is_clear_cut(fits[0]):
-        partitions = [partition, *(candidate.labels for candidate in fits[1:])]
-        fits[0] = choose_maximum(sample, fits[0], partitions, seed)
-    return _without_masked_groups(sample, fits, n_spare)
+        rivals = [partitions[0], *(candidate.labels for candidate in fits[1:])]
+        fits[0] = choose_maximum(sample, fits[0], rivals, seed)
+    return _without_masked_groups(sample, fits, n_spare)._replace(partitions=partitions)

@@ -54,6 +54,7 @@ def starts(
         labels = model.restore(data, components).labels
         # Where no cluster stands out from the background, no row is far from one.
         suspects = np.flatnonzero((labels < 0) & (labels.max() >= 0))
-        yield begun(data.grouped(labels), components.without_noise(), suspects, trial.disputed)
+        disputed = trial.rival is not None
+        yield begun(data.grouped(labels), components.without_noise(), suspects, disputed)
     for components in trials.plain_starts(powers, n_clusters, model):
         yield begun(data, components, np.empty(0, np.int64))

@@ -32,7 +32,7 @@ class Trial(NamedTuple):
     fit: EllipticalFit  # to the searched rows, in the order of its sample
     labels: Ints  # of those rows in the table's order, with -1 for the background
     loglik: float  # in the user's units
-    disputed: bool  # another partition fits about as well
+    rival: Ints | None  # the labels of another partition that fits about as well
 
     @property
     def model(self) -> Elliptical:
@@ -127,6 +127,8 @@ class Trials:
         if not models:
             return []
         found = self._found(powers, n_clusters, models, n_spare)
+        if len(models) == 1 and models[0].has_floor:
+            return [self._trial(powers, found.searched_by(models[0]))]
         return [self._trial(powers, fit) for fit in map_tasks(found.adopted_by, models)]
 
     def refitted(self, source: Trial, model: Elliptical, powers: Powers | None) -> Trial | None:
@@ -143,10 +145,15 @@ class Trials:
         # Rows that a search turned out of a component count again, as background.
         sample = self.sample(powers, len(found.sizes))
         fit = found.fit.model.restore(sample.data, found.fit.components.largest_first())
-        labels = np.empty(len(sample.numbers), np.int64)
-        labels[sample.numbers] = fit.labels
+        in_order = np.argsort(sample.numbers)
         gain = float(sample.data.log_jacobians.sum())
-        return Trial(fit, labels, fit.unrounded_loglik + gain, found.disputed)
+        rival = None if found.rival is None else found.rival[in_order]
+        return Trial(fit, fit.labels[in_order], fit.unrounded_loglik + gain, rival)
+
+    def log_densities(self, trial: Trial) -> Floats:
+        """Of the searched rows in the table's order, and in the user's units."""
+        sample = self.sample(trial.powers, trial.n_clusters)
+        return (trial.fit.log_densities + sample.data.log_jacobians)[np.argsort(sample.numbers)]
 
     def nearest(self, trial: Trial) -> Ints:
         """Its ``labels``, with the background's rows in their nearest clusters."""

@@ -30,6 +30,7 @@ MODEL_FLAGS = {
     "rule": "--rule",
     "reference": "--reference",
     "alpha": "--alpha",
+    "patience": "--patience",
     "init": "--init",
     "subsets": "--subsets",
     "batch": "--batch",
@@ -40,8 +41,8 @@ MODEL_FLAGS = {
     "rng": "--seed",
     "n_jobs": "--jobs",
 }
-# Those that --auto leaves to the user.
-AUTO_OPTIONS = CALLERS["auto_oclust"].accepts or ()
+# Those that --auto leaves to the user. No flag can give the labels that its init takes.
+AUTO_OPTIONS = [name for name in CALLERS["auto_oclust"].accepts or () if name != "init"]
 # Options of read_file(), each of which has a flag of its own name.
 READ_OPTIONS = (
     *("columns", "exclude", "id", "sheet", "member"),
@@ -241,6 +242,7 @@ def _add_model(group: argparse._ActionsContainer) -> None:
     add("rule", "RULE", "how the count is chosen: kl (default), kuiper or sequential")
     add("reference", "LAW", "beta (default) or exact")
     add("alpha", "LEVEL", "level of the kuiper and sequential rules (default: 0.05)", float)
+    add("patience", "N", "ordinary rows in a row after which the sequential rule stops", int)
     add("init", "START", "auto (default), ward or kmeans")
     add("subsets", "METHOD", "auto (default), refit or fast")
     add("batch", "N", "rows removed between refits (default: auto)", _count_or_word)

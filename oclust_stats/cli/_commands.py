@@ -24,7 +24,7 @@ _NOT_CSV = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".parquet", ".json", ".gz"
 _OUTPUTS = ("output", "cells", "figure", "report")
 _MOST_PRINTED = 20
 _PLAIN = CALLERS["oclust"]._replace(accepts=MODEL_FLAGS, spell=as_flag)
-_AUTOMATIC = CALLERS["auto_oclust"]._replace(spell=as_flag)
+_AUTOMATIC = CALLERS["auto_oclust"]._replace(accepts=AUTO_OPTIONS, spell=as_flag)
 _AUTOMATIC_COUNTS = range(1, 10)
 
 

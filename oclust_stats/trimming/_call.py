@@ -63,6 +63,7 @@ class Call:
             rule=read_rule("rule", given.rule),
             reference=check_choice("reference", given.reference, ("beta", "exact")),
             alpha=check_probability("alpha", given.alpha),
+            patience=_read_patience(given.patience),
             subsets=check_choice("subsets", given.subsets, SUBSET_METHODS),
             batch=_read_batch(given.batch),
             trim=check_choice("trim", given.trim, ("rows", "cells")),
@@ -162,6 +163,7 @@ class Call:
             seed=self.seed,
             n_jobs=options.n_jobs,
             measures=dict(options.measures or {}),
+            patience=options.patience,
         )
 
 
@@ -211,6 +213,10 @@ def _plain_powers(powers: Any, table: Table) -> Any:
         return powers
     given = read_powers(powers, table)
     return given and given.by_column(table.columns)
+
+
+def _read_patience(patience: Any) -> int | None:
+    return None if patience is None else check_integer("patience", patience, minimum=1)
 
 
 def _read_batch(batch: Any) -> int | str:

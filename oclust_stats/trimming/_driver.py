@@ -96,6 +96,9 @@ def oclust(X: Any, options: Options) -> OclustResult:
     alpha : float, default 0.05
         The level of the Kuiper and sequential rules. Below 0.001, which 999 simulations cannot
         reach, Kuiper's p-values are asymptotic.
+    patience : int, optional
+        The sequential rule looks no further once this many removals in a row were not extreme.
+        By default it looks at the whole path, and so can take a whole cluster for masked outliers.
     subsets : {"auto", "refit", "fast"}, default "auto"
         How y is computed; see :func:`subset_differences`.
     batch : int or "auto", default "auto"
@@ -214,6 +217,7 @@ def run_from(
         for path, first, own_notices in beginnings(call, chooser, powers, chosen):
             if caller.is_automatic:
                 path.settings = replace(path.settings, bound_was_given=False)
+                path.starts_disagree = False  # its notices have the other reading
             cells = None
             try:
                 if options.trim == "cells":

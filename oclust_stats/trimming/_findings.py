@@ -10,7 +10,7 @@ import pandas as pd
 from oclust_stats._diagnostics import Diagnostic, least_trimmed, step_checks
 from oclust_stats._inputs import DROPPED, OUTLIER, Table
 from oclust_stats._models import Fit, Reference
-from oclust_stats._path import RULES, Path, Rule, count_by, first_passing
+from oclust_stats._path import RULES, Path, Rule, first_passing
 from oclust_stats._runtime import workers
 from oclust_stats._search import Ranking
 from oclust_stats._typing import Floats, Ints
@@ -108,9 +108,7 @@ class Findings:
         path = self._path
         passes = first_passing(path.steps, self.alpha) is not None
         return {
-            rule: count_by(rule, path.steps, self.alpha)
-            if (passes if rule == "kuiper" else path.finished)
-            else None
+            rule: path.count_by(rule) if (passes if rule == "kuiper" else path.finished) else None
             for rule in RULES
         }
 
@@ -211,4 +209,7 @@ class Findings:
             # This precedes the result's own fit, since two at once would set the peak of memory.
             whole = least_trimmed(self._path, self.n_outliers)
             found = step_checks(self._path, self._choice, self._fit, whole)
+            if self._run.caller.is_automatic and self._choice == "sequential":
+                # The notes are about rules and options that this call has settled.
+                found = [one for one in found if one.category or one.code == "unfinished"]
             return self._run.worded(found, self._choice)

@@ -29,6 +29,7 @@ class MethodOptions:
     rule: Rule = "kl"
     reference: str = "beta"
     alpha: float = 0.05
+    patience: int | None = None
     subsets: str = "auto"
     batch: int | str = "auto"
     init: Any = "auto"

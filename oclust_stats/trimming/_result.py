@@ -21,7 +21,7 @@ from oclust_stats._inputs import (
     part_error,
 )
 from oclust_stats._models import Collapsed, Fit, Scores
-from oclust_stats._path import Path, Rule, at_step, count_by, extend, first_passing, include_step
+from oclust_stats._path import Path, Rule, at_step, extend, first_passing, include_step
 from oclust_stats._runtime import warn_caller, workers
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, PartError
@@ -377,7 +377,7 @@ def result_at(run: Run, choice: Rule) -> OclustResult:
     if not (path.finished or is_reached):
         extend(path, choice)
     if isinstance(choice, str):
-        return OclustResult(run, choice, count_by(choice, path.steps, alpha))
+        return OclustResult(run, choice, path.count_by(choice))
     count = choice if isinstance(choice, int) else _own_count(choice, path)
     first, last = path.steps[0].n_removed, path.steps[-1].n_removed
     if not first <= count <= last:
@@ -399,10 +399,10 @@ def result_at(run: Run, choice: Rule) -> OclustResult:
 
 def partial_result(run: Run | None, rule: Rule) -> OclustResult | None:
     """That of the steps done so far, by a built-in rule. None if there are none."""
-    if run is None or not (steps := run.path.steps):
+    if run is None or not run.path.steps:
         return None
     rule = rule if isinstance(rule, str) else "kl"
-    return OclustResult(run, rule, count_by(rule, steps, run.path.settings.alpha))
+    return OclustResult(run, rule, run.path.count_by(rule))
 
 
 def _score_frame(table: Table, labels: Ints, scores: Scores) -> pd.DataFrame:

@@ -26,7 +26,7 @@ CALLERS = {
             "auto_oclust",
             accepts=(
                 *("n_clusters", "max_outliers", "censored", "missing_codes", "alpha", "rng"),
-                *("covariance", "family", "powers", "prior", "n_factors", "trim", "n_jobs"),
+                *("covariance", "family", "powers", "prior", "n_factors", "trim", "init", "n_jobs"),
             ),
         ),
         Caller("OCLUST", renames={"rng": "random_state"}),

@@ -117,7 +117,7 @@ def _from_format_2(old: Stored) -> Stored:
         "cells": None,
         "caller": "auto_oclust" if is_automatic else "oclust",
         "notices": [{"code": "notice", "finding": text, "category": kind} for text, kind in texts],
-        "n_outliers": count_by(choice, steps, settings["alpha"])
+        "n_outliers": count_by(choice, steps, settings["alpha"], None)
         if isinstance(choice, str)
         else choice,
         "settings": settings | {"measures": {}} | ({"init": "auto"} if path["n_restarts"] else {}),
@@ -138,7 +138,7 @@ def load_result(stored: Stored) -> tuple[Run, Rule, int]:
     if cells:
         cells = RemovedCells(cells["removed"], [CellStep(**step) for step in cells["steps"]])
         data = data.without_cells(cells.removed)
-    settings = stored["settings"]
+    settings = {"patience": None} | stored["settings"]
     model = load_model(stored["model"], settings["reference"], settings["subsets"])
     path = Path(
         table,
