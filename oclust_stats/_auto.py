@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -25,11 +26,18 @@ from oclust_stats._inputs import (
     read_powers,
     read_table,
 )
-from oclust_stats._models import Freedom
+from oclust_stats._models import Freedom, Shortcoming
 from oclust_stats._runtime import progress_bar, workers
-from oclust_stats._search import N_LATER_STAGES, Chooser, Trial, Trials, largest_group, read_init
+from oclust_stats._search import (
+    N_LATER_STAGES,
+    Chooser,
+    Trial,
+    Trials,
+    fewest_in_cluster,
+    read_init,
+)
 from oclust_stats._typing import Ints, Seed
-from oclust_stats.errors import CollapseError, InputError, TooFewRowsError
+from oclust_stats.errors import CollapseError, InputError, OclustWarning, TooFewRowsError
 from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
 
 _OPEN = "choose"
@@ -37,6 +45,7 @@ _SETTLED = ("covariance", "family", "powers", "prior", "n_factors", "trim")
 _BOUND_SHARE = 0.45
 _MOST_CLUSTERS = 30
 _FEWEST_ROWS = 4  # for each cluster
+_MOST_CUTS = 8  # censored cells in a row, on average; its cost grows as their cube
 _RUNS_TRIED = 4
 _CELL_ROUNDS = 3
 _MORE = 1.25  # times as many wrong cells are worth a further round
@@ -122,6 +131,27 @@ def auto_oclust(
     return choose_and_trim(X, settled, CALLERS["auto_oclust"])
 
 
+def _marked(table: Table, given: Options) -> tuple[Table, Any, Any, list[Shortcoming]]:
+    """As ``mark_table``, with a search for limits in the columns of which nothing is said."""
+    mark = partial(mark_table, table, missing_codes=given.missing_codes, missing="fit")
+    if given.censored is None:
+        return *mark(None), []
+    named = {table.columns[j]: one for j, one in by_column(given.censored, table).items()}
+    named = {} if isinstance(given.censored, str) else named
+    marked = mark(dict.fromkeys(table.columns, "auto") | named)
+    sides = marked[0].sides
+    if sides is None or (n_cuts := np.count_nonzero(sides) / len(sides)) <= _MOST_CUTS:
+        return *marked, []
+    if len(named) == len(table.columns):
+        return *marked, []
+    text = (
+        f"A row has {n_cuts:.0f} cells at limits on average, and so many would take hours to fit "
+        "as censored. Limits were not looked for: name the columns that matter in "
+    )
+    parts = text, {"censored": None}, "."
+    return *mark(named or None), [Shortcoming("many_limits", parts, OclustWarning)]
+
+
 def _starting_labels(init: Any, table: Table, counts: Sequence[int]) -> Ints | None:
     if isinstance(init, str):
         check_choice("init", init, ("auto",))
@@ -142,12 +172,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
     check_probability("alpha", given.alpha)
     check_choice("progress", given.progress, ("auto", True, False))
     seed, n_jobs = as_seed(given.rng), check_n_jobs(given.n_jobs)
-    table = read_table(X, missing="fit", may_fit_gaps=True)
-    censored = given.censored
-    if censored is not None:
-        known = {table.columns[j]: one for j, one in by_column(censored, table).items()}
-        censored = dict.fromkeys(table.columns, "auto") | known
-    table, marks, piles = mark_table(table, censored, given.missing_codes, "fit")
+    table, marks, piles, notices = _marked(read_table(X, missing="fit", may_fit_gaps=True), given)
     check_table(table, correlated=False, floored=True)
     n, p = table.values.shape
     counts = counts or list(range(1, max(min(_MOST_CLUSTERS, n // (2 * _FEWEST_ROWS)), 1) + 1))
@@ -204,7 +229,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
                 powers=trial.powers and trial.powers.by_column(table.columns),
                 max_outliers=min(n_spare, n - needed) if bound is None else bound,
                 rule="sequential",
-                patience=largest_group(n, trial.n_clusters, p),
+                patience=fewest_in_cluster(n, trial.n_clusters, p),
                 missing="fit" if table.is_incomplete else "raise",
                 rng=seed,
                 trim="cells" if keeps_rows else "rows",
@@ -221,7 +246,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
             start, (powers, chosen) = chooser, (trial.powers, [trial])
             if n_wrong:  # the path judges every cell anew
                 powers, chosen = (start := call.chooser()).choose()
-            doubts = [*other_reading(chooser, trial, ranked[place + 1 :], table)]
+            doubts = [*notices, *other_reading(chooser, trial, ranked[place + 1 :], table)]
             if result := run_from(call, start, powers, chosen[:1], candidates, caller, doubts):
                 break
         else:

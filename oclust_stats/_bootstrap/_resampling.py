@@ -43,7 +43,9 @@ def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Da
     rows, copies = _resampled(result, generator)
     table, scaling, values, sides = result._table, rows.scaling, rows.source, rows.sides
     # The corrected clusters have their tails back, so only the extreme rows stay as they are.
-    n_extreme = min(result.counts["sequential"] or result._path.n_screened, result.n_outliers)
+    n_extreme = min(
+        result._path.counts()["sequential"] or result._path.n_screened, result.n_outliers
+    )
     clean = np.flatnonzero(~np.isin(table.positions[copies], result.outliers[:n_extreme]))
     drawn = scaling.invert(result._corrected_fit.sample(len(clean), generator))
     usable = np.isfinite(drawn).all(axis=1) & ~scaling.impossible(drawn).any(axis=1)

@@ -56,6 +56,23 @@ def unmasked(
     return judge
 
 
+def confirmed(judge: Judge, alpha: float) -> Verdict:
+    """The cells that are wrong before the fits of both the first and the second round.
+
+    The first lacks a heavy tail's own far cells too, and so is too strict. The second alone would
+    peel a real column's long tail.
+    """
+    verdict = (strict := unmasked(judge, rounds=1)).at_alpha(alpha)
+    if verdict.wrong.any() and strict is not judge:
+        suspects = strict.at_rate(_SUSPECT_RATE)
+        rows = judge.fit.data.kept & ~suspects.lost_rows
+        with suppress(Collapsed):
+            data, cells = judge.data.with_rows(rows), suspects.wrong & rows[:, None]
+            second = judge_without(strict.fit, data, cells).at_alpha(alpha)
+            verdict = verdict._replace(wrong=verdict.wrong & second.wrong)
+    return verdict
+
+
 def widespread_cells(searched: Fit, data: Data, numbers: Ints, alpha: float) -> Bools:
     """The wrong cells of the rows ``numbers``, if many rows could be kept without theirs; or none.
 

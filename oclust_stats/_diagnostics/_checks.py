@@ -271,7 +271,7 @@ def _partial_path(case: _Case) -> Found:
             f"refined to single rows around each built-in rule's count ({len(path.steps)} steps)."
         )
         yield Shortcoming("batches", text, None)
-    if not path.finished:
+    if not path.answers("sequential"):
         text = (
             f"The path stopped after {path.steps[-1].n_removed} of {settings.max_outliers} "
             "removals; the KL and sequential rules need all of it."

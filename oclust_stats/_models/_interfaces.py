@@ -59,7 +59,7 @@ class Model(ABC):
     law_name = "Simulated reference"
     is_symmetric = False  # about each cluster's centre
     is_round = False
-    has_heavy_tails = False
+    is_gaussian = False
     has_floor = False  # under its variances, so that tied values do not collapse it
     matches_tails = False  # y is mapped from a tail probability, and is no likelihood
     subsets = "auto"

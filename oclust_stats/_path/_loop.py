@@ -7,7 +7,7 @@ from oclust_stats._models import RENEWAL, Collapsed, Fit
 from oclust_stats._path._batches import batch_size, refine_batches
 from oclust_stats._path._measure import at_step, measure, worst_places
 from oclust_stats._path._path import Path
-from oclust_stats._path._rules import Rule, stops_at
+from oclust_stats._path._rules import Rule
 from oclust_stats._runtime import shielded
 from oclust_stats._search import as_memberships, named_partition
 
@@ -16,7 +16,7 @@ _MOST_ROWS_FOR_TREES = 1000
 
 
 def _remove_rows(path: Path, fit: Fit, rule: Rule | None, report: Callable[[int], None]) -> None:
-    while not path.finished:
+    while not path.answers(rule):
         with at_step(len(path.removed)):
             fit = _refitted(path, fit)
             y = fit.step_differences(path.settings.batch == 1)
@@ -24,8 +24,6 @@ def _remove_rows(path: Path, fit: Fit, rule: Rule | None, report: Callable[[int]
         candidates = fit.data.numbers[worst_places(y, batch_size(path))]
         shielded(path.advance, step, fit, candidates)  # Ctrl-C must not leave half a step
         report(step.n_removed)
-        if stops_at(rule, step, path.settings.alpha):
-            break
 
 
 def _starts_from_trees(path: Path) -> bool:
@@ -66,8 +64,10 @@ def extend(
     report: Callable[[int], None] = lambda n_removed: None,
 ) -> None:
     """Go on to ``max_outliers``, or until ``rule`` has its answer. A new path needs a ``first``."""
-    try:
-        _remove_rows(path, first or _resumed(path), rule, report)
-    except Collapsed:
-        path.finished = path.cut_short = True
-    refine_batches(path, report)
+    while not path.answers(rule):  # refining a batch can show that the answer is still open
+        try:
+            _remove_rows(path, first or _resumed(path), rule, report)
+        except Collapsed:
+            path.finished = path.cut_short = True
+        refine_batches(path, report)
+        first = None

@@ -12,7 +12,7 @@ import pandas as pd
 from oclust_stats._data import Data
 from oclust_stats._inputs import Table
 from oclust_stats._models import Fit, Model
-from oclust_stats._path._rules import count_by
+from oclust_stats._path._rules import RULES, Rule, count_by, first_passing, has_answer
 from oclust_stats._path._steps import COLUMNS, Record, Step
 from oclust_stats._typing import Ints
 
@@ -63,6 +63,21 @@ class Path:
     def count_by(self, rule: str) -> int:
         """The number of outliers by a built-in rule, from the steps so far."""
         return count_by(rule, self.steps, self.settings.alpha, self.settings.patience)
+
+    def answers(self, rule: Rule | None) -> bool:
+        """Whether the steps so far settle the count of ``rule``."""
+        alpha, patience = self.settings.alpha, self.settings.patience
+        return self.finished or (bool(self.steps) and has_answer(rule, self.steps, alpha, patience))
+
+    def counts(self) -> dict[str, int | None]:
+        """Each built-in rule's, or None where the steps so far give none."""
+        passes = first_passing(self.steps, self.settings.alpha) is not None
+        return {
+            rule: self.count_by(rule)
+            if (passes if rule == "kuiper" else self.answers(rule))
+            else None
+            for rule in RULES
+        }
 
     def copy(self) -> "Path":
         return replace(self, removed=list(self.removed), steps=list(self.steps))

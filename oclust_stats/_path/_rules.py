@@ -12,9 +12,13 @@ RULES = ("kl", "kuiper", "sequential")
 Rule = str | int | Callable[[pd.DataFrame], Any]  # one of those, a count, or the user's own
 
 
-def stops_at(rule: Rule | None, step: Record, alpha: float) -> bool:
-    """Only Kuiper's rule has its answer before the path ends."""
-    return rule == "kuiper" and step.kuiper_pvalue > alpha
+def has_answer(
+    rule: Rule | None, steps: Sequence[Record], alpha: float, patience: int | None
+) -> bool:
+    """Whether no later step could change the count."""
+    if rule == "kuiper":
+        return first_passing(steps, alpha) is not None
+    return rule == "sequential" and patience is not None and _look(steps, alpha, patience)[1]
 
 
 def by_divergence(steps: Sequence[Record]) -> list[int]:
@@ -27,19 +31,24 @@ def first_passing(steps: Sequence[Record], alpha: float) -> int | None:
     return next((i for i, step in enumerate(steps) if step.kuiper_pvalue > alpha), None)
 
 
+def _look(steps: Sequence[Record], alpha: float, patience: int | None) -> tuple[int | None, bool]:
+    """``last_significant``, and whether the patience ran out."""
+    last, count = None, steps[0].n_removed
+    for place, step in enumerate(steps):
+        if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
+            last, count = place, step.n_removed + 1
+        elif patience is not None and step.n_removed + 1 - count >= patience:
+            return last, True
+    return last, False
+
+
 def last_significant(steps: Sequence[Record], alpha: float, patience: int | None) -> int | None:
     """The place of the last step whose largest y is too large for clean data.
 
     It looks no further once ``patience`` removals in a row were not. Trimming makes a small cluster
     flat, and its y large. Such a step can only continue a run.
     """
-    last, count = None, steps[0].n_removed
-    for place, step in enumerate(steps):
-        if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
-            last, count = place, step.n_removed + 1
-        elif patience is not None and step.n_removed + 1 - count >= patience:
-            break
-    return last
+    return _look(steps, alpha, patience)[0]
 
 
 def count_by(rule: str, steps: Sequence[Record], alpha: float, patience: int | None) -> int:

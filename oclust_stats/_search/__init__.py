@@ -12,7 +12,7 @@ from oclust_stats._search._groups import (
 )
 from oclust_stats._search._init import Init, as_memberships, named_partition, read_init
 from oclust_stats._search._kmeans import kmeans
-from oclust_stats._search._ownership import largest_group
+from oclust_stats._search._ownership import fewest_in_cluster
 from oclust_stats._search._ranking import Ranking
 from oclust_stats._search._rivals import agreement, are_alike, is_slight
 from oclust_stats._search._starts import Start, starts

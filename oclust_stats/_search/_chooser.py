@@ -23,7 +23,7 @@ from oclust_stats._models import (
 )
 from oclust_stats._runtime import map_tasks
 from oclust_stats._search._groups import far_groups
-from oclust_stats._search._ownership import is_too_few, largest_group
+from oclust_stats._search._ownership import fewest_in_cluster, is_too_few
 from oclust_stats._search._powers import PowerSearch
 from oclust_stats._search._rivals import are_alike
 from oclust_stats._search._trials import Trial, Trials, exponents, is_comparable
@@ -109,8 +109,8 @@ class Chooser:
             return _FINE
         # A group that is too small must not come to pass because some other cluster was split.
         count = min(trial.n_clusters, most_clusters)
-        if self.is_open:  # nobody asked for this cluster, so it must be nearer the others' size
-            return _SMALL if smallest < min(largest_group(n, count, p), n / (2 * count)) else _FINE
+        if self.is_open:
+            return _SMALL if smallest < fewest_in_cluster(n, count, p) else _FINE
         return _SMALL if is_too_few(smallest, n, count, p) else _FINE
 
     def could_lead(self, trial: Trial) -> bool:
@@ -196,7 +196,9 @@ class Chooser:
         models = [
             trial.model for trial in trials if not trial.powers and trial.model in self.models
         ]
-        if leader.powers and (again := self._searched(models, leader.powers, leader.n_clusters)):
+        # Powers may lose at first only because they were tried from a partition that lacked them.
+        powers = next((trial.powers for trial in self.ranked(trials) if trial.powers), None)
+        if powers and (again := self._searched(models, powers, leader.n_clusters)):
             trials = [trial for trial in trials if not trial.powers] + again
             leader = self.ranked(trials)[0]
         tried = [trial.model for trial in trials if bool(trial.powers) == bool(leader.powers)]

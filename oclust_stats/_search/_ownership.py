@@ -19,17 +19,17 @@ _STRAY = 2.5  # times the median distance from the group's centre
 _WIDENING = 2.0  # of each side of the background's box
 
 
-def largest_group(n: int, n_clusters: int, p: int) -> int:
-    """So many of n rows, if they lie together, are a cluster and no group of outliers.
+def fewest_in_cluster(n: int, n_clusters: int, p: int) -> int:
+    """Fewer of n rows that lie together may be outliers. It is at most half the mean cluster.
 
-    In a large table that is the less of a tenth of the mean cluster and 1% of the rows.
+    In a large table it is the less of a tenth of the mean cluster and 1% of the rows.
     """
-    return max(p + 12, math.ceil(n / max(100, 10 * n_clusters)))
+    return math.ceil(min(max(p + 12, n / max(100, 10 * n_clusters)), n / (2 * n_clusters)))
 
 
 def is_too_few(size: int, n: int, n_clusters: int, p: int) -> bool:
-    """Whether so few rows are taken for outliers. In a small table, fewer make a cluster."""
-    return size < min(n / max(3 * n_clusters, 8), largest_group(n, n_clusters, p))
+    """Whether so few rows are taken for outliers even though a cluster was asked for."""
+    return size < min(n / max(3 * n_clusters, 8), fewest_in_cluster(n, n_clusters, p))
 
 
 def _are_distinct(sample: Sample, labels: Ints, g: int, h: int) -> bool:

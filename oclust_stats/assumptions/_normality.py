@@ -76,7 +76,7 @@ def _drawn_labels(fit: MixtureFit, rows: Floats, generator: np.random.Generator)
 
 def _trimmed_tails(result: OclustResult, values: Floats) -> Ints:
     """How many of its own rows each cluster lost: those removed after the last extreme one."""
-    tails = result.path["tail_pvalue"]
+    tails = result._path.to_frame()["tail_pvalue"]
     extreme = tails.index[(tails < result.alpha) & (tails.index < result.n_outliers)]
     ordinary = result.outliers[extreme[-1] + 1 if len(extreme) else tails.index[0] :]
     nearest = result.mixture.predict(values[ordinary]) if len(ordinary) else ordinary

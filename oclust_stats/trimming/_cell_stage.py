@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oclust_stats._cells import MOST_STEPS, Judge, better_start, trim_cells, unmasked
+from oclust_stats._cells import MOST_STEPS, Judge, better_start, confirmed, trim_cells
 from oclust_stats._models import Fit
 from oclust_stats._path import Path
 from oclust_stats._runtime import progress_bar
@@ -47,8 +47,7 @@ def without_wrong_cells(call: Call, path: Path, first: Fit) -> tuple[Path, Fit, 
 
 def without_spoiled_rows(path: Path, first: Fit) -> tuple[Path, Fit]:
     """The same, once the rows that have a wrong cell are gross. Raises ``Collapsed``."""
-    # Further rounds would peel a real column's long tail, and find no more slips.
-    verdict = unmasked(Judge.of_own(first, path.data), rounds=1).at_alpha(path.settings.alpha / 2)
+    verdict = confirmed(Judge.of_own(first, path.data), path.settings.alpha / 2)
     spoiled = np.flatnonzero(verdict.wrong.any(axis=1) & first.data.kept)
     least = np.fmin.reduce(verdict.pvalues[spoiled], axis=1)
     found = [*path.removed, *spoiled[np.argsort(least, kind="stable")].tolist()]

@@ -10,7 +10,7 @@ import pandas as pd
 from oclust_stats._diagnostics import Diagnostic, least_trimmed, step_checks
 from oclust_stats._inputs import DROPPED, OUTLIER, Table
 from oclust_stats._models import Fit, Reference
-from oclust_stats._path import RULES, Path, Rule, first_passing
+from oclust_stats._path import Path, Rule, extend
 from oclust_stats._runtime import workers
 from oclust_stats._search import Ranking
 from oclust_stats._typing import Floats, Ints
@@ -102,26 +102,32 @@ class Findings:
     def counts(self) -> dict[str, int | None]:
         """Each built-in rule's count.
 
-        It is None for Kuiper's rule if no step passes, and for the other two if the path stopped
-        early; ``select`` then takes it further.
+        It is None for Kuiper's rule if no step passes, and for the other two if Kuiper's rule or
+        Ctrl-C stopped the path; ``select`` then takes it further.
         """
-        path = self._path
-        passes = first_passing(path.steps, self.alpha) is not None
-        return {
-            rule: path.count_by(rule) if (passes if rule == "kuiper" else path.finished) else None
-            for rule in RULES
+        return self._whole_path.counts() | {
+            rule: count for rule, count in self._path.counts().items() if count is not None
         }
+
+    @cached_property
+    def _whole_path(self) -> Path:
+        """A path that stopped only because the sequential rule had its answer is taken on."""
+        path = self._path
+        if self._choice != "kuiper" and path.answers("sequential") and not path.finished:
+            with workers(path.settings.n_jobs):
+                extend(path := path.copy(), None)
+        return path
 
     @cached_property
     def removal_order(self) -> Ints:
         """The positions of all rows removed along the path, gross ones first."""
-        path = self._path
-        return read_only(self._path.positions(path.removed[: path.steps[-1].n_removed]))
+        path = self._whole_path
+        return read_only(path.positions(path.removed[: path.steps[-1].n_removed]))
 
-    @property
+    @cached_property
     def outliers(self) -> Ints:
         """The positions of the outliers, in order of removal."""
-        return self.removal_order[: self.n_outliers]
+        return read_only(self._path.positions(self._path.removed[: self.n_outliers]))
 
     @cached_property
     def labels(self) -> Ints:
@@ -147,7 +153,7 @@ class Findings:
         ``worn`` says that trimming has left its cluster too few rows for ``tail_pvalue`` to hold.
         Any ``measures`` follow.
         """
-        return self._path.to_frame()
+        return self._whole_path.to_frame()
 
     @cached_property
     def _fit(self) -> Fit:

@@ -21,7 +21,7 @@ from oclust_stats._inputs import (
     part_error,
 )
 from oclust_stats._models import Collapsed, Fit, Scores
-from oclust_stats._path import Path, Rule, at_step, extend, first_passing, include_step
+from oclust_stats._path import Path, Rule, at_step, extend, include_step
 from oclust_stats._runtime import warn_caller, workers
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, PartError
@@ -370,11 +370,11 @@ def _own_count(rule: Any, path: Path) -> int:
 
 def result_at(run: Run, choice: Rule) -> OclustResult:
     """The result of ``choice``. The run's path is taken as far as that needs."""
-    path, alpha = run.path, run.path.settings.alpha
-    is_reached = choice == "kuiper" and first_passing(path.steps, alpha) is not None
-    if isinstance(choice, int):
-        is_reached = not path.steps[-1].n_removed < choice <= path.settings.max_outliers
-    if not (path.finished or is_reached):
+    path = run.path
+    if (
+        not isinstance(choice, int)
+        or path.steps[-1].n_removed < choice <= path.settings.max_outliers
+    ):
         extend(path, choice)
     if isinstance(choice, str):
         return OclustResult(run, choice, path.count_by(choice))

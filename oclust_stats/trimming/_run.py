@@ -79,7 +79,7 @@ class Run:
         if remedy.get("reference") and path.model.reference != "beta":
             return False
         if self.caller.is_automatic:  # it would choose the rest anew
-            if remedy == {"powers": "auto"}:
+            if repr(remedy) in map(repr, ({"powers": "auto"}, {"censored": "auto"})):
                 return False
             given = Options(path.n_clusters, covariance="EII", prior="auto", missing="fit")
         with suppress(InputError):

@@ -57,7 +57,7 @@ def _overview(result: Findings) -> Block:
 
 
 def _rules(result: Findings) -> Block:
-    path, counts = result.path, result.counts
+    path, counts = result._path.to_frame(), result._path.counts()
     absent = "none passes" if result._run.path.finished else "not reached"
     cells = [
         ["Outliers", *(absent if count is None else f"{count:,}" for count in counts.values())]

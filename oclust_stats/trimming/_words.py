@@ -180,7 +180,7 @@ def describe_rule(rule: Any, alpha: float) -> str:
 
 def disagreements(result: Findings) -> list[str]:
     """What it means where the rules' counts are far apart."""
-    kl, kuiper, sequential = result.counts.values()
+    kl, kuiper, sequential = result._path.counts().values()
     if kl is None or sequential is None:
         return []
 

@@ -59,7 +59,7 @@ class Elliptical(Model):
         vars(self).update(
             name=self.structure.name,
             is_round=self.structure.shape == IDENTITY,
-            has_heavy_tails=self.family == "t",
+            is_gaussian=self.family == "gaussian",
             has_floor=self.prior is not None or self.n_factors is not None,
             matches_tails=self.n_factors is not None or self.observed_share < 1,
         )
