@@ -7,7 +7,7 @@ import numpy as np
 
 from oclust_stats._inputs import Table, counted
 from oclust_stats._models import Shortcoming
-from oclust_stats._search import Chooser, Trial, agreement, are_alike, is_slight
+from oclust_stats._search import Chooser, Trial, agreement, are_alike, fewest_in_cluster, is_slight
 from oclust_stats._typing import Ints
 from oclust_stats.errors import ModelWarning
 
@@ -22,13 +22,13 @@ def _is_close(chooser: Chooser, chosen: Trial, other: Trial) -> bool:
 
 
 def _other_number(chosen: Trial, other: Trial) -> Shortcoming:
-    number = counted(other.n_clusters, "cluster")
-    text = f"A reading with {number} fits about as well as that with {chosen.n_clusters}."
-    if other.icl < chosen.icl:
-        text = (
-            f"A reading with {number} fits better, but its smallest has only "
-            f"{counted(int(other.fit.sizes.min()), 'row')}. Such a group was not taken for a "
-            "cluster, though it could be a real one."
+    how = "better than" if other.icl < chosen.icl else "about as well as"
+    text = f"{counted(other.n_clusters, 'cluster')} would fit {how} {chosen.n_clusters}."
+    smallest, (n, p) = int(other.fit.sizes.min()), other.fit.data.table.shape
+    if smallest < fewest_in_cluster(n, other.n_clusters, p):
+        text += (
+            f" The smallest would have only {counted(smallest, 'row')}. Such a group is not taken "
+            "for a cluster, though it could be a real one."
         )
     return Shortcoming("other_reading", text, ModelWarning, ({"n_clusters": other.n_clusters},))
 

@@ -255,9 +255,11 @@ class Chooser:
             heavy = not lights or self._has_heavy_tails(lights[0])
         for plainer in dict.fromkeys([model.with_tails(heavy), leader.model.with_tails(heavy)]):
             found = self.alone(leader, plainer) if plainer != leader.model else None
-            # Without the prior, a search may end in other clusters than those that were judged.
-            if found and (plainer.has_floor or are_alike(found.labels, forms[0].labels)):
+            if found and plainer.has_floor:
                 return [found, *forms]
+            # Without the prior, a search may end in other clusters than those that were judged.
+            if found and are_alike(found.labels, forms[0].labels):
+                return [found._replace(rival=forms[0].rival), *forms]
         return forms
 
     def _choose_openly(self) -> list[Trial]:

@@ -72,7 +72,7 @@ class Found(NamedTuple):
     def searched_by(self, model: Elliptical) -> Candidate | None:
         """The best fit of ``model`` from any partition, since its maxima are not the screen's."""
         first, sample = self.adopted_by(model), self.sample
-        if first is None or (n_clusters := len(first.sizes)) == 1 or _is_clear_cut(first):
+        if first is None or (n_clusters := len(first.sizes)) == 1 or _is_clear_cut(sample, first):
             return first
         fit = partial(
             fit_partition, sample, model, n_clusters=n_clusters, tolerance=sample.rough_tolerance
@@ -94,7 +94,7 @@ def _fit_and_improve(
     return best._replace(rival=close_rival(best, fits) if n_clusters > 1 else None)
 
 
-def _is_clear_cut(candidate: Candidate | None) -> bool:
+def _is_clear_cut(sample: Sample, candidate: Candidate | None) -> bool:
     """Whether the clusters are of like size, and so far apart that no other start is needed.
 
     In a small table others would do harm: a few rows beside the background can fit as well.
@@ -102,7 +102,10 @@ def _is_clear_cut(candidate: Candidate | None) -> bool:
     if candidate is None or candidate.rank[0] or len(sizes := candidate.sizes) == 1:
         return False
     largest = max(sizes.max(), candidate.fit.components.noise[0])  # the background may part them
-    return bool(candidate.fit.entropy < 5e-4 * sizes.sum() and sizes.min() > 0.6 * largest)
+    if candidate.fit.entropy >= 5e-4 * sizes.sum() or sizes.min() <= 0.6 * largest:
+        return False
+    # Clusters that are each made of several can be put together in other ways.
+    return not (candidate.fit.model.has_floor and may_hold_two_clusters(sample, candidate))
 
 
 def _screen(
@@ -113,7 +116,7 @@ def _screen(
     source = core_partitions(sample, n_clusters, least, seed, restarts=models[-1].has_floor)
     partitions = [next(source)]
     first = fit_partition(sample, models[0], partitions[0], n_clusters, sample.rough_tolerance)
-    partitions += [] if _is_clear_cut(first) else source
+    partitions += [] if _is_clear_cut(sample, first) else source
     found = map_tasks(partial(_fit_and_improve, sample, n_clusters, partitions), models)
     return ranked(found), partitions
 
@@ -182,7 +185,7 @@ def search(
         sample, fits, partitions = rest, others, other_partitions
     if fits:
         sample, fits = with_swallowed_cluster(sample, fits)
-    if fits and not _is_clear_cut(fits[0]):
+    if fits and not _is_clear_cut(sample, fits[0]):
         rivals = [partitions[0], *(candidate.labels for candidate in fits[1:])]
         fits[0] = choose_maximum(sample, fits[0], rivals, seed)
     return _without_masked_groups(sample, fits, n_spare)._replace(partitions=partitions)
