@@ -99,7 +99,8 @@ def auto_oclust(
         A starting label for each row (negative for none), in place of the search. It needs one
         ``n_clusters``.
     censored : "auto", None, dict or array_like, default "auto"
-        As in :func:`oclust`. Limits are still looked for in the other columns, unless it is None.
+        As in :func:`oclust`. Limits are still looked for in the other columns, unless it is None,
+        or a row would have over 8 censored cells on average.
     missing_codes : "auto", None or dict, default "auto"
         As in :func:`oclust`.
     alpha : float, default 0.05

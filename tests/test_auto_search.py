@@ -101,7 +101,8 @@ def test_a_second_partition_is_named_and_its_remedy_gives_it(square):
     (reading,) = readings(pickle.loads(pickle.dumps(result)))
     assert "remedies[0]" in reading.message
     other = ocs.auto_oclust(X, **reading.remedies[0])
-    assert adjusted_rand_index(reading.remedies[0]["init"], other.labels) > 0.9
+    labels = reading.remedies[0]["init"]
+    assert adjusted_rand_index(labels[labels >= 0], other.labels[labels >= 0]) > 0.95
     assert adjusted_rand_index(result.labels, other.labels) < 0.1
     assert ocs.oclust(X, **other.options).labels.tolist() == other.labels.tolist()
 

@@ -6,6 +6,7 @@ scattered noise, or in a tight group.
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -144,18 +145,18 @@ def _hidden_noise(data: Data, apart: Fit, suspects: Ints, alpha: float) -> Ints:
 def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
     """A tight group is not isolated, so the search may leave it in a cluster, which it stretches.
 
-    Most of it must look ordinary there. The test of groups is for Gaussian rows, so under another
-    model a group must also lie far apart, and be too many for the tails of the fit that lacks it.
+    Most of it must look ordinary there, and be too many for the tails of the fit that lacks it.
+    Among Gaussian rows a flagrant gap is proof enough. Among others it is needed as well.
     """
     labels, n = fit.model.restore(data, fit.parameters).labels, len(data)
-    is_gaussian = fit.model.is_gaussian
-    gap = 1.0 if is_gaussian else FLAGRANT_GAP
-    places = far_groups(without_gaps(data.values), labels, n, level, gap)
+    beyond = partial(far_groups, without_gaps(data.values), labels, n, level)
+    places = beyond() if fit.model.is_gaussian else beyond(FLAGRANT_GAP)
     if len(found := data.numbers[places]):
         whole, apart = _refitted(data, found[:0], fit), _refitted(data, found, fit)
         tails, half = np.sort(apart.scores(data.take(found)).tail), len(found) // 2
         is_hidden = whole is fit or n * np.median(whole.member_tails()[places]) > _ORDINARY
-        if is_hidden and (is_gaussian or bdtrc(half, n, tails[half]) < level):
+        is_plain = fit.model.is_gaussian and len(beyond(FLAGRANT_GAP)) == len(found)
+        if is_hidden and (is_plain or bdtrc(half, n, tails[half]) < level):
             return found, apart
     return found[:0], fit
 

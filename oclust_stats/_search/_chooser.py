@@ -1,8 +1,8 @@
 """The one chooser of models. Each stage narrows the next, and is skipped if its choice is closed.
 
 1. For each number of clusters, search for a partition, and try powers from it.
-2. Search again under the best powers, and fit any factors from that search.
-3. Offer the leader's model to the other numbers of clusters. If one then leads, it has stage 2.
+2. Search again under the best powers, fit any factors from that search, and choose powers jointly.
+3. Offer the leading models to the other numbers of clusters. If one then leads, it has stage 2.
 4. See whether the leader needs its prior, and heavy tails.
 """
 

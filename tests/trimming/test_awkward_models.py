@@ -129,13 +129,14 @@ def test_a_choice_of_model_on_a_flat_table_names_the_column():
 def test_advice_leaves_out_what_the_run_has_already_tried():
     X = np.random.default_rng(0).poisson(0.7, (200, 2)) * 3.0  # too coarse for a power
     X += np.random.default_rng(1).integers(3, size=X.shape) * (X < 7)
-    plain, tried, automatic = (
+    plain, tried = (
         next(text for text in result.caveats if "skewed" in text)
-        for result in (sequential(X, 1), sequential(X, 1, powers="auto"), ocs.auto_oclust(X, 1))
+        for result in (sequential(X, 1), sequential(X, 1, powers="auto"))
     )
     assert plain.endswith('Try powers="auto", n_clusters=2 or auto_oclust.')
     assert tried.endswith("Try n_clusters=2 or auto_oclust.")
-    assert automatic.endswith("Try n_clusters=2.")
+    assert not says(ocs.auto_oclust(X, 1), "skewed")  # with no outlier, it changes nothing
+    assert says(ocs.auto_oclust(np.r_[X, [[60, 0]]], 1), "long tail. Try n_clusters=2.")
 
 
 def test_a_simulated_bootstrap_does_not_depend_on_the_units_of_a_power():

@@ -10,7 +10,7 @@ from scipy import stats
 import oclust_stats as ocs
 from oclust_stats._search import far_groups, log_beta_cdf
 from oclust_stats._search._groups import are_distinct
-from oclust_stats._search._rivals import _agreement
+from oclust_stats._search._rivals import agreement
 from oclust_stats.metrics import adjusted_rand_index
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
@@ -219,6 +219,4 @@ def test_agreement_is_the_adjusted_rand_index_of_the_clustered_rows():
     first = generator.integers(-1, 4, 200)
     second = np.where(generator.random(200) < 0.6, first, generator.integers(-1, 3, 200))
     both = (first >= 0) & (second >= 0)
-    assert _agreement(first, second) == pytest.approx(
-        adjusted_rand_index(first[both], second[both])
-    )
+    assert agreement(first, second) == pytest.approx(adjusted_rand_index(first[both], second[both]))
