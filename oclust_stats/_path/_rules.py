@@ -33,7 +33,7 @@ def first_passing(steps: Sequence[Record], alpha: float) -> int | None:
 
 def _look(steps: Sequence[Record], alpha: float, patience: int | None) -> tuple[int | None, bool]:
     """``last_significant``, and whether the patience ran out."""
-    last, count = None, steps[0].n_removed
+    last, count = None, steps[0].n_removed if steps else 0
     for place, step in enumerate(steps):
         if step.tail_pvalue < alpha and (not step.worn or last == place - 1):
             last, count = place, step.n_removed + 1

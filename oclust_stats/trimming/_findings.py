@@ -113,7 +113,7 @@ class Findings:
     def _whole_path(self) -> Path:
         """A path that stopped only because the sequential rule had its answer is taken on."""
         path = self._path
-        if self._choice != "kuiper" and path.answers("sequential") and not path.finished:
+        if path.answers("sequential") and not path.finished:
             with workers(path.settings.n_jobs):
                 extend(path := path.copy(), None)
         return path

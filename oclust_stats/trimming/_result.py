@@ -379,7 +379,8 @@ def result_at(run: Run, choice: Rule) -> OclustResult:
     if isinstance(choice, str):
         return OclustResult(run, choice, path.count_by(choice))
     count = choice if isinstance(choice, int) else _own_count(choice, path)
-    first, last = path.steps[0].n_removed, path.steps[-1].n_removed
+    first = path.steps[0].n_removed
+    last = path.steps[-1].n_removed if path.finished else path.settings.max_outliers
     if not first <= count <= last:
         late = "A cluster became too small to go on." * path.cut_short
         way_out = late or "Run with a larger max_outliers."

@@ -37,7 +37,9 @@ NO_ROWS = np.empty(0, np.int64)
 METHOD = {
     "Nothing": {},
     "Several partitions": {
-        "_search._search.core_partitions": lambda *given: islice(core_partitions(*given), 1)
+        "_search._search.core_partitions": lambda *given, **how: islice(
+            core_partitions(*given, **how), 1
+        )
     },
     "Holding back the background": {"_search._background._is_swallowed": returning(False)},
     "Stopping at clear-cut clusters": {"_search._search._is_clear_cut": returning(False)},

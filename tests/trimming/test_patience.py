@@ -54,10 +54,15 @@ def test_a_path_that_is_taken_on_is_the_unbroken_one(masked, batch, family):
     for result in (pickle.loads(pickle.dumps(short)), short):
         caveats = result.caveats
         assert result.removal_order.tolist() == whole.removal_order.tolist()
-        assert result.counts == whole.counts
+        assert result.counts == result.select("kuiper").counts == whole.counts
         assert result.select("kl").labels.tolist() == whole.labels.tolist()
         pd.testing.assert_frame_equal(result.path.loc[whole.path.index], whole.path, atol=1e-4)
         assert result.caveats == caveats
+
+
+def test_a_count_beyond_the_bound_is_told_how_far_the_path_can_go(masked):
+    with pytest.raises(ocs.InputError, match="from 0 to 60"):
+        run(masked, patience=3).select(61)
 
 
 @pytest.mark.parametrize("patience", [0, 2.5, "long"])
