@@ -79,7 +79,8 @@ class OclustResult(CellTests):
         return result
 
     def _selected(self, choice: Rule) -> "OclustResult":
-        run = replace(self._run, path=self._path.copy())
+        path = self._path if _reaches(self._path, choice) else self._whole_path
+        run = replace(self._run, path=path.copy())
         try:
             with workers(run.path.settings.n_jobs):
                 return result_at(run, choice)
@@ -368,13 +369,17 @@ def _own_count(rule: Any, path: Path) -> int:
     return int(count)
 
 
+def _reaches(path: Path, choice: Rule) -> bool:
+    """Whether no further step is needed. None could give a count beyond the bound."""
+    if isinstance(choice, int):
+        return not path.steps[-1].n_removed < choice <= path.settings.max_outliers
+    return path.answers(choice)
+
+
 def result_at(run: Run, choice: Rule) -> OclustResult:
     """The result of ``choice``. The run's path is taken as far as that needs."""
     path = run.path
-    if (
-        not isinstance(choice, int)
-        or path.steps[-1].n_removed < choice <= path.settings.max_outliers
-    ):
+    if not _reaches(path, choice):
         extend(path, choice)
     if isinstance(choice, str):
         return OclustResult(run, choice, path.count_by(choice))

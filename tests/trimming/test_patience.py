@@ -43,7 +43,7 @@ def test_the_rest_of_the_path_is_measured_only_when_it_is_asked_for(masked):
     result = run(masked, patience=3, measures={"n": lambda step: sizes.append(len(step.data)) or 0})
     assert "not reached" in str(result.summary())
     assert len(sizes) == 5
-    assert len(result.path) == len(sizes) == 61
+    assert len(result.path) == len(result.select("kl").path) == len(sizes) == 61
 
 
 @pytest.mark.parametrize("batch", [1, 4])
