@@ -107,6 +107,12 @@ def test_a_second_partition_is_named_and_its_remedy_gives_it(square):
     assert ocs.oclust(X, **other.options).labels.tolist() == other.labels.tolist()
 
 
+def test_a_second_partition_under_factors_has_its_remedy_too():
+    X, _ = groups(0, [60] * 4, np.repeat([[0, 0], [7, 0], [0, 7], [7, 7]], 3, axis=1))
+    (reading,) = readings(ocs.auto_oclust(X, 2, covariance="EEE", n_factors=1, powers=None))
+    assert reading.remedies[0]["n_factors"] == 1
+
+
 def test_the_command_names_a_second_partition_without_advice_that_it_refuses(
     square, tmp_path, capsys
 ):

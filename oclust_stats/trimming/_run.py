@@ -81,7 +81,8 @@ class Run:
         if self.caller.is_automatic:  # it would choose the rest anew
             if repr(remedy) in map(repr, ({"powers": "auto"}, {"censored": "auto"})):
                 return False
-            given = Options(path.n_clusters, covariance="EII", prior="auto", missing="fit")
+            prior = None if remedy.get("n_factors") else "auto"  # the two do not go together
+            given = Options(path.n_clusters, covariance="EII", prior=prior, missing="fit")
         with suppress(InputError):
             return bool(Call.read(path.table, replace(given, **remedy)))
         return False
