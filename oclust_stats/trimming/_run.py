@@ -81,8 +81,9 @@ class Run:
         if self.caller.is_automatic:  # it would choose the rest anew
             if repr(remedy) in map(repr, ({"powers": "auto"}, {"censored": "auto"})):
                 return False
-            prior = None if remedy.get("n_factors") else "auto"  # the two do not go together
-            given = Options(path.n_clusters, covariance="EII", prior=prior, missing="fit")
+            if not isinstance(remedy.get("init", ""), str):  # a candidate that it has fitted
+                return True
+            given = Options(path.n_clusters, covariance="EII", prior="auto", missing="fit")
         with suppress(InputError):
             return bool(Call.read(path.table, replace(given, **remedy)))
         return False
