@@ -23,8 +23,8 @@ from oclust_stats._inputs import (
     check_table,
     mark_table,
     read_cluster_counts,
+    read_informed,
     read_powers,
-    read_table,
 )
 from oclust_stats._models import Freedom, Shortcoming
 from oclust_stats._runtime import progress_bar, workers
@@ -37,7 +37,7 @@ from oclust_stats._search import (
     read_init,
 )
 from oclust_stats._typing import Ints, Seed
-from oclust_stats.errors import CollapseError, InputError, OclustWarning, TooFewRowsError
+from oclust_stats.errors import CollapseError, OclustWarning, TooFewRowsError
 from oclust_stats.trimming import CALLERS, Call, OclustResult, Options, refusal, run_from
 
 _OPEN = "choose"
@@ -65,6 +65,11 @@ def auto_oclust(
     init: Any = "auto",
     censored: Any = "auto",
     missing_codes: Any = "auto",
+    covariates: Any = None,
+    slopes: str = "own",
+    weights: Any = None,
+    known: Any = None,
+    categorical: Any = None,
     alpha: float = 0.05,
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -103,6 +108,8 @@ def auto_oclust(
         or a row would have over 8 censored cells on average.
     missing_codes : "auto", None or dict, default "auto"
         As in :func:`oclust`.
+    covariates, slopes, weights, known, categorical
+        As in :func:`oclust`. A row that lacks a covariate is dropped.
     alpha : float, default 0.05
         The chance of a false outlier in a table that obeys the chosen model.
     rng : int or numpy.random.Generator, default 0
@@ -157,9 +164,7 @@ def _starting_labels(init: Any, table: Table, counts: Sequence[int]) -> Ints | N
     if isinstance(init, str):
         check_choice("init", init, ("auto",))
         return None
-    if len(counts) > 1:
-        raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
-    return np.asarray(read_init(init, table, counts[0]))
+    return np.asarray(read_init(init, table, counts))
 
 
 def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> OclustResult:
@@ -173,10 +178,13 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
     check_probability("alpha", given.alpha)
     check_choice("progress", given.progress, ("auto", True, False))
     seed, n_jobs = as_seed(given.rng), check_n_jobs(given.n_jobs)
-    table, marks, piles, notices = _marked(read_table(X, missing="fit", may_fit_gaps=True), given)
+    table = read_informed(X, vars(given), counts[0] if counts else None, missing="fit")
+    table, marks, piles, notices = _marked(table, given)
     check_table(table, correlated=False, floored=True)
     n, p = table.values.shape
-    counts = counts or list(range(1, max(min(_MOST_CLUSTERS, n // (2 * _FEWEST_ROWS)), 1) + 1))
+    fewest = max(len(table.coding.groups), 1) if table.coding else 1
+    most = max(min(_MOST_CLUSTERS, n // (2 * _FEWEST_ROWS)), fewest)
+    counts = counts or list(range(fewest, most + 1))
     if n < _FEWEST_ROWS * counts[0]:
         raise TooFewRowsError(
             f"X has {n} rows with a value, and auto_oclust needs {_FEWEST_ROWS} for each of "
@@ -193,9 +201,7 @@ def choose_and_trim(X: Any, settled: Mapping[str, Any], caller: Caller) -> Oclus
     n_usable = n - (n_spare // 2 if bound is None else min(bound, n // 2))
 
     def choose(data: Data) -> tuple[Chooser, list[Trial]]:
-        trials = Trials(
-            data.source, counts[0], standardize=True, seed=seed, labels=labels, sides=data.sides
-        )
+        trials = Trials(data, counts[0], standardize=True, seed=seed, labels=labels)
         models, tails = freedom.models_on(data), freedom.chooses_tails
         chooser = Chooser(trials, counts, models, first_powers, tails, n_spare, n_usable, freedom)
         total, stages = len(counts) + N_LATER_STAGES, count(1)

@@ -110,7 +110,7 @@ class Judge:
     @cached_property
     def _far_alone(self) -> Bools:
         """The cells that are far out whatever the others are, in the cluster that has fewest."""
-        components, table = self.fit.components, self.data.table
+        components, table = self.fit.components, self.fit.adjusted(self.data)
         least, far = np.full(len(table), np.inf), np.zeros(table.shape, bool)
         variances = np.einsum("gaa->ga", components.covariances)
         for mean, variance in zip(components.means, variances, strict=True):
@@ -125,7 +125,7 @@ class Judge:
     def _supports(self, rows: Ints, wrong: Bools, chance: float) -> Floats:
         """The log-likelihood of each row, if a cell is wrong with this chance."""
         rest = self.data.take(rows).without_cells(wrong)
-        joint = standing(self.fit.components, rest.table, rest.sides).terms
+        joint = standing(self.fit.components, rest.table, rest.sides, rest.facts).terms
         return logsumexp(joint, axis=1) + wrong @ (logit(chance) - self._log_widths)
 
     def support(self, verdict: Verdict) -> float:
@@ -157,7 +157,9 @@ class Judge:
 
     def clusters(self, rows: Data) -> Ints:
         """The likeliest of each row, which may have gaps under any model."""
-        return standing(self.fit.components, rows.table, rows.sides).terms.argmax(axis=1)
+        return standing(self.fit.components, rows.table, rows.sides, rows.facts).terms.argmax(
+            axis=1
+        )
 
     def at_alpha(self, alpha: float) -> Verdict:
         """Bonferroni's rule."""

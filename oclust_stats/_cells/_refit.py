@@ -26,9 +26,10 @@ def judge_without(fit: Fit, data: Data, cells: Bools) -> Judge:
 def _far_from_medians(judge: Judge) -> Bools:
     """The cells that are far out in their cluster's column, by a spread that they cannot widen."""
     fit, far = judge.fit, np.zeros(judge.fitted.shape, bool)
+    table = fit.adjusted(judge.data)
     for g in np.unique(fit.labels):
         own = fit.data.numbers[fit.labels == g]
-        values = np.ma.masked_array(judge.data.table[own], judge.data.unknown[own])
+        values = np.ma.masked_array(table[own], judge.data.unknown[own])
         gaps = np.abs(values - np.ma.median(values, axis=0))
         spreads = _MAD_TO_SD * np.ma.median(gaps, axis=0)
         far[own] = ((gaps > _FAR * spreads) & (spreads > 0)).filled(False)
@@ -83,7 +84,7 @@ def widespread_cells(searched: Fit, data: Data, numbers: Ints, alpha: float) -> 
         searched.data.scaling,
         data.take(numbers),
     )
-    rows = Data.of(rows.source, scaling, rows.sides)
+    rows = rows.in_units(scaling)
     inside = searched.model.restore(rows, searched.parameters).labels >= 0
     fit = searched.model.restore(rows.with_rows(inside), searched.components.without_noise())
 

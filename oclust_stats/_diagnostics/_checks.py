@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._diagnostics._facts import fact_checks
 from oclust_stats._diagnostics._symptoms import (
     Departure,
     View,
@@ -92,6 +93,10 @@ def _model(case: _Case) -> Found:
     yield from flattened_columns(case.fit.data, case.fit.components.means, columns)
 
 
+def _facts(case: _Case) -> Found:
+    yield from fact_checks(case.path, case.fit)
+
+
 def _group(case: _Case) -> Found:
     if share := grouped_share(case.view):
         which = "The" if share == 1 else f"About {round(share * case.n_outliers):,} of the"
@@ -117,7 +122,8 @@ def _lost_cluster(case: _Case) -> Found:
 
 
 def _wide_cluster(case: _Case) -> Found:
-    if (covered := covered_clusters(case.fit.components)).max() > 1:
+    covered = covered_clusters(case.fit.components)
+    if covered.max() > 1 and not case.fit.data.is_placed_by_facts:
         text = (
             f"Cluster {covered.argmax()} is so wide that it covers {covered.max()} others. It may "
             "be made of their tails, or of outliers, and not be a cluster."
@@ -280,7 +286,7 @@ def _partial_path(case: _Case) -> Found:
 
 
 _GRAVEST_FIRST = (
-    _model, _group, _lost_cluster, _wide_cluster, _other_partition, _bound, _shape,
+    _model, _facts, _group, _lost_cluster, _wide_cluster, _other_partition, _bound, _shape,
     _wrong_cells, _screened_together, _small_clusters, _rough_step, _partial_path,
 )  # fmt: skip
 

@@ -43,7 +43,8 @@ class View(NamedTuple):
         joint = fit.log_joint(rows)
         weights, densities = fit.probabilities(rows, joint), np.logaddexp.reduce(joint, axis=1)
         nearest = weights.argmax(axis=1)
-        values = fit.uncensored(rows, np.random.default_rng(0)).table
+        values = fit.adjusted(fit.uncensored(rows, np.random.default_rng(0)))
+        densities -= rows.log_chances
         return cls(fit.components, numbers, values, kept, weights, nearest, tails, densities)
 
     def where(self, stays: Bools) -> "View":

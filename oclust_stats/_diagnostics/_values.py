@@ -87,6 +87,9 @@ def _n_distinct(values: Floats) -> int:
 def copied_rows(table: Table) -> Iterator[Shortcoming]:
     """Coarse columns make copies too, but then many more rows differ in just one cell."""
     values = table.as_recorded[:_MOST_ROWS]
+    if table.facts:
+        facts = table.facts.take(table.positions[:_MOST_ROWS])
+        values = np.c_[values, facts.covariates, facts.levels]
     (n, p), n_distinct = values.shape, _n_distinct(values)
     if p == 1 or (n_copies := n - n_distinct) < _MANY_COPIES * n:
         return

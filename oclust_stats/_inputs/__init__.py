@@ -1,5 +1,6 @@
 """Turn what users pass into clean arrays and options, or refuse it with the cause."""
 
+from oclust_stats._inputs._beside import read_informed, read_new_informed
 from oclust_stats._inputs._censoring import by_column, mark_new_rows, mark_table
 from oclust_stats._inputs._columns import (
     broken_relation,
@@ -9,6 +10,7 @@ from oclust_stats._inputs._columns import (
     point_mass,
 )
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._facts import FACT_OPTIONS, Coding, Facts
 from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._gaps import check_table, dependent_column, pairs_never_together
 from oclust_stats._inputs._labels import DROPPED, OUTLIER, read_labels

@@ -11,7 +11,7 @@ import pandas as pd
 from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._options import OptionTypeError, check_choice
 from oclust_stats._inputs._piles import Pile, find_piles
-from oclust_stats._inputs._table import Limits, Table, distinct_names
+from oclust_stats._inputs._table import Limits, Table, aligned, distinct_names
 from oclust_stats._inputs._wording import brief, listing
 from oclust_stats._typing import Floats, Sides
 from oclust_stats.errors import InputError
@@ -30,22 +30,8 @@ def _is_auto(option: object) -> bool:
     return isinstance(option, str) and check_choice("censored", option, ("auto",)) == "auto"
 
 
-def _aligned(given: Any, table: Table) -> Any:
-    """A frame or a Series in the table's order of rows."""
-    if not table.named or given.index.equals(table.index):
-        return given
-    if given.index.is_unique and table.index.isin(given.index).all():
-        return given.loc[table.index]
-    if given.index.equals(pd.RangeIndex(len(given))):
-        return given
-    raise InputError(
-        "The index of censored does not match that of X. Give them one index, or pass "
-        "censored.to_numpy() to match the rows by position."
-    )
-
-
 def _read_sides(given: Any, table: Table, j: int) -> Sides:
-    given = _aligned(given, table) if isinstance(given, pd.Series) else given
+    given = aligned("censored", given, table) if isinstance(given, pd.Series) else given
     name, sides = brief(table.columns[j]), np.asarray(given)
     if sides.shape != (table.n_rows,):
         raise InputError(
@@ -103,7 +89,7 @@ def _as_columns(mask: Any, table: Table) -> dict[str, Any]:
     if isinstance(mask, pd.DataFrame) and table.named:
         names = distinct_names(mask.columns)
         if set(table.columns) <= set(names):
-            mask = _aligned(mask.set_axis(names, axis=1), table)[list(table.columns)]
+            mask = aligned("censored", mask.set_axis(names, axis=1), table)[list(table.columns)]
         elif not mask.columns.equals(pd.RangeIndex(mask.shape[1])):
             absent = listing([name for name in table.columns if name not in names])
             raise InputError(f"censored lacks columns that X has: {absent}. Give them, as zeros.")

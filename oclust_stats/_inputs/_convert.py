@@ -16,8 +16,8 @@ from oclust_stats.errors import InputError
 EXACT_INTEGERS = 2**53
 
 _WAY_OUT = {
-    "text": "Drop it, or convert it to numbers (pandas.to_numeric).",
-    "categorical data": "Drop it: a Gaussian mixture needs measurements.",
+    "text": "Drop it, convert it to numbers (pandas.to_numeric), or name it in categorical.",
+    "categorical data": "Drop it, or name it in categorical, covariates or known.",
     "dates or times": "Drop it, or convert it to a number, such as days since a start.",
 }
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._inputs._convert import EXACT_INTEGERS, as_floats
+from oclust_stats._inputs._facts import Coding, Facts
 from oclust_stats._inputs._foreign import as_pandas
 from oclust_stats._inputs._limits import check_shape
 from oclust_stats._inputs._options import check_choice
@@ -57,6 +58,8 @@ class Table:
     recorded : ndarray or None
         The same rows as they were given, if limits or codes have changed `values`.
     limits : Limits or None
+    facts : Facts or None
+        What else is known, with a line for every input row.
     """
 
     values: Floats
@@ -69,6 +72,16 @@ class Table:
     sides: Sides | None = None
     recorded: Floats | None = None
     limits: Limits | None = None
+    facts: Facts | None = None
+
+    @property
+    def coding(self) -> Coding | None:
+        return self.facts.coding if self.facts else None
+
+    @property
+    def used_facts(self) -> Facts | None:
+        """With a line for each row of `values`."""
+        return self.facts and self.facts.take(self.positions)
 
     @property
     def as_recorded(self) -> Floats:
@@ -100,7 +113,8 @@ class Table:
 
     @property
     def is_incomplete(self) -> bool:
-        return len(self.values) < self.n_rows or bool(np.isnan(self.values).any())
+        lacks_level = self.facts is not None and (self.facts.levels < 0).any()
+        return len(self.values) < self.n_rows or bool(lacks_level or np.isnan(self.values).any())
 
     @property
     def dropped_incomplete_rows(self) -> bool:
@@ -190,6 +204,41 @@ def as_rows(X: Any, columns: Sequence[str], named: bool) -> Any:
         labelled = not pd.api.types.is_integer_dtype(X.index) or whole_row
         is_row = labelled and bool({*distinct_names(X.index)} & {*columns})
     return X.to_frame().T if is_row else X
+
+
+def as_frame(X: Any, name: str, prefix: str = "x") -> tuple[pd.DataFrame, bool]:
+    """Any table as a frame whose cells keep their kinds, and whether its columns had names."""
+    source = _open(np.asarray(X) if isinstance(X, pd.Index) else X, name)
+    check_shape(*source.shape, name)
+
+    def series(column: Any) -> pd.Series:
+        if isinstance(column, pd.Series):
+            return column.reset_index(drop=True)
+        is_array = isinstance(column, np.ndarray)
+        return pd.Series(column if is_array else column.to_list()).infer_objects()
+
+    names = source.names or [f"{prefix}{j}" for j in range(source.shape[1])]
+    columns = {one: series(source.column(j)) for j, one in enumerate(names)}
+    frame = pd.DataFrame(columns, pd.RangeIndex(source.shape[0]))
+    return frame if source.index is None else frame.set_axis(source.index), bool(source.names)
+
+
+def aligned(option: str, given: Any, table: Table, *, partly: bool = False) -> Any:
+    """A frame or a Series in the table's order of rows. ``partly`` lets it lack some of them."""
+    has_index = table.named or not table.index.equals(pd.RangeIndex(table.n_rows))
+    if not has_index or given.index.equals(table.index):
+        return given
+    if given.index.is_unique and table.index.isin(given.index).all():
+        return given.loc[table.index]
+    is_short = len(given) < table.n_rows and given.index.is_unique
+    if partly and is_short and given.index.isin(table.index).all():
+        return given.reindex(table.index)
+    if given.index.equals(pd.RangeIndex(len(given))):
+        return given
+    raise InputError(
+        f"The index of {option} does not match that of X. Give them one index, or pass "
+        f"{option}.to_numpy() to match the rows by position."
+    )
 
 
 def distinct_names(labels: Iterable[object]) -> tuple[str, ...]:
@@ -334,7 +383,7 @@ def _read(source: _Source, missing: str, name: str) -> Table:
     return Table(values, columns, source.names is not None, index, positions, n, missing == "fit")
 
 
-def _row_name(row: int, index: pd.Index) -> str:
+def row_name(row: int, index: pd.Index) -> str:
     label = index[row : row + 1].tolist()[0]
     return f"row {row}" + ("" if str(label) == str(row) else f" (index {brief(label)})")
 
@@ -344,7 +393,7 @@ def _check_overflow(values: Floats, columns: tuple[str, ...], index: pd.Index) -
     if not huge.any():
         return
     row, j = divmod(int(huge.argmax()), len(columns))
-    found = f"Column {brief(columns[j])} holds {values[row, j]:g} in {_row_name(row, index)}"
+    found = f"Column {brief(columns[j])} holds {values[row, j]:g} in {row_name(row, index)}"
     if np.isinf(values[row, j]):
         raise InputError(f"{found}, and infinity cannot be fitted. Correct or remove that row.")
     raise InputError(
@@ -361,7 +410,7 @@ def _usable_rows(values: Floats, columns: tuple[str, ...], index: pd.Index, miss
         subject = f"Columns {listing(names)} have" if names[1:] else f"Column {listing(names)} has"
         raise InputError(
             f"{subject} missing values (NaN) in {counted(int(incomplete.sum()), 'row')}, first in "
-            f"{_row_name(int(incomplete.argmax()), index)}. Fill them in, or use "
+            f"{row_name(int(incomplete.argmax()), index)}. Fill them in, or use "
             'missing="drop" to leave those rows out. oclust can also keep them: missing="fit".'
         )
     return np.flatnonzero(~(gaps.all(axis=1) if missing == "fit" else incomplete)).astype(np.int64)

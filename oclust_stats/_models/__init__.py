@@ -51,3 +51,4 @@ from oclust_stats._models.elliptical.em import (
     weighted_sums,
     whiteners,
 )
+from oclust_stats._models.informed import without_effects

@@ -8,6 +8,7 @@ from oclust_stats._inputs import Table, check_choice, pairs_never_together
 from oclust_stats._models._options import Asked, read_models
 from oclust_stats._models.elliptical import Elliptical, EllipticalFit
 from oclust_stats._models.factors import FACTOR_COUNTS, FACTOR_STRUCTURES, Factors, most_factors
+from oclust_stats._models.informed import informed
 
 _STRUCTURES = ("VVI", "EEE", "VEE", "VEV", "VVV")
 _ROWS_A_FACTOR = 5  # with fewer, factors fit noise faster than BIC charges for it
@@ -35,6 +36,7 @@ class Freedom(NamedTuple):
             settled.get("prior", prior),
             n_factors,
         )
+        models = [informed(model, table.coding) for model in models]
         if {"covariance", "prior", "n_factors"} & set(settled):  # which the table may not bear
             models = Asked(models).on(table, n_clusters).models
         leaves_gaps = settled.get("trim") == "cells"
@@ -56,7 +58,8 @@ class Freedom(NamedTuple):
         sizes = leader.model.restore(leader.data, leader.components.without_noise()).sizes
         # Factors have a floor, but no term for rounding: on a coarse column they would win by ties.
         is_fine = leader.rounding < _COARSE * p or n < 2 * p
-        if not (self.chooses_factors and is_fine and leader.model.observed_share == 1):
+        may_have = leader.model.takes_factors and leader.model.observed_share == 1
+        if not (self.chooses_factors and is_fine and may_have):
             return
         names = [model.name for model in self.models if model.name in FACTOR_STRUCTURES]
         for name in names if len(sizes) > 1 else names[-1:]:

@@ -250,6 +250,19 @@ class Fit(ABC):
         """The rows in the user's units, with each unknown cell at its expected value."""
         return data.source.copy()
 
+    def adjusted(self, data: Data) -> Floats:
+        """The whole table, with each row moved along its cluster's slopes to the mean covariates."""
+        return data.table
+
+    def leverages(self, data: Data) -> Floats:
+        """Of each row of this fit's table: its pull on its own fitted mean, were it kept."""
+        sizes = self.components.sizes[self.probabilities(data.take(slice(None))).argmax(axis=1)]
+        return np.asarray(1 / (sizes + ~self.data.kept))
+
+    def redrawn(self, data: Data, rng: np.random.Generator) -> Floats:
+        """New numbers for these rows, given all else that is known of them."""
+        return self.sample(len(data.table), rng)
+
     def uncensored(self, data: Data, rng: np.random.Generator) -> Data:
         """The rows with each censored cell drawn from its law, for checks of shape."""
         return data

@@ -26,6 +26,7 @@ from oclust_stats._models._interfaces import Model
 from oclust_stats._models.elliptical import Elliptical
 from oclust_stats._models.elliptical.em import IDENTITY, Structure
 from oclust_stats._models.factors import FACTOR_COUNTS, FACTOR_STRUCTURES, Factors, most_factors
+from oclust_stats._models.informed import informed
 from oclust_stats._models.own import FITTER_METHODS, Family, Fitter, Own
 from oclust_stats._typing import Floats
 from oclust_stats.errors import InputError, TooFewRowsError
@@ -167,7 +168,7 @@ class Asked:
             models = models_for_table(self.models, table)
             models_that_fit(values, n_clusters, models, n_dropped)
             return replace(self, models=models)
-        self.own.check_rows(Data.of_table(table))
+        informed(self.own, table.coding).check_rows(Data.of_table(table))
         if (needed := self.own.min_rows(Data.of(values), n_clusters)) > len(values):
             raise TooFewRowsError(
                 f"X has {len(values)} rows, but {n_clusters} cluster(s) of "
@@ -187,6 +188,7 @@ class Asked:
 
 def models_for_table(models: Sequence[Elliptical], table: Table) -> list[Elliptical]:
     """The candidates on this table, once its columns are checked against what they need."""
+    models = [informed(model, table.coding) for model in models]
     p, share = len(table.columns), Data.of_table(table).known_share
     usable = [model for model in models if (model.n_factors or 0) <= most_factors(p)]
     if not usable:
@@ -253,7 +255,12 @@ def _lighter_models(model: Elliptical, n_clusters: int, p: int, n_distinct: int)
     if fits(replace(model, prior="auto")):
         advice += ' prior="auto" lets clusters be small.'
     takes_factors = model.observed_share == 1 and model.name in FACTOR_STRUCTURES
-    if takes_factors and most_factors(p) and fits(Factors.like(model, model.name, 1)):
+    if (
+        takes_factors
+        and model.takes_factors
+        and most_factors(p)
+        and fits(Factors.like(model, model.name, 1))
+    ):
         instead = "" if model.prior is None else ", in place of the prior,"
         advice += f" n_factors{instead} lets columns outnumber rows."
     return advice

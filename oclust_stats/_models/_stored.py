@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from oclust_stats._inputs import Coding
 from oclust_stats._models._interfaces import Model
 from oclust_stats._models._options import read_own
 from oclust_stats._models.elliptical import Elliptical
 from oclust_stats._models.elliptical.em import FullComponents, Structure
 from oclust_stats._models.factors import Factors
+from oclust_stats._models.informed import informed
 
 
 def store_model(model: Model) -> dict[str, Any]:
@@ -15,7 +17,9 @@ def store_model(model: Model) -> dict[str, Any]:
     return {**model.options, "seed": model.seed}
 
 
-def load_model(state: dict[str, Any], reference: str = "beta", subsets: str = "auto") -> Model:
+def load_model(
+    state: dict[str, Any], coding: Coding | None, reference: str = "beta", subsets: str = "auto"
+) -> Model:
     if "covariance" not in state:
         own = read_own(state.get("family"), state.get("fitter"), subsets, state["seed"])
         assert own is not None
@@ -23,7 +27,7 @@ def load_model(state: dict[str, Any], reference: str = "beta", subsets: str = "a
     given = {k: state[k] for k in ("family", "prior", "n_factors", "observed_share") if k in state}
     kind = Factors if state.get("n_factors") else Elliptical
     structure = Structure.named(state["covariance"])
-    return kind(structure, asked_reference=reference, subsets=subsets, **given)
+    return informed(kind(structure, asked_reference=reference, subsets=subsets, **given), coding)
 
 
 def store_parameters(model: Model, parameters: Any) -> Any:
@@ -42,8 +46,8 @@ def store_mixture(model: Model, components: Any, parameters: Any) -> dict[str, A
     return {"_model": store_model(model), "_components": components.to_state(), **own}
 
 
-def load_mixture(state: dict[str, Any]) -> dict[str, Any]:
-    model = load_model(state.get("_model", {"covariance": state["covariance"]}))
+def load_mixture(state: dict[str, Any], coding: Coding | None) -> dict[str, Any]:
+    model = load_model(state.get("_model", {"covariance": state["covariance"]}), coding)
     if isinstance(model, Elliptical):
         components = parameters = model.components_from_state(state["_components"])
     else:

@@ -99,7 +99,7 @@ def _far_alone(data: Data, start: Fit, suspects: Ints, level: float) -> tuple[In
         if len(suspects := judged[n * scores.tail < _ORDINARY]) == len(judged):
             break
     if (far := n * scores.tail < level).any():
-        far &= _beyond_choice(fit, data.table[judged], scores.tail, level)
+        far &= _beyond_choice(fit, fit.adjusted(data.take(judged)), scores.tail, level)
         far &= scores.distance > _end_of_tails(start, scores.distance, level)
     return judged[far], fit
 
@@ -114,8 +114,9 @@ def _is_noise(apart: Fit, whole: Fit, share: float) -> bool:
     ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
     widths = np.fmax(ranges, _LEAST_BOX * np.sqrt(variances.max(axis=0)))
     background = np.log(share) - ~np.isnan(whole.data.values) @ np.log(widths)
+    background += whole.data.log_chances[whole.data.kept]
     clusters = np.log1p(-share) + apart.model.restore(whole.data, apart.parameters).log_densities
-    gain = np.logaddexp(background, clusters).sum() - whole.loglik
+    gain = np.logaddexp(background, clusters).sum() - whole.log_densities.sum()
     return bool(gain > (len(widths) + 0.5) * np.log(len(values)))  # the share, and the box's ends
 
 
@@ -149,7 +150,7 @@ def _hidden_groups(data: Data, fit: Fit, level: float) -> tuple[Ints, Fit]:
     Among Gaussian rows a flagrant gap is proof enough. Among others it is needed as well.
     """
     labels, n = fit.model.restore(data, fit.parameters).labels, len(data)
-    beyond = partial(far_groups, without_gaps(data.values), labels, n, level)
+    beyond = partial(far_groups, without_gaps(fit.adjusted(data)[data.kept]), labels, n, level)
     places = beyond() if fit.model.is_gaussian else beyond(FLAGRANT_GAP)
     if len(found := data.numbers[places]):
         whole, apart = _refitted(data, found[:0], fit), _refitted(data, found, fit)

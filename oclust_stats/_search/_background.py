@@ -57,7 +57,7 @@ class Candidate(NamedTuple):
 
     @classmethod
     def of(cls, fit: EllipticalFit) -> "Candidate":
-        bic = (fit.n_parameters + 1) * np.log(len(fit.data)) - 2 * fit.solution.objective
+        bic = (fit.n_parameters + 1) * np.log(len(fit.data)) - 2 * fit.tempered_objective
         return cls(fit, fit.members.labels_of(len(fit.data.table)), float(bic))
 
     @property

@@ -20,6 +20,7 @@ from oclust_stats._models import (
     candidates_frame,
     distinct_models,
     has_heavy_tails,
+    without_gaps,
 )
 from oclust_stats._runtime import map_tasks
 from oclust_stats._search._groups import far_groups
@@ -72,7 +73,7 @@ class Chooser:
 
     @cached_property
     def _power_search(self) -> PowerSearch:
-        return PowerSearch(self.trials.values, self.trials.numbers, self.trials.sides, self.is_open)
+        return PowerSearch(self.trials.whole, self.trials.numbers, self.is_open)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -235,7 +236,8 @@ class Chooser:
         """Without the far groups that the screen will take, though no row of theirs is extreme."""
         sample, fit = self.trials.sample(light.powers, light.n_clusters), light.fit
         clusters = fit.model.restore(fit.data, fit.components.without_noise())
-        grouped = far_groups(sample.scaled, clusters.labels, len(fit.data) * self.trimming)
+        points = without_gaps(fit.adjusted(fit.data)) if fit.data.has_covariates else sample.scaled
+        grouped = far_groups(points, clusters.labels, len(fit.data) * self.trimming)
         rest = fit.model.restore(fit.data.without(grouped), fit.components)
         is_usable = self.usable([fit.model.with_tails(True)], light.n_clusters)
         return bool(is_usable) and has_heavy_tails(rest, trimming=self.trimming)

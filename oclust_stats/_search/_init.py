@@ -1,5 +1,7 @@
 """The ``init`` option: a first partition of the rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,14 +14,16 @@ from oclust_stats.errors import InputError
 Init = str | Ints
 
 
-def read_init(init: object, table: Table, n_clusters: int) -> Init:
+def read_init(init: object, table: Table, counts: Sequence[int]) -> Init:
     """A method's name, or one label for each complete row, numbered from 0 (-1: in no cluster)."""
     if isinstance(init, str) or init is None:
         name = check_choice("init", init, ("auto", "ward", "kmeans"))
         if name == "ward":
             check_pairwise(len(table.values), 'init="ward"', 'init="auto" or init="kmeans"')
         return name
-    given = np.asarray(init)
+    if len(counts) > 1:
+        raise InputError("Starting labels fix the number of clusters. Give n_clusters one value.")
+    given, n_clusters = np.asarray(init), counts[0]
     if given.shape != (table.n_rows,):
         raise InputError(
             f"init has shape {given.shape}, but X has {table.n_rows} rows. Give one label a row, "

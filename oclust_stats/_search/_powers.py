@@ -10,8 +10,9 @@ from operator import itemgetter
 import numpy as np
 from scipy.special import log_ndtr
 
-from oclust_stats._inputs import Powers
-from oclust_stats._models import labelled_moments
+from oclust_stats._data import Data
+from oclust_stats._inputs import Facts, Powers
+from oclust_stats._models import labelled_moments, without_effects
 from oclust_stats._runtime import checkpoint
 from oclust_stats._typing import Bools, Floats, Ints, Sides
 
@@ -87,14 +88,13 @@ def _ascent(covariances: Floats, sizes: Ints, gains: Floats, places: Ints) -> tu
 class PowerSearch:
     """Each column of a table under every power of the ladder."""
 
-    def __init__(
-        self, table: Floats, numbers: Ints, sides: Sides | None = None, is_open: bool = False
-    ) -> None:
-        """Powers are judged on the rows ``numbers``, and hold for the whole ``table``.
+    def __init__(self, data: Data, numbers: Ints, is_open: bool = False) -> None:
+        """Powers are judged on the rows ``numbers``, and hold for the whole table.
 
         An open choice has none that depends on a column's unit, or that bounds how odd a large
         value can look.
         """
+        table, sides, self.facts = data.source, data.sides, data.facts and data.facts.take(numbers)
         self.values = table[numbers]
         units = _own_units(self.values) if is_open else 0
         self.plain = Powers.for_columns(table, np.ones(table.shape[1]), units)
@@ -109,6 +109,8 @@ class PowerSearch:
         """The powers under which each column is likeliest to be normal in every cluster."""
         inside = labels >= 0
         values, sides, labels = self.values[inside], self.sides[inside], labels[inside]
+        facts = self.facts and self.facts.take(inside)
+        best = partial(self._best, sides, labels, facts)
         # An outlier that one power lets into a cluster would veto the power that shows it up.
         inner, groups = values.copy(), [labels == g for g in np.unique(labels)]
         for own in groups:
@@ -116,14 +118,14 @@ class PowerSearch:
             ends = (part == np.fmin.reduce(part)) | (part == np.fmax.reduce(part))
             ends &= sides[own] == 0
             inner[own] = np.where(ends & (own.sum() >= _FEWEST_TO_JUDGE), np.nan, part)
-        first = self.plain._replace(exponents=self._best(inner, sides, labels, own_variances))
-        changed = first.apply(values)
+        first = self.plain._replace(exponents=best(inner, own_variances))
+        changed = without_effects(first.apply(values), facts, labels)
         for own in groups:
             rest = np.ma.masked_array(changed[own], np.isnan(inner[own]))
             far = np.abs(changed[own] - rest.mean(axis=0)) > _FAR * rest.std(axis=0)
             judged = rest.count(axis=0) >= _FEWEST_TO_JUDGE - 2
             values[own] = np.where(far.filled(False) & judged, np.nan, values[own])
-        return self._best(values, sides, labels, own_variances)
+        return best(values, own_variances)
 
     def best_jointly(self, labels: Ints, start: Powers | None, own_covariances: bool) -> Floats:
         """The powers under which the rows are likeliest to be normal in every cluster.
@@ -137,10 +139,11 @@ class PowerSearch:
         first = start.exponents if start else np.ones(p)
         if n < 2 * p + len(sizes):
             return first
+        facts = self.facts and self.facts.take(complete)
         versions, gains = [], np.empty((len(self.ladder), p))
         for place, power in enumerate(self.ladder):
             powers = self.plain._replace(exponents=np.full(p, power))
-            changed = powers.apply(values)
+            changed = without_effects(powers.apply(values), facts, labels)
             changed -= labelled_moments(changed, labels, len(sizes)).means[labels]
             spreads = np.maximum(changed.std(axis=0), 1e-150)
             versions.append(changed / spreads)
@@ -158,14 +161,17 @@ class PowerSearch:
         found = [climb((one == self.ladder[:, None]).argmax(axis=0)) for one in starts]
         return self.ladder[max(found, key=itemgetter(0))[1]]
 
-    def _best(self, values: Floats, sides: Sides, labels: Ints, own_variances: bool) -> Floats:
+    def _best(
+        self, sides: Sides, labels: Ints, facts: Facts | None, values: Floats, own_variances: bool
+    ) -> Floats:
         member = (labels == np.unique(labels)[:, None]).astype(float)
         scores = np.empty((len(self.ladder), values.shape[1]))
         exact = np.where(sides, np.nan, values)
         for place, power in enumerate(self.ladder):
             powers = self.plain._replace(exponents=np.full(values.shape[1], power))
             with np.errstate(all="ignore"):
-                fit = _normal_logliks(powers.apply(values), sides, member, own_variances)
+                changed = without_effects(powers.apply(values), facts, labels)
+                fit = _normal_logliks(changed, sides, member, own_variances)
             scores[place] = fit + powers.log_slopes(exact).sum(axis=0)
         scores[1:] -= np.log(len(values)) / 2  # BIC's price for leaving 1
         scores[1:, ~self.eligible] = -np.inf

@@ -9,7 +9,8 @@
 6. Turn out a far group that hides in a cluster.
 
 Any model then starts from the result. One with a floor, if it is the only one asked for, also
-starts from each partition of step 1.
+starts from each partition of step 1. Steps 4 to 6 read the rows' numbers alone, so they are left out
+where covariates, known groups or categories place the rows.
 """
 
 from collections.abc import Sequence
@@ -29,6 +30,7 @@ from oclust_stats._search._background import (
     ranked,
     refine,
 )
+from oclust_stats._search._informed import far_in_covariates, informed_partitions
 from oclust_stats._search._moves import improve, may_hold_two_clusters
 from oclust_stats._search._ownership import (
     has_better_use,
@@ -122,7 +124,11 @@ def _screen(
 
 
 def _without_masked_groups(sample: Sample, fits: list[Candidate], n_spare: int) -> Found:
-    if fits and len(masked := masked_groups(sample, fits[0], n_spare)):
+    if (
+        fits
+        and not sample.data.has_covariates
+        and len(masked := masked_groups(sample, fits[0], n_spare))
+    ):
         rest, best = sample.without(masked), fits[0]
         refits = [fit_partition(rest, c.fit.model, best.labels, len(best.sizes)) for c in fits]
         if any(refits):
@@ -153,6 +159,23 @@ def _with_drawn_cells(sample: Sample, model: Elliptical, seed: int) -> Sample | 
     return None
 
 
+def _informed_search(
+    sample: Sample, n_clusters: int, models: Sequence[Elliptical], seed: int
+) -> Found:
+    """The likeliest of many starts. Rows that could capture a line join it only once it is found."""
+    assert sample.data.facts is not None
+    core, fits = sample.without(far_in_covariates(sample.data.facts)), list[Candidate]()
+    least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)
+    partitions = list(informed_partitions(core, n_clusters, least, seed))
+    partitions = distinct(partitions) if n_clusters > 1 else partitions
+    for model in models:
+        earlier = [fit.labels for fit in fits]
+        fits += filter(None, [_fit_and_improve(core, n_clusters, earlier + partitions, model)])
+    joined = [(refine(sample, one.fit.model, one.fit.components), one.rival) for one in fits]
+    best = ranked([fit._replace(rival=rival) for fit, rival in joined if fit])
+    return Found(sample, best, [np.where(core.kept, labels, -1) for labels in partitions])
+
+
 def search(
     sample: Sample, n_clusters: int, models: Sequence[Elliptical], n_spare: int, seed: int
 ) -> Found:
@@ -164,6 +187,8 @@ def search(
         found = search(drawn, n_clusters, models, n_spare, seed)
         data = sample.data.with_rows(found.sample.kept)
         return found._replace(sample=found.sample._replace(data=data))
+    if sample.data.is_placed_by_facts:
+        return _informed_search(sample, n_clusters, models, seed)
     n, p = sample.scaled.shape
     fits, partitions = _screen(sample, n_clusters, models, seed)
     for _ in range(_MAX_EVICTIONS if n_clusters > 1 else 0):

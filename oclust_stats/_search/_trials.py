@@ -23,7 +23,7 @@ from oclust_stats._search._background import (
 )
 from oclust_stats._search._partitions import plain_partitions
 from oclust_stats._search._search import Found, from_labels, search
-from oclust_stats._typing import Floats, Ints, Sides
+from oclust_stats._typing import Floats, Ints
 
 
 class Trial(NamedTuple):
@@ -31,7 +31,7 @@ class Trial(NamedTuple):
 
     fit: EllipticalFit  # to the searched rows, in the order of its sample
     labels: Ints  # of those rows in the table's order, with -1 for the background
-    loglik: float  # in the user's units
+    loglik: float  # in the user's units, and with any weights summing to their effective number
     rival: Ints | None  # the labels of another partition that fits about as well
 
     @property
@@ -57,7 +57,7 @@ class Trial(NamedTuple):
 
     @property
     def icl(self) -> float:
-        return self.bic + 2 * self.fit.entropy
+        return self.bic + 2 * self.fit.entropy * self.fit.data.efficiency
 
 
 def exponents(powers: Powers | None) -> tuple[float, ...] | None:
@@ -65,20 +65,20 @@ def exponents(powers: Powers | None) -> tuple[float, ...] | None:
 
 
 class Trials:
-    """``values`` are in the user's units. ``labels``, one a row, take the place of a search."""
+    """``data`` is in the user's units. ``labels``, one a row, take the place of a search."""
 
     def __init__(
         self,
-        values: Floats,
+        data: Data,
         most_clusters: int,
         *,
         standardize: bool,
         seed: int,
         labels: Ints | None = None,
         excluded: Ints | None = None,
-        sides: Sides | None = None,
     ) -> None:
-        self.values, self.sides, self.standardize, self.seed = values, sides, standardize, seed
+        self.whole, self.standardize, self.seed = data, standardize, seed
+        self.values = values = data.source
         others = np.delete(np.arange(len(values)), [] if excluded is None else excluded)
         rows = values if len(others) == len(values) else values[others]
         self.numbers = others[searched_rows(rows, most_clusters, seed)]
@@ -93,12 +93,11 @@ class Trials:
 
     def data(self, powers: Powers | None) -> Data:
         """Every row."""
-        return Data.of(self.values, self.scaling(powers), self.sides)
+        return self.whole.in_units(self.scaling(powers))
 
     def sample(self, powers: Powers | None, n_clusters: int) -> Sample:
         if (key := ("sample", exponents(powers), n_clusters)) not in self._remembered:
-            sides = None if self.sides is None else self.sides[self.numbers]
-            data = Data.of(self.values[self.numbers], self.scaling(powers), sides)
+            data = self.whole.take(self.numbers).in_units(self.scaling(powers))
             self._remembered[key] = sample_of(data, n_clusters)
         return self._remembered[key]
 
@@ -144,11 +143,12 @@ class Trials:
             return None
         # Rows that a search turned out of a component count again, as background.
         sample = self.sample(powers, len(found.sizes))
-        fit = found.fit.model.restore(sample.data, found.fit.components.largest_first())
+        model = found.fit.model
+        fit = model.restore(sample.data, model.in_order(found.fit.components))
         in_order = np.argsort(sample.numbers)
-        gain = float(sample.data.log_jacobians.sum())
+        loglik = (fit.unrounded_loglik + sample.data.log_jacobian) * sample.data.efficiency
         rival = None if found.rival is None else found.rival[in_order]
-        return Trial(fit, fit.labels[in_order], fit.unrounded_loglik + gain, rival)
+        return Trial(fit, fit.labels[in_order], loglik, rival)
 
     def log_densities(self, trial: Trial) -> Floats:
         """Of the searched rows in the table's order, and in the user's units."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._data import Data
 from oclust_stats._models import (
     Collapsed,
     Elliptical,
@@ -50,7 +51,7 @@ Fitter = Callable[[Rows, Elliptical, FullComponents], Fit]
 def own_starts(problem: Problem, models: Sequence[Elliptical]) -> list[FullComponents | None]:
     """The starts that OCLUST gets, each with the background that took the outliers."""
     values, n_clusters = problem.values, problem.n_clusters
-    trials = Trials(values, n_clusters, standardize=False, seed=problem.seed)
+    trials = Trials(Data.of(values), n_clusters, standardize=False, seed=problem.seed)
     with workers(problem.n_jobs):
         found = trials.searched(None, n_clusters, models, len(values) // 4)
     starts = [trial and trial.fit.components for trial in found]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from oclust_stats._data import Data
 from oclust_stats._inputs import (
     Table,
     as_seed,
@@ -16,8 +17,8 @@ from oclust_stats._inputs import (
     check_powers,
     counted,
     mark_table,
+    read_informed,
     read_powers,
-    read_table,
 )
 from oclust_stats._models import MAX_ITERATIONS, TOLERANCE, Asked, Collapsed, Fit, model_named
 from oclust_stats._runtime import warn_caller, workers
@@ -34,11 +35,9 @@ def _fit(table: Table, given: dict[str, Any], seed: int, how: dict[str, Any]) ->
     table = mark_table(table, given["censored"], given["missing_codes"], given["missing"]).table
     n, n_clusters = len(table.values), given["n_clusters"]
     asked = Asked.read(given, [n_clusters], seed).on(table, n_clusters)
-    init, powers = read_init(given["init"], table, n_clusters), given["powers"]
+    init, powers = read_init(given["init"], table, [n_clusters]), given["powers"]
     labels, is_searched = (None, init == "auto") if isinstance(init, str) else (init, False)
-    trials = Trials(
-        table.values, n_clusters, standardize=False, seed=seed, labels=labels, sides=table.sides
-    )
+    trials = Trials(Data.of_table(table), n_clusters, standardize=False, seed=seed, labels=labels)
     powers = powers if isinstance(powers, str) and powers == "auto" else read_powers(powers, table)
     chooser = Chooser(
         trials, [n_clusters], asked.models, powers, asked.chooses_tails, n // 4, n, trimming=False
@@ -67,6 +66,11 @@ def fit_mixture(
     missing: str = "raise",
     censored: Any = None,
     missing_codes: Any = None,
+    covariates: Any = None,
+    slopes: str = "own",
+    weights: Any = None,
+    known: Any = None,
+    categorical: Any = None,
     init: Any = "auto",
     tol: float = TOLERANCE,
     max_iter: int = MAX_ITERATIONS,
@@ -86,6 +90,8 @@ def fit_mixture(
         Variable or the Identity.
     family, powers, prior, n_factors, missing, censored, missing_codes
         As in :func:`oclust`. With a prior, the fit maximises a penalised likelihood.
+    covariates, slopes, weights, known, categorical
+        As in :func:`oclust`.
     init : {"auto", "ward", "kmeans"} or array_like, default "auto"
         How to start, or a starting label for each row (negative for none).
     tol : float, default 1e-12
@@ -129,7 +135,13 @@ def fit_mixture(
     tol, max_iter = check_positive("tol", tol), check_integer("max_iter", max_iter, minimum=1)
     if asked.own and (tol, max_iter) != (TOLERANCE, MAX_ITERATIONS):
         raise asked.own.refusal("tol or max_iter", "They govern the built-in EM. Leave them out.")
-    table = read_table(X, missing=missing, may_fit_gaps=True)
+    facts = {
+        "covariates": covariates,
+        "weights": weights,
+        "known": known,
+        "categorical": categorical,
+    }
+    table = read_informed(X, facts | {"slopes": slopes}, n_clusters, missing=missing)
     table, marks, _ = mark_table(table, censored, missing_codes, missing)
     given, how = (
         given | marks | {"missing": missing},
@@ -172,6 +184,9 @@ def subset_differences(
     *,
     method: str = "auto",
     censored: Any = None,
+    covariates: Any = None,
+    weights: Any = None,
+    known: Any = None,
     n_jobs: int | None = None,
 ) -> Floats:
     """For each row, the maximised log-likelihood without it minus the one with it.
@@ -187,6 +202,8 @@ def subset_differences(
         whose value is in doubt. "auto" refits every row while that is cheap.
     censored : array_like, optional
         The table of sides that ``fit`` was given, if a column had several limits.
+    covariates, weights, known : optional
+        Those that ``fit`` was given.
     n_jobs : int, optional
         The number of workers, as in scikit-learn. It never changes the answer.
 
@@ -194,8 +211,9 @@ def subset_differences(
     -------
     ndarray of shape (n,)
         The paper's y. It is infinite for a row without which a covariance is singular, and NaN
-        for a dropped row. Under a prior the log-likelihoods are penalised. With factors or missing
-        cells, it is the y of a complete row that has the same tail probability.
+        for a dropped row. Under a prior the log-likelihoods are penalised. With factors, missing
+        cells, weights or categories, it is the y of a plain row that has the same tail probability.
+        So it is for t clusters or a prior, beside covariates or known groups.
 
     Examples
     --------
@@ -208,17 +226,18 @@ def subset_differences(
     if not isinstance(fit, MixtureFit):
         raise TypeError(f"fit must come from fit_mixture, but it is a {type(fit).__name__}.")
     method, n_jobs = check_choice("method", method, SUBSET_METHODS), check_n_jobs(n_jobs)
-    table, rows, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop", censored)
+    facts = {"covariates": covariates, "weights": weights, "known": known}
+    table, rows, _ = fit._read_rows(X, "fit" if fit._fits_gaps else "drop", censored, **facts)
     model = fit._model.tuned(subsets=method, tolerance=TOLERANCE, max_iterations=MAX_ITERATIONS)
     gains = rows.log_jacobians
     with workers(n_jobs):
         given = model.restore(rows, fit._parameters)
-        loglik = given.loglik + gains.sum()
+        loglik = given.loglik + rows.log_jacobian
         if len(rows) != fit._n_rows or abs(loglik - fit.loglik) > 1e-6 * len(rows):
             raise InputError(
                 f"X is not the table that fit was made from: it has {len(rows)} rows with "
                 f"log-likelihood {loglik:.6g}, and the fit has {fit._n_rows} with "
-                f"{fit.loglik:.6g}. Pass the same rows, or call fit_mixture on these."
+                f"{fit.loglik:.6g}. Pass the same rows, with any weights and known groups, or call fit_mixture on these."
             )
         try:  # y needs a tighter fit than the caller may have asked for
             tight = given.tightened()

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import (
     DROPPED,
+    Coding,
     Limits,
     Scaling,
     Table,
     counted,
     listing,
     mark_new_rows,
+    read_new_informed,
     read_new_rows,
 )
 from oclust_stats._models import Fit, Model, Shortcoming, load_mixture, store_mixture
@@ -42,7 +45,8 @@ class MixtureFit:
 
     With powers, ``means``, ``covariances`` and the like are on the transformed scale. ``centres``
     and every density and likelihood are in the units of the data. For clusters of your own,
-    ``means`` and ``covariances`` are those of each cluster's rows, and ``own`` has your fit.
+    ``means`` and ``covariances`` are those of each cluster's rows, and ``own`` has your fit. With
+    covariates, ``means`` are at the average covariates, and densities are given the covariates.
 
     Attributes
     ----------
@@ -55,7 +59,7 @@ class MixtureFit:
     labels : ndarray
         The likeliest component of each fitted row. :func:`fit_mixture` gives a dropped row -2.
     loglik : float
-        The maximised log-likelihood.
+        The maximised log-likelihood, with any weights scaled to a mean of 1.
     complete_loglik : float
         The log-likelihood with each row counted in its likeliest component alone.
     n_parameters : int
@@ -85,6 +89,7 @@ class MixtureFit:
     _model: Model = field(kw_only=True)
     _fits_gaps: bool = field(kw_only=True)
     _limits: Limits | None = field(kw_only=True)
+    _coding: Coding | None = field(kw_only=True)
 
     @property
     def n_clusters(self) -> int:
@@ -156,37 +161,75 @@ class MixtureFit:
         return self._components.factor_parts(self._scaling.scale)[1]
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of the coefficients: "Intercept", and then such as "age" and "batch[b]"."""
+        return "Intercept", *(self._coding.terms if self._coding else ())
+
+    @property
+    def coefficients(self) -> Floats:
+        """Of shape (G, terms, p), in the units of the covariates and on the scale of ``means``."""
+        if not (self._coding and self._coding.covariates):
+            return self.means[:, None].copy()
+        slopes = self._components.slopes * self._scaling.scale / self._coding.scale[:, None]
+        return np.concatenate(
+            [(self.means - self._coding.centre @ slopes)[:, None], slopes], axis=1
+        )
+
+    @property
+    def cluster_names(self) -> tuple[Any, ...]:
+        """The known group that each cluster is, or None."""
+        groups = self._coding.groups if self._coding else ()
+        return *groups, *[None] * (self.n_clusters - len(groups))
+
+    @property
+    def level_shares(self) -> dict[str, pd.DataFrame]:
+        """For each categorical column, the smoothed share of each level in each cluster."""
+        frames, first = {}, 0
+        for name, levels in self._coding.categories.items() if self._coding else ():
+            shares = np.exp(self._components.log_shares[:, first : (first := first + len(levels))])
+            frames[name] = pd.DataFrame(shares, columns=list(levels)).rename_axis("cluster")
+        return frames
+
+    @property
+    def _efficiency(self) -> float:
+        return self._coding.efficiency if self._coding else 1.0
+
+    @property
     def _n_rows(self) -> int:
         return int(np.count_nonzero(self.labels != DROPPED))
 
     @property
     def bic(self) -> float:
-        """``n_parameters * log(n) - 2 * loglik``. Lower is better, as in statsmodels."""
-        return float(self.n_parameters * np.log(self._n_rows) - 2 * self.loglik)
+        """``n_parameters * log(n) - 2 * loglik``. Lower is better, as in statsmodels.
+
+        With weights, ``loglik`` is first scaled down to their effective number of rows.
+        """
+        return float(self.n_parameters * np.log(self._n_rows) - 2 * self.loglik * self._efficiency)
 
     @property
     def icl(self) -> float:
         """The BIC of the complete-data log-likelihood. Lower is better."""
-        return self.bic + 2 * (self.loglik - self.complete_loglik)
+        return self.bic + 2 * (self.loglik - self.complete_loglik) * self._efficiency
 
-    def predict(self, X: Any, *, censored: Any = None) -> Ints:
+    def predict(self, X: Any, *, censored: Any = None, covariates: Any = None) -> Ints:
         """The likeliest component of each row.
 
         A fit made with ``missing="fit"`` takes rows with gaps here and below. A row with no value
         gets -2, and NaN from the other two methods. A cell at or past a limit of the fit is
-        censored, unless ``censored`` says which cells are.
+        censored, unless ``censored`` says which cells are. The covariates and the categories of
+        a fit are looked for among the columns of ``X``, unless ``covariates`` gives the former.
         """
-        table, rows, _ = self._read_rows(X, censored=censored)
+        table, rows, _ = self._read_rows(X, censored=censored, covariates=covariates)
         return table.for_every_row(self._fit(rows).probabilities(rows).argmax(axis=1), DROPPED)
 
-    def predict_proba(self, X: Any, *, censored: Any = None) -> Floats:
+    def predict_proba(self, X: Any, *, censored: Any = None, covariates: Any = None) -> Floats:
         """Each row's posterior probability of each component."""
-        table, rows, _ = self._read_rows(X, censored=censored)
+        table, rows, _ = self._read_rows(X, censored=censored, covariates=covariates)
         return table.for_every_row(self._fit(rows).probabilities(rows), np.nan)
 
-    def score_samples(self, X: Any, *, censored: Any = None) -> Floats:
+    def score_samples(self, X: Any, *, censored: Any = None, covariates: Any = None) -> Floats:
         """The log-density of the mixture at each row."""
-        table, rows, impossible = self._read_rows(X, censored=censored)
+        table, rows, impossible = self._read_rows(X, censored=censored, covariates=covariates)
         densities = logsumexp(self._fit(rows).log_joint(rows), axis=1)
         densities += rows.log_jacobians
         return table.for_every_row(np.where(impossible, -np.inf, densities), np.nan)
@@ -210,11 +253,13 @@ class MixtureFit:
         return fit
 
     def _read_rows(
-        self, X: Any, missing: str = AS_FITTED, censored: Any = None
+        self, X: Any, missing: str = AS_FITTED, censored: Any = None, **facts: Any
     ) -> tuple[Table, Data, Bools]:
         """New rows, the same in working units, and which of them the powers cannot take."""
         missing = "fit" if missing is AS_FITTED and self._fits_gaps else missing
-        table = read_new_rows(X, self.columns, self._named, missing=missing)
+        table = read_new_informed(
+            X, self.columns, self._named, self._coding, facts, missing=missing
+        )
         table = mark_new_rows(table, self._limits, censored, missing)
         self._model.check_rows(Data.of_table(table))
         values, impossible = table.values, self._scaling.impossible(table.values)
@@ -228,7 +273,7 @@ class MixtureFit:
                 "rows included if they are valid.",
                 OclustWarning,
             )
-        rows = Data.of(values, self._scaling, table.sides)
+        rows = Data.of(values, self._scaling, table.sides, table.used_facts)
         for found in flattened_columns(rows, self._components.means, self.columns):
             warn_caller(str(found.finding), OclustWarning)
         return table, rows, impossible.sum(axis=1) > 0
@@ -241,13 +286,16 @@ class MixtureFit:
             "_scaling": self._scaling.to_state(),
             "_fits_gaps": self._fits_gaps,
             "_limits": self._limits and self._limits._asdict(),
+            "_coding": self._coding and self._coding._asdict(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
+        coding = Coding(**state["_coding"]) if state.get("_coding") else None
         vars(self).update(
             {name: state[name] for name in _STORED},
-            **load_mixture(state),
+            **load_mixture(state, coding),
+            _coding=coding,
             _fits_gaps=state.get("_fits_gaps", False),
             _limits=Limits(**state["_limits"]) if state.get("_limits") else None,
             _scaling=Scaling.from_state(state["_scaling"]),
@@ -279,7 +327,7 @@ def flattened_columns(data: Data, means: Floats, columns: tuple[str, ...]) -> It
 
 def describe_fit(table: Table, fit: Fit, *, label_dropped: bool = False) -> MixtureFit:
     components, scaling = fit.components, fit.data.scaling
-    loglik = fit.loglik + float(fit.data.log_jacobians[fit.data.kept].sum())
+    loglik = fit.loglik + fit.data.log_jacobian
     arrays = (
         components.sizes / components.sizes.sum(),
         scaling.transformed(components.means),
@@ -304,4 +352,5 @@ def describe_fit(table: Table, fit: Fit, *, label_dropped: bool = False) -> Mixt
         _model=fit.model,
         _fits_gaps=table.fits_gaps,
         _limits=table.limits,
+        _coding=table.coding,
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from oclust_stats._data import Data
 from oclust_stats._inputs import (
+    FACT_OPTIONS,
     OptionTypeError,
     Pile,
     Table,
@@ -22,8 +23,8 @@ from oclust_stats._inputs import (
     check_probability,
     mark_table,
     read_cluster_counts,
+    read_informed,
     read_powers,
-    read_table,
 )
 from oclust_stats._models import Asked, Model
 from oclust_stats._path import COLUMNS, RULES, Rule, Settings
@@ -85,16 +86,11 @@ class Call:
                     'gross="cells" removes the rows that have a wrong cell, and trim="cells" keeps '
                     "them. Leave one out."
                 )
-        if len(counts) > 1 and not isinstance(given.init, str):
-            raise InputError(
-                "Starting labels fix the number of clusters. Give n_clusters one value."
-            )
-
-        table = (
-            X if isinstance(X, Table) else read_table(X, missing=given.missing, may_fit_gaps=True)
-        )
+        table = X
+        if not isinstance(X, Table):
+            table = read_informed(X, vars(given), counts[0], missing=given.missing)
         table, marks, piles = mark_table(table, given.censored, given.missing_codes, given.missing)
-        init, gross = read_init(given.init, table, counts[0]), _read_gross(given.gross, table)
+        init, gross = read_init(given.init, table, counts), _read_gross(given.gross, table)
         options = replace(
             options,
             **asked.plain_options(options.family),
@@ -103,6 +99,7 @@ class Call:
             init=init if isinstance(init, str) else table.for_every_row(init, -1),
             missing="fit" if table.fits_gaps else str(given.missing),
             **marks,
+            **dict.fromkeys(FACT_OPTIONS),  # the table holds them
         )
         call = cls(table, options, counts, asked.on(table, counts[0]), gross, init, seed, piles)
         widest = call.bound(call.asked.lightest(counts[0], len(table.columns)), counts[0])
@@ -135,13 +132,12 @@ class Call:
     def chooser(self) -> Chooser:
         options, values = self.options, self.table.values
         trials = Trials(
-            values,
+            Data.of_table(self.table),
             self.counts[-1],
             standardize=options.standardize,
             seed=self.seed,
             labels=None if isinstance(self.init, str) else self.init,
             excluded=self.gross,
-            sides=self.table.sides,
         )
         n, bound = len(values), options.max_outliers
         powers = "auto" if options.powers == "auto" else read_powers(options.powers, self.table)

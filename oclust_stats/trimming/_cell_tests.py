@@ -17,6 +17,12 @@ from oclust_stats.mixture import AS_FITTED
 from oclust_stats.trimming._findings import Findings
 
 
+def check_no_facts(**given: Any) -> None:
+    """For a call that has no new rows."""
+    if names := [name for name, value in given.items() if value is not None]:
+        raise TypeError(f"{names[0]} describes X_new. Give that too, or leave it out.")
+
+
 class CellTests(Findings):
     if TYPE_CHECKING:
 
@@ -81,6 +87,7 @@ class CellTests(Findings):
         *,
         missing: str = AS_FITTED,
         censored: Any = None,
+        covariates: Any = None,
     ) -> pd.DataFrame:
         """Test every cell against the rest of its row, and list the wrong ones.
 
@@ -94,7 +101,7 @@ class CellTests(Findings):
         fdr : float, optional
             The share of the listed cells that may be right, on average. By default a clean table
             has any cell listed with the chance ``alpha``.
-        missing, censored
+        missing, censored, covariates
             How ``X_new`` is read, as in ``score_rows``.
 
         Returns
@@ -119,10 +126,11 @@ class CellTests(Findings):
         fdr = None if fdr is None else check_probability("fdr", fdr)
         with workers(self._path.settings.n_jobs):
             if X_new is None:
-                if censored is not None:
-                    raise TypeError("censored describes X_new. Give that too, or leave it out.")
+                check_no_facts(censored=censored, covariates=covariates)
                 return findings(self._judge, self._verdict_at(fdr), self._table)
-            table, rows, _ = self.mixture._read_rows(X_new, missing, censored)
+            table, rows, _ = self.mixture._read_rows(
+                X_new, missing, censored, covariates=covariates
+            )
             # A value that a power cannot take is infinitely far out.
             impossible = rows.scaling.impossible(table.values)
             judge = Judge.of_new(self._judge.fit, rows.without_cells(impossible))
@@ -182,9 +190,11 @@ class CellTests(Findings):
         with workers(self._path.settings.n_jobs):
             return shown, residuals(self._judge, verdict, shown), verdict.wrong[shown], len(rows)
 
-    def _new_rows(self, X: Any, missing: str, censored: Any) -> tuple[Table, Data, Bools]:
+    def _new_rows(
+        self, X: Any, missing: str, censored: Any, **facts: Any
+    ) -> tuple[Table, Data, Bools]:
         """As ``MixtureFit._read_rows``. Under ``trim="cells"`` they too lose their wrong cells."""
-        table, rows, impossible = self.mixture._read_rows(X, missing, censored)
+        table, rows, impossible = self.mixture._read_rows(X, missing, censored, **facts)
         if self._run.cells is not None:
             with workers(self._path.settings.n_jobs):
                 verdict = Judge.of_new(self._fit, rows).at_level(self._cell_level)

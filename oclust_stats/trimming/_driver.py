@@ -125,6 +125,21 @@ def oclust(X: Any, options: Options) -> OclustResult:
     trim : {"rows", "cells"}, default "rows"
         "cells" first removes the wrong cells, and keeps their rows. A row is then an outlier if it
         lost half its cells, or is extreme without them. The rule "kl" is read as "sequential".
+    covariates : array_like, DataFrame or names of columns of X, optional
+        What each cluster's mean depends on, linearly. Text becomes indicators. Here and in the next
+        three, a Series or a DataFrame is matched to ``X`` by its index.
+    slopes : {"own", "shared"}, default "own"
+        Each cluster has its own, as in a mixture of regressions; or all have the same, which
+        adjusts the measurements for the covariates.
+    weights : array_like or name of a column of X, optional
+        Sampling weights. They shape the fit, their scale does not matter, and each row is one
+        observation in the test.
+    known : array_like or name of a column of X, optional
+        Each row's group, with None or NaN where it is not known. A known row stays in its group and
+        is judged there, so a wrong label makes an outlier. The groups are the first clusters.
+    categorical : names of columns of X, or DataFrame, optional
+        Categories, whose levels have their own shares in each cluster. They help to place a row,
+        and only its numbers can make it an outlier.
     fitter : estimator, optional
         Fits the whole mixture in place of the built-in EM. It has ``fit``, ``predict_proba``,
         ``score_samples`` and ``sample``, as scikit-learn's mixtures do, and is not changed.

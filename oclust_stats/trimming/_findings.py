@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from oclust_stats._data import Data
 from oclust_stats._diagnostics import Diagnostic, least_trimmed, step_checks
 from oclust_stats._inputs import DROPPED, OUTLIER, Table
 from oclust_stats._models import Fit, Reference
@@ -86,7 +87,8 @@ class Findings:
         """
         options, is_overruled = self._run.options, self._run.cells and self._choice == "kl"
         rule = self.n_outliers if is_overruled else self._choice
-        return options and deepcopy(options) | {"rule": rule}
+        facts = self._table.facts.frames(self._table.index) if self._table.facts else {}
+        return options and deepcopy(options) | {"rule": rule} | facts
 
     @property
     def version(self) -> str | None:
@@ -145,6 +147,32 @@ class Findings:
         return pd.DataFrame(values, index=table.index, columns=list(table.columns))
 
     @property
+    def adjusted_data(self) -> pd.DataFrame:
+        """``data``, with each row moved along its cluster's slopes to the average covariates.
+
+        The pictures show these rows. Without covariates they are ``data``.
+        """
+        data, table = self._path.data, self._table
+        if not data.has_covariates:
+            return self.data
+        values = table.for_every_row(data.scaling.invert(self._fit.adjusted(data)), np.nan)
+        return pd.DataFrame(values, index=table.index, columns=list(table.columns))
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """Each row's pull on its own fitted mean, from 0 to 1; NaN for a dropped row.
+
+        It is the diagonal of the hat matrix of the row's cluster, so far covariates and large
+        weights raise it. An outlier's is what it would be if that row alone were put back.
+        """
+        return read_only(self._table.for_every_row(self._fit.leverages(self._path.data), np.nan))
+
+    @property
+    def cluster_names(self) -> tuple[Any, ...]:
+        """The known group that each cluster is, or None."""
+        return self.mixture.cluster_names
+
+    @property
     def path(self) -> pd.DataFrame:
         """One row a step, indexed by the number of rows removed.
 
@@ -184,15 +212,23 @@ class Findings:
         with workers(self._path.settings.n_jobs):
             return read_only(self._fit.differences().copy())
 
+    def _ranked(self, table: Table) -> Floats:
+        """What the outlier scores see of these rows."""
+        if not self._path.data.has_covariates:
+            return table.values
+        scaling = self._path.data.scaling
+        rows = Data.of_table(table, scaling)
+        return self._fit.adjusted(rows.without_cells(scaling.impossible(table.values)))
+
     @cached_property
     def _ranking(self) -> Ranking:
         with workers(self._path.settings.n_jobs):
-            return Ranking.of(self._table.values, self._path.settings.seed)
+            return Ranking.of(self._ranked(self._table), self._path.settings.seed)
 
     @cached_property
     def _oddness(self) -> Floats:
         with workers(self._path.settings.n_jobs):
-            return self._ranking.scores(self._table.values)
+            return self._ranking.scores(self._ranked(self._table))
 
     def _oddest(self, most: int) -> Ints:
         """The positions of the rows with the highest outlier scores, the highest first."""

@@ -38,6 +38,11 @@ class MethodOptions:
     censored: Any = None
     missing_codes: Any = None
     trim: str = "rows"
+    covariates: Any = None
+    slopes: str = "own"
+    weights: Any = None
+    known: Any = None
+    categorical: Any = None
     fitter: Any = None
     measures: Mapping[str, Callable[[Step], float]] | None = None
 

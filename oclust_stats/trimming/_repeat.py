@@ -44,6 +44,7 @@ def repeat_on(result: OclustResult, data: Data, copies: Ints) -> Repeat:
         "values": data.source,
         "sides": data.sides,
         "recorded": None,
+        "facts": data.facts,
         "n_rows": n,
     }
     table = replace(path.table, positions=np.arange(n), index=pd.RangeIndex(n), **rows)

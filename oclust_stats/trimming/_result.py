@@ -27,7 +27,7 @@ from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, PartError
 from oclust_stats.mixture import AS_FITTED, MixtureFit, describe_fit
 from oclust_stats.trimming._call import read_rule
-from oclust_stats.trimming._cell_tests import CellTests
+from oclust_stats.trimming._cell_tests import CellTests, check_no_facts
 from oclust_stats.trimming._findings import read_only
 from oclust_stats.trimming._run import Run
 from oclust_stats.trimming._scores import (
@@ -184,7 +184,15 @@ class OclustResult(CellTests):
         columns = {"pvalue": table.for_every_row(pvalues, np.nan), "outlier": adjusted <= fdr}
         return pd.DataFrame(columns | {"adjusted_pvalue": adjusted}, index=table.index)
 
-    def score_rows(self, X: Any, *, missing: str = AS_FITTED, censored: Any = None) -> pd.DataFrame:
+    def score_rows(
+        self,
+        X: Any,
+        *,
+        missing: str = AS_FITTED,
+        censored: Any = None,
+        covariates: Any = None,
+        known: Any = None,
+    ) -> pd.DataFrame:
         """Score new rows against the clusters.
 
         Parameters
@@ -197,6 +205,11 @@ class OclustResult(CellTests):
         censored : dict or array_like, optional
             As in :func:`oclust`. By default a cell at or past a limit of the fit is censored. Give
             it where a column had several limits, or the new rows have others.
+        covariates : array_like or DataFrame, optional
+            Those of the new rows, if the fit had some and ``X`` has no columns of their names. Any
+            categories are always columns of ``X``.
+        known : array_like or str, optional
+            As in :func:`oclust`, to judge a new row in the group that it is said to be in.
 
         Returns
         -------
@@ -206,26 +219,30 @@ class OclustResult(CellTests):
             that cluster lies as far out; and ``score``, the y that the row would have. Under
             ``gross="cells"``, that of a row with a wrong cell is at least just above ``threshold``.
         """
-        table, rows, impossible = self._new_rows(X, missing, censored)
+        facts = {"covariates": covariates, "known": known}
+        table, rows, impossible = self._new_rows(X, missing, censored, **facts)
         scores = beyond_reach(self._fit.scores(rows), impossible)
         lifted = self._spoiled(rows) & (scores.difference <= self.threshold)
         scores.difference[lifted] = np.nextafter(self.threshold, np.inf)
         labels = np.where(scores.difference > self.threshold, OUTLIER, scores.nearest)
         return _score_frame(table, labels, scores)
 
-    def outlier_scores(self, X_new: Any = None, *, missing: str = AS_FITTED) -> Floats:
+    def outlier_scores(
+        self, X_new: Any = None, *, missing: str = AS_FITTED, covariates: Any = None
+    ) -> Floats:
         """A number for each row, by which to rank them. The higher it is, the odder the row.
 
         It is minus the row's mean log-density under several plain mixtures, each fitted to a random
         half of the table. The result's own model has no part, since it may have made room for the
         odd rows. So the scores are the same at every step, and they are no test: some row of a
-        clean table comes first too.
+        clean table comes first too. With covariates the model has one part: they score
+        ``adjusted_data``.
 
         Parameters
         ----------
         X_new : array_like or DataFrame, optional
             New rows to score in place of the fitted ones, as in ``score_rows``.
-        missing : {"raise", "drop", "fit"}, optional
+        missing, covariates
             As in ``score_rows``.
 
         Returns
@@ -241,10 +258,11 @@ class OclustResult(CellTests):
         24
         """
         if X_new is None:
+            check_no_facts(covariates=covariates)
             return self._table.for_every_row(self._oddness, np.nan).copy()
-        table = self.mixture._read_rows(X_new, missing, None)[0]
+        table = self.mixture._read_rows(X_new, missing, None, covariates=covariates)[0]
         with workers(self._path.settings.n_jobs):
-            return table.for_every_row(self._ranking.scores(table.values), np.nan)
+            return table.for_every_row(self._ranking.scores(self._ranked(table)), np.nan)
 
     def predict(
         self,
@@ -252,6 +270,8 @@ class OclustResult(CellTests):
         *,
         missing: str = AS_FITTED,
         censored: Any = None,
+        covariates: Any = None,
+        known: Any = None,
         false_alarm_rate: float | None = None,
     ) -> Ints:
         """The cluster of each new row, or -1 if its score is above ``threshold``.
@@ -263,12 +283,11 @@ class OclustResult(CellTests):
         With ``false_alarm_rate``, that share of clean new rows get -1: those farthest out in
         their cluster of ``corrected_mixture``.
         """
+        reading = {"censored": censored, "covariates": covariates, "known": known}
         if false_alarm_rate is None:
-            return self.score_rows(X, missing=missing, censored=censored)["cluster"].to_numpy(
-                copy=True
-            )
+            return self.score_rows(X, missing=missing, **reading)["cluster"].to_numpy(copy=True)
         rate = check_probability("false_alarm_rate", false_alarm_rate)
-        table, rows, impossible = self._new_rows(X, missing, censored)
+        table, rows, impossible = self._new_rows(X, missing, **reading)
         scores = beyond_reach(self._corrected_fit.scores(rows), impossible)
         return table.for_every_row(np.where(scores.tail < rate, OUTLIER, scores.nearest), DROPPED)
 
@@ -283,6 +302,7 @@ class OclustResult(CellTests):
         these are uniform. Its ``score`` is that of a new row in the same place; its own y is in
         ``differences``.
 
+        With known groups, ``group`` has the name of the row's cluster.
         With ``probabilities``, the columns ``probability_0``, ... and ``uncertainty`` follow.
         """
         table = self._table
@@ -292,6 +312,9 @@ class OclustResult(CellTests):
         removed_at[self.removal_order] = np.arange(1, len(self.removal_order) + 1)
         frame.insert(1, "outlier", self.labels == OUTLIER)
         frame.insert(2, "removed_at", pd.arrays.IntegerArray(removed_at, removed_at == 0))
+        if any(name is not None for name in self.cluster_names):
+            names = np.array([*self.cluster_names, None, None], object)  # for -2 and -1
+            frame["group"] = pd.Series(names[self.labels], table.index, object)
         if check_flag("probabilities", probabilities):
             shares = {f"probability_{g}": column for g, column in enumerate(self.probabilities.T)}
             added = pd.DataFrame(shares | {"uncertainty": self.uncertainty}, index=table.index)

@@ -27,6 +27,7 @@ CALLERS = {
             accepts=(
                 *("n_clusters", "max_outliers", "censored", "missing_codes", "alpha", "rng"),
                 *("covariance", "family", "powers", "prior", "n_factors", "trim", "init", "n_jobs"),
+                *("covariates", "slopes", "weights", "known", "categorical"),
             ),
         ),
         Caller("OCLUST", renames={"rng": "random_state"}),

@@ -82,7 +82,7 @@ def _telling_variables(
 
 def culprits(judge: Judge, level: float, scores: Scores) -> tuple[list[list[int]], Ints]:
     """The columns that make each row odd, the plainest first, and its cluster without them."""
-    (wrong, pvalues, _), values = judge.at_level(level), judge.data.table
+    (wrong, pvalues, _), values = judge.at_level(level), judge.fit.adjusted(judge.data)
     order = np.argsort(np.where(wrong, pvalues, np.inf), axis=1, kind="stable")
     found = [row[:count].tolist() for row, count in zip(order, wrong.sum(axis=1), strict=True)]
     diffuse = np.flatnonzero(~wrong.any(axis=1))

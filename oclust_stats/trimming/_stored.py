@@ -9,7 +9,7 @@ import pandas as pd
 from oclust_stats import errors
 from oclust_stats._cells import CellStep
 from oclust_stats._data import Data
-from oclust_stats._inputs import Limits, Scaling, Table, point_mass
+from oclust_stats._inputs import Facts, Limits, Scaling, Table, point_mass
 from oclust_stats._models import (
     Shortcoming,
     load_model,
@@ -63,6 +63,7 @@ def store_result(run: Run, choice: Rule, n_outliers: int) -> Stored:
         "n_outliers": n_outliers,
         "table": _plain(path.table, _TABLE) | {"index": pack_index(path.table.index)},
         "limits": path.table.limits and path.table.limits._asdict(),
+        "facts": path.table.facts and path.table.facts.to_state(),
         "cells": run.cells
         and {"removed": run.cells.removed, "steps": [one._asdict() for one in run.cells.steps]},
         "scaling": path.data.scaling.to_state(),
@@ -114,6 +115,7 @@ def _from_format_2(old: Stored) -> Stored:
     return old | {
         "table": old["table"] | {"sides": None, "recorded": None},
         "limits": None,
+        "facts": None,
         "cells": None,
         "caller": "auto_oclust" if is_automatic else "oclust",
         "notices": [{"code": "notice", "finding": text, "category": kind} for text, kind in texts],
@@ -131,15 +133,19 @@ def load_result(stored: Stored) -> tuple[Run, Rule, int]:
     for migrate in (_from_format_1, _from_format_2)[(written := stored["format"]) - 1 :]:
         stored = migrate(stored)
     index, limits = unpack_index(stored["table"]["index"]), stored["limits"]
+    facts = Facts.from_state(stored["facts"]) if stored.get("facts") else None
     table = Table(
-        index=index, limits=limits and Limits(**limits), **_fields(stored["table"], _TABLE)
+        index=index,
+        limits=limits and Limits(**limits),
+        facts=facts,
+        **_fields(stored["table"], _TABLE),
     )
     data, cells = Data.of_table(table, Scaling.from_state(stored["scaling"])), stored["cells"]
     if cells:
         cells = RemovedCells(cells["removed"], [CellStep(**step) for step in cells["steps"]])
         data = data.without_cells(cells.removed)
     settings = {"patience": None} | stored["settings"]
-    model = load_model(stored["model"], settings["reference"], settings["subsets"])
+    model = load_model(stored["model"], table.coding, settings["reference"], settings["subsets"])
     path = Path(
         table,
         data.in_order(np.array(stored["path"]["order"])),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from oclust_stats._escaping import printable
-from oclust_stats._inputs import counted, listing, name_of
+from oclust_stats._inputs import FACT_OPTIONS, counted, listing, name_of
 from oclust_stats._models import describe_candidate
 from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._options import DEFAULTS
@@ -102,6 +102,7 @@ def call_arguments(result: Findings) -> list[str] | None:
     if (options := result.options) is None:
         return None
     plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in options.items()}
+    plain |= {name: _Code(name) for name in FACT_OPTIONS if plain.get(name) is not None}
     if any(isinstance(one, np.ndarray) for one in (plain.get("censored") or {}).values()):
         plain["censored"] = {k: _sides(k, v) for k, v in plain["censored"].items()}
     changed = {k: v for k, v in plain.items() if k not in DEFAULTS or v != DEFAULTS[k]}

@@ -3,6 +3,7 @@
 It is the prediction of a regression on the other cells, from a fit that lacks the cell.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,20 @@ from scipy.special import gammaln, log_ndtr, stdtr, stdtrit
 
 from oclust_stats._data import Data
 from oclust_stats._models._cell_laws import CellLaws
-from oclust_stats._models.elliptical.em import LOG_2PI, conditioned, known_log_density
+from oclust_stats._models.elliptical.em import (
+    LOG_2PI,
+    conditioned,
+    known_log_density,
+    log_priors,
+    shifts,
+)
 from oclust_stats._typing import Bools, Floats
 
 if TYPE_CHECKING:
     from oclust_stats._models.elliptical._fit import EllipticalFit
+
+# For a cluster: each row's weight, and the variance of the fitted mean at its covariates.
+Pulls = Callable[[int], tuple[Floats, Floats]]
 
 _MOST_LEVERAGE = 0.99
 _SWEEPS = 5
@@ -39,13 +49,14 @@ def _log_student(z: Floats, k: Floats) -> Floats:
 
 
 def _in_cluster(
-    components: Any, g: int, support: CellSupport, data: Data, fitted: Bools
+    components: Any, g: int, support: CellSupport, data: Data, fitted: Bools, pulls: Pulls | None
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The log-likelihood of the rest of each cell's row, and its centre, scale and degrees."""
     eta, mean, is_exact = components.eta, components.means[g], ~data.unknown
-    given = conditioned(data.table, data.sides, mean, components.whitener(g), eta, by_cell=True)
+    table = data.table - (shift := shifts(components, data.facts, g))
+    given = conditioned(table, data.sides, mean, components.whitener(g), eta, by_cell=True)
     n_exact = is_exact.sum(axis=1, keepdims=True)
-    residuals = np.where(is_exact, data.table - mean - given.centres, 0)
+    residuals = np.where(is_exact, table - mean - given.centres, 0)
     squares, n_others = residuals**2 / given.variances, n_exact - is_exact
     rest = np.maximum(given.distances[:, None] - squares, 0)
     stretch = (1 + eta * rest) / (1 + eta * n_others)  # of a t row's variances
@@ -57,7 +68,7 @@ def _in_cluster(
     own = np.where(is_exact, own - np.log(spreads), 0)
     if data.sides is not None:
         censored = data.sides != 0
-        z = (data.sides * (mean + given.centres - data.table) / spreads)[censored]
+        z = (data.sides * (mean + given.centres - table) / spreads)[censored]
         below = stdtr(1 / eta + n_others[censored], z) if eta else 0
         own[censored] = np.log(np.maximum(below, 1e-300)) if eta else log_ndtr(z)
     whole = known_log_density(given, components.log_determinants[g], n_exact[:, 0], eta)
@@ -65,28 +76,31 @@ def _in_cluster(
     # N rows of a t cluster tell as much as N/k Gaussian rows do.
     k = 1 + 2 * eta / (1 + eta * data.n_columns)
     for_mean, for_slopes, for_variance = rows = CellSupport._make(one[g] / k for one in support)
-    leverage = 1 / for_mean + rest / for_slopes
+    own_weights, at_mean = pulls(g) if pulls else (1, 1 / (k * for_mean))
+    leverage = k * at_mean + rest / for_slopes
     # A cell that is in the fit has drawn its own centre and variance towards itself.
     is_inside = fitted & is_exact
-    weights = is_inside * (1 + eta * n_exact) / (1 + eta * given.distances[:, None])
+    weights = is_inside * own_weights * (1 + eta * n_exact) / (1 + eta * given.distances[:, None])
     left = 1 - np.minimum(weights * leverage, _MOST_LEVERAGE)
     share = np.minimum(weights * squares / (for_variance * left), 1 - 1e-12)
     freedom = rows.freedom(n_others) - is_inside
     variances = given.variances * (1 - share) * for_variance / freedom
     return (
         whole[:, None] - own,
-        mean + given.centres - residuals * (1 / left - 1),
+        mean + shift + given.centres - residuals * (1 / left - 1),
         np.sqrt(variances * (stretch + leverage / left)),
         1 / (1 / freedom + eta / (1 + eta * n_others)),
     )
 
 
-def cell_laws(components: Any, support: CellSupport, data: Data, fitted: Bools) -> CellLaws:
+def cell_laws(
+    components: Any, support: CellSupport, data: Data, fitted: Bools, pulls: Pulls | None = None
+) -> CellLaws:
     """Of every cell of the table. A missing one has a law too."""
     sizes = components.sizes
-    parts = [_in_cluster(components, g, support, data, fitted) for g in range(len(sizes))]
+    parts = [_in_cluster(components, g, support, data, fitted, pulls) for g in range(len(sizes))]
     joint, centres, scales, degrees = map(np.array, zip(*parts, strict=True))
-    joint += np.log(sizes / sizes.sum())[:, None, None]
+    joint += np.atleast_2d(log_priors(components, data.facts)).T[:, :, None]
     weights = np.exp(joint - (largest := joint.max(axis=0)))
     totals = weights.sum(axis=0)
     return CellLaws(weights / totals, centres, scales, degrees, largest + np.log(totals))
@@ -100,8 +114,9 @@ def with_drawn_cells(fit: "EllipticalFit", data: Data, rng: np.random.Generator)
     clusters = (rng.random((len(rows), 1)) > fit.probabilities(rows).cumsum(axis=1)[:, :-1]).sum(1)
     for g, mean in enumerate(components.means):
         own = numbers[clusters == g]
-        limits, sides, whitener = data.table[own] - mean, data.sides[own], components.whitener(g)
-        residuals = conditioned(data.table[own], sides, mean, whitener, eta).filled
+        shift = shifts(components, data.facts and data.facts.take(own), g)
+        values, sides, whitener = data.table[own] - shift, data.sides[own], components.whitener(g)
+        limits, residuals = values - mean, conditioned(values, sides, mean, whitener, eta).filled
         precision, degrees = (
             whitener.T @ whitener,
             1 / eta + data.n_columns - 1 if eta else _AS_GAUSSIAN,
@@ -117,5 +132,5 @@ def with_drawn_cells(fit: "EllipticalFit", data: Data, rng: np.random.Generator)
             residuals[drawn, j] = centres - side * spreads * np.minimum(
                 stdtrit(degrees, shares), edges
             )
-        table[own] = np.where(sides, mean + residuals, table[own])
-    return Data(table, data.source, data.scaling, data.kept)
+        table[own] = np.where(sides, mean + shift + residuals, table[own])
+    return Data(table, data.source, data.scaling, data.kept, facts=data.facts)

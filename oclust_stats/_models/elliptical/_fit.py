@@ -23,6 +23,7 @@ from oclust_stats._models.elliptical.em import (
     Solution,
     conditioned,
     rows_of,
+    shifts,
     standing,
 )
 from oclust_stats._models.elliptical.subsets import Foresight, differences
@@ -104,6 +105,11 @@ class EllipticalFit(Fit):
         return self.solution.loglik
 
     @property
+    def tempered_objective(self) -> float:
+        """By which a search compares the maxima of one model."""
+        return self.solution.objective
+
+    @property
     def entropy(self) -> float:
         return self.members.ambiguity()
 
@@ -127,11 +133,14 @@ class EllipticalFit(Fit):
         return self.loglik - self.model.has_floor * float(self.sizes @ self._roundings) / 2
 
     def log_joint(self, data: Data) -> Floats:
-        return standing(self.components, data.values, data.kept_sides).terms
+        return standing(self.components, data.values, data.kept_sides, data.kept_facts).terms
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        components, sizes = self.components, self.components.sizes
-        clusters = rng.choice(len(sizes), n, p=sizes / sizes.sum())
+        sizes = self.components.sizes
+        return self._drawn_from(rng.choice(len(sizes), n, p=sizes / sizes.sum()), rng)
+
+    def _drawn_from(self, clusters: Ints, rng: np.random.Generator) -> Floats:
+        components, n = self.components, len(clusters)
         drawn = rng.normal(size=(n, self.data.n_columns))
         if eta := components.eta:
             drawn /= np.sqrt(eta * rng.chisquare(1 / eta, (n, 1)))
@@ -141,8 +150,12 @@ class EllipticalFit(Fit):
 
     @cached_property
     def cluster_law(self) -> ClusterLaw:
+        return self._law_for(self.components)
+
+    def _law_for(self, components: Any) -> ClusterLaw:
+        """That of these parameters, as if they had been fitted to this fit's rows."""
         least = self.model.min_cluster_rows(self.data.n_columns)
-        return self.model.cluster_law(self.components, np.maximum(self.sizes, least))
+        return self.model.cluster_law(components, np.maximum(self.sizes, least))
 
     def law(self) -> Reference:
         model, p = self.model, self.data.n_columns
@@ -185,7 +198,7 @@ class EllipticalFit(Fit):
         model, data, (guide, refits) = self.model, self.data.without(numbers), self._foresight
         # A prior's target is renewed at each step, and a refit for y holds it.
         if len(numbers) == 1 and model.prior is None and (ready := refits.get(int(numbers[0]))):
-            fit = EllipticalFit(model, data, ready.components, ready, self.rows.without(numbers))
+            fit = type(self)(model, data, ready.components, ready, self.rows.without(numbers))
         else:
             fit = model.settle(data, self.components, guide=guide)
         fit._earlier = guide.newton if guide and len(numbers) == 1 else None
@@ -200,24 +213,28 @@ class EllipticalFit(Fit):
         return self.model.tolerance or self.model.path_tolerance(len(self.data.table))
 
     def scores(self, data: Data) -> Scores:
-        law, n = self.cluster_law, len(data)
+        n, stride = len(data), _CHUNK_CELLS // max(self.components.means.shape)
         scores = Scores(np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n))
-        stride = _CHUNK_CELLS // max(self.components.means.shape)
         for first in range(0, n, stride):
-            part = slice(first, first + stride)
-            rows = data.take(data.numbers[part])
-            distances, terms = standing(self.components, rows.table, rows.sides)
-            nearest, n_unknown = terms.argmax(axis=1), rows.unknown.sum(axis=1)
-            cells = np.maximum(data.n_columns - n_unknown, 1) if n_unknown.any() else None
-            own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
-            scores.nearest[part], scores.distance[part] = nearest, np.sqrt(own)
-            by_cluster = law.outside_differences(distances, cells)
-            # A y that comes from a tail probability is that of the row's own cluster alone.
-            alone = (n_unknown > 0) | self.model.matches_tails
-            by_cluster[alone[:, None] & (np.arange(len(self.sizes)) != nearest[:, None])] = np.inf
-            scores.difference[part] = -logsumexp(-by_cluster, axis=1)
-            scores.tail[part] = law.outside_tails(own, nearest, cells)
+            rows = data.take(data.numbers[part := slice(first, first + stride)])
+            for whole, found in zip(scores, self._scores(rows), strict=True):
+                whole[part] = found
         return scores
+
+    def _scores(self, rows: Data) -> Scores:
+        law, (distances, terms) = (
+            self.cluster_law,
+            standing(self.components, rows.table, rows.sides),
+        )
+        nearest, n_unknown = terms.argmax(axis=1), rows.unknown.sum(axis=1)
+        cells = np.maximum(rows.n_columns - n_unknown, 1) if n_unknown.any() else None
+        own = np.take_along_axis(distances, nearest[:, None], axis=1)[:, 0]
+        by_cluster = law.outside_differences(distances, cells)
+        # A y that comes from a tail probability is that of the row's own cluster alone.
+        alone = (n_unknown > 0) | self.model.matches_tails
+        by_cluster[alone[:, None] & (np.arange(len(self.sizes)) != nearest[:, None])] = np.inf
+        y = -logsumexp(-by_cluster, axis=1)
+        return Scores(nearest, np.sqrt(own), y, law.outside_tails(own, nearest, cells))
 
     def member_tails(self) -> Floats:
         members, cells = self.members, self.rows.cells(self.members.rows)
@@ -233,7 +250,7 @@ class EllipticalFit(Fit):
     def corrected(self, cut: float) -> "EllipticalFit":
         fit = self.model.restore(self.data, corrected_components(self, cut))
         fit.converged, fit.n_iterations = self.converged, self.n_iterations
-        vars(fit)["cluster_law"] = self.model.cluster_law(fit.components, self.sizes)
+        vars(fit)["cluster_law"] = self._law_for(fit.components)
         return fit
 
     def filled(self, data: Data) -> Floats:
@@ -243,8 +260,9 @@ class EllipticalFit(Fit):
             working = np.zeros(rows.table.shape)
             for g, shares in enumerate(self.probabilities(rows).T):
                 cluster = components.means[g], components.whitener(g), components.eta
-                filled = cluster[0] + conditioned(rows.table, rows.sides, *cluster).filled
-                working += shares[:, None] * filled
+                shift = shifts(components, rows.facts, g)
+                filled = cluster[0] + conditioned(rows.table - shift, rows.sides, *cluster).filled
+                working += shares[:, None] * (filled + shift)
             expected = data.scaling.invert(working)
             # A power such as -1 has a limit that an outlier's conditional mean can pass.
             ends = np.where(working > 0, np.nanmax(values, axis=0), np.nanmin(values, axis=0))

@@ -55,6 +55,11 @@ class ClusterLaw(ABC):
         """The distribution of y if no clusters overlap. Overlap only shortens its upper tail."""
         return fitted_mixture(LogBetaMixture, self._law(), self.sizes / self.sizes.sum())
 
+    @property
+    def shapes(self) -> Floats:
+        """The second shape of a member's W, in each cluster."""
+        return self._law().b
+
     def reference(self, kind: str) -> Reference:
         """What all of y is compared with. Only the published model has a ``"beta"`` kind."""
         return self.separated
@@ -118,26 +123,34 @@ class GaussianLaw(ClusterLaw):
     """Exact for EII, VII, EEE and VVV on a complete table; otherwise right to order 1/n_h."""
 
     def __init__(
-        self, structure: Structure, components: FullComponents, sizes: Ints, observed_share: float
+        self,
+        structure: Structure,
+        components: FullComponents,
+        sizes: Ints,
+        observed_share: float,
+        rows: Floats | None = None,
+        spent: Floats | None = None,
     ) -> None:
+        """``rows`` are the effective numbers of weighted ones. Some are ``spent`` on slopes."""
         self.structure, self.components, self.sizes = structure, components, sizes
         self.p, self.observed_share = components.means.shape[1], observed_share
         # With gaps, a covariance rests on the rows that have both of its cells.
-        self._rows = sizes * observed_share**2
-        if observed_share < 1:
-            self._rows = np.maximum(self._rows, np.minimum(sizes, self.p + 2.0))
-        self._with_prior = self._rows + components.prior[0]
+        self.rows = (sizes if rows is None else rows) * observed_share**2
+        self._spent = np.zeros(len(sizes)) if spent is None else spent
+        if observed_share < 1 or rows is not None:
+            self.rows = np.maximum(self.rows, np.minimum(sizes, self.p + 2.0 + self._spent))
+        self._with_prior = self.rows + components.prior[0]
 
     @cached_property
-    def _as_fitted(self) -> Law:
+    def as_fitted(self) -> Law:
         return self._gaussian_law(0)
 
     @cached_property
-    def _with_one_more(self) -> Law:
+    def with_one_more(self) -> Law:
         return self._gaussian_law(1)
 
     def _law(self, added: int = 0) -> Law:
-        return self._with_one_more if added else self._as_fitted
+        return self.with_one_more if added else self.as_fitted
 
     def _gaussian_law(self, added: int) -> Law:
         structure, p, rows = self.structure, self.p, self._with_prior
@@ -149,10 +162,11 @@ class GaussianLaw(ClusterLaw):
             shape = _shape_leverage(structure, rows, self.components.spectra, own, pooled)
             effective = 1 / (1 / (p * volume) + 2 * shape / (p * (p + 2)))
             overfit = (shape @ rows / total - shape) / p
-        residual = effective
+        residual = effective * (1 - self._spent / own)
         if structure.volume == EQUAL:
             # A common volume is too small for each cluster's mean, least so where shape overfits.
-            residual = effective * (1 - (len(rows) - 1) / (total + added - 1)) * np.exp(-overfit)
+            n_fitted = len(rows) - 1 + self._spent.sum()
+            residual = effective * (1 - n_fitted / (total + added - 1)) * np.exp(-overfit)
         return exact_law(
             self.sizes + float(added),
             self.components.log_determinants,
@@ -171,12 +185,12 @@ class GaussianLaw(ClusterLaw):
     def _odds(
         self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
     ) -> tuple[Floats, Floats]:
-        rows, effective = self._rows, 2 * self._with_one_more.scale
+        rows, effective = self.rows, 2 * self.with_one_more.scale
         if not member:
             odds = distances * (rows / (rows + 1) / effective)[clusters]
-            return odds, self._with_one_more.b[clusters] + (self.p - cells) / 2
+            return odds, self.with_one_more.b[clusters] + (self.p - cells) / 2
         w = np.minimum(distances / (effective * (rows - 1) / rows)[clusters], 1 - 1e-16)
-        return w / (1 - w), self._as_fitted.b[clusters] + (self.p - cells) / 2
+        return w / (1 - w), self.as_fitted.b[clusters] + (self.p - cells) / 2
 
     def _as_added(self, depths: Floats) -> Floats:
         law, rows, n = self._law(added=1), self._with_prior, self.sizes.sum()
@@ -196,7 +210,7 @@ class StudentLaw(GaussianLaw):
         """k, the divisor of a row's leverage, that of its held-out distance, and b."""
         eta, gaussian = self.components.eta, super()._law(added)
         k = np.asarray(1 + 2 * eta / (1 + eta * cells))
-        effective = 2 * self._with_one_more.scale[clusters] / k
+        effective = 2 * self.with_one_more.scale[clusters] / k
         spare = np.maximum((2 * gaussian.b[clusters] + self.p) / k - cells, 0.5)
         degrees = 1 / (eta + 1 / spare)
         return k, effective, effective * degrees / spare, degrees / 2
@@ -205,7 +219,7 @@ class StudentLaw(GaussianLaw):
         self, distances: Floats, clusters: Ints, cells: Ints | int, member: bool
     ) -> tuple[Floats, Floats]:
         k, effective, divisor, b = self._parts(cells, clusters, int(not member))
-        rows, eta = self._rows[clusters], self.components.eta
+        rows, eta = self.rows[clusters], self.components.eta
         if not member:
             return distances * rows / (rows + k) / divisor, b
         distances = distances * rows / (rows - k)
@@ -215,7 +229,7 @@ class StudentLaw(GaussianLaw):
     @cached_property
     def _student_law(self) -> Law:
         """The scale makes y right at the depth where a count is decided."""
-        eta, p, gaussian = self.components.eta, self.p, self._as_fitted
+        eta, p, gaussian = self.components.eta, self.p, self.as_fitted
         k, effective, divisor, b = self._parts(p, np.arange(len(self.sizes)), 0)
         depth = -np.log(betaincinv(b, p / 2, DECIDING_TAIL))
         # Solve held-out = d / (1 - wd / effective) for d, without cancellation.
@@ -223,7 +237,7 @@ class StudentLaw(GaussianLaw):
         half = (nu / held_out - 1 + (nu + p) / effective) / 2
         root = np.sqrt(half**2 + nu / held_out)
         distances = np.where(half > 0, nu / (root + np.abs(half)), held_out * (root - half))
-        fitted = distances * (self._rows - k) / self._rows
+        fitted = distances * (self.rows - k) / self.rows
         rise = (nu + p) / 2 * (np.log1p(eta * fitted) - fitted / (nu + fitted))
         rise += gaussian.scale / k * np.log(held_out / distances)
         return Law(gaussian.a, b, gaussian.loc - log_peak_ratio(eta, float(p)), rise / depth)

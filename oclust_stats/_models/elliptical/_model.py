@@ -54,6 +54,8 @@ class Elliptical(Model):
     max_iterations: int = MAX_ITERATIONS
 
     is_symmetric = True
+    fit_kind = EllipticalFit
+    takes_factors = True
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -61,7 +63,7 @@ class Elliptical(Model):
             is_round=self.structure.shape == IDENTITY,
             is_gaussian=self.family == "gaussian",
             has_floor=self.prior is not None or self.n_factors is not None,
-            matches_tails=self.n_factors is not None or self.observed_share < 1,
+            matches_tails=not self.has_likelihood_differences,
         )
         vars(self)["reference"] = self.asked_reference if self.is_published else "exact"
         vars(self)["law_name"] = self._law_name()
@@ -90,6 +92,10 @@ class Elliptical(Model):
     def is_published(self) -> bool:
         """Whether it is the paper's kind of mixture, for which the beta reference is derived."""
         return self.family == "gaussian" and not (self.has_floor or self.matches_tails)
+
+    @property
+    def has_likelihood_differences(self) -> bool:
+        return self.n_factors is None and self.observed_share == 1
 
     @property
     def first_eta(self) -> float:
@@ -192,22 +198,26 @@ class Elliptical(Model):
         return self.settle(data, self.from_labels(data, labels, start.shape[1]), faithful=True)
 
     def restore(self, data: Data, parameters: Any) -> EllipticalFit:
-        return EllipticalFit(self, data, parameters)
+        return self.fit_kind(self, data, parameters)
 
     def from_labels(self, data: Data, labels: Ints, n_clusters: int) -> Any:
         """Components from one label a row of the table, of which a negative one is none."""
         prior = self.first_eta, self.pseudo_rows(n_clusters, data.n_columns)
         return components_from_labels(rows_of(data), self.structure, labels, n_clusters, *prior)
 
+    def in_order(self, components: Any) -> Any:
+        """The same clusters, with numbers that do not depend on chance."""
+        return components.largest_first()
+
     def iterate(self, data: Data, start: Any, *, tolerance: float, **how: Any) -> EllipticalFit:
         """EM from these components, with a prior's target held. ``how`` is as for ``run_em``."""
         rows = rows_of(data)
         if rows.patterns is not None:
             # Each further cut of a row is approximate, and EM need not be finer than its E-step.
-            n_cuts = float(np.maximum(rows.patterns.n_censored - 1, 0) @ rows.blocks.kept)
+            n_cuts = float(np.maximum(rows.patterns.n_censored - 1, 0) @ (rows.blocks.kept > 0))
             tolerance = max(tolerance, min(_CUT_ERROR, tolerance / 10) * n_cuts)
         outcome = self.solve(rows, start, tolerance=tolerance, **how)
-        return EllipticalFit(self, data, outcome.components, outcome, rows)
+        return self.fit_kind(self, data, outcome.components, outcome, rows)
 
     def settle(self, data: Data, start: Any, **how: Any) -> EllipticalFit:
         """EM to the model's tolerance.
@@ -243,12 +253,12 @@ class Elliptical(Model):
     def memberships(self, rows: Rows, components: Any) -> Memberships:
         return memberships(rows, components)
 
-    def cluster_law(self, components: Any, sizes: Ints) -> ClusterLaw:
+    def cluster_law(self, components: Any, sizes: Ints, *support: Floats) -> ClusterLaw:
         """The law of y and of distances, for fitted clusters of these numbers of rows."""
         kind = StudentLaw if self.family == "t" else GaussianLaw
-        return kind(self.structure, components, sizes, self.observed_share)
+        return kind(self.structure, components, sizes, self.observed_share, *support)
 
-    def rows_behind_cells(self, sizes: Ints, p: int) -> CellSupport:
+    def rows_behind_cells(self, sizes: Ints | Floats, p: int) -> CellSupport:
         """How many rows estimate each part of a cell's regression on the rest of its row."""
         volume, shape, orientation = self.structure
         rows = np.maximum(sizes * self.observed_share**2, 2.0)

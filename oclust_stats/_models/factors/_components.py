@@ -88,7 +88,7 @@ class FactorComponents(NamedTuple):
         residuals -= factors @ self.loadings[g].T
         return factors, residuals**2 / self.uniquenesses[g]
 
-    def squared_distances(self, values: Floats) -> Floats:
+    def squared_distances(self, values: Floats, facts: None = None) -> Floats:
         distances = np.empty((len(values), len(self.sizes)))
         for g in range(len(self.sizes)):
             factors, left = self.split(values, g)

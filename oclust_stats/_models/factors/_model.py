@@ -106,10 +106,10 @@ class Factors(Elliptical):
     def memberships(self, rows: Rows, components: Any) -> Memberships:
         return factor_memberships(rows, components)
 
-    def cluster_law(self, components: Any, sizes: Ints) -> ClusterLaw:
+    def cluster_law(self, components: Any, sizes: Ints, *support: Floats) -> ClusterLaw:
         return FactorLaw(components, sizes)
 
-    def rows_behind_cells(self, sizes: Ints, p: int) -> CellSupport:
+    def rows_behind_cells(self, sizes: Ints | Floats, p: int) -> CellSupport:
         """The other cells count only through the factors."""
         full = super().rows_behind_cells(sizes, p)
         return full._replace(slopes=full.slopes * (p - 1) / self.n_factors)

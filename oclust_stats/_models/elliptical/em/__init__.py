@@ -8,12 +8,15 @@ from oclust_stats._models.elliptical.em._components import (
     empty_moments,
     known_log_density,
     log_density,
+    log_priors,
+    shifts,
     standing,
     whiten,
     whiteners,
 )
 from oclust_stats._models.elliptical.em._conditioning import conditioned
 from oclust_stats._models.elliptical.em._descent import descend, turns_by_descent
+from oclust_stats._models.elliptical.em._effects import DAMPING
 from oclust_stats._models.elliptical.em._estep import weighted_sums
 from oclust_stats._models.elliptical.em._iteration import (
     CALL_WORK,

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._inputs import Facts
 from oclust_stats._models.elliptical.em._conditioning import Conditioned, conditioned
 from oclust_stats._models.elliptical.em._tails import log_peak_ratio
 from oclust_stats._runtime import lean_kernel
@@ -11,6 +12,7 @@ from oclust_stats._typing import Floats, Ints, Sides
 
 LOG_2PI = float(np.log(2 * np.pi))
 _STORED = ("sizes", "means", "axes", "spectra", "noise", "tails", "prior", "prior_scatters")
+_EFFECTS = ("slopes", "log_shares")
 
 
 class Standing(NamedTuple):
@@ -31,14 +33,17 @@ class FullComponents(NamedTuple):
     tails: Floats = np.zeros(1)  # η = 1/ν of t clusters, whose Σ_g is a scale matrix
     prior: Floats = np.zeros(2)  # each cluster's pseudo-rows, and the constant of their penalty
     prior_scatters: Floats = np.zeros((0, 0, 0))  # (G, p, p) theirs, with the floor for rounding
+    slopes: Floats = np.zeros((0, 0, 0))  # (G, k, p) on the covariates' terms, if there are any
+    log_shares: Floats = np.zeros((0, 0))  # (G, L) of the levels of all the categories, likewise
 
     @classmethod
     def from_state(cls, state: dict[str, Floats]) -> "FullComponents":
         """Copies, since a loaded array may be read-only and the kernels' types are writable."""
-        return cls(**{name: np.array(state[name]) for name in _STORED if name in state})
+        return cls(**{name: np.array(state[name]) for name in cls._fields if name in state})
 
     def to_state(self) -> dict[str, Floats]:
-        return {name: getattr(self, name) for name in _STORED}
+        effects = [name for name in _EFFECTS if getattr(self, name).size]
+        return {name: getattr(self, name) for name in (*_STORED, *effects)}
 
     @property
     def eta(self) -> float:
@@ -63,13 +68,17 @@ class FullComponents(NamedTuple):
 
     def largest_first(self) -> "FullComponents":
         """So that the components' numbers do not depend on chance."""
-        order = np.argsort(-self.sizes, kind="stable")
+        return self.in_order(np.argsort(-self.sizes, kind="stable"))
+
+    def in_order(self, order: Ints) -> "FullComponents":
         return self._replace(
             sizes=self.sizes[order],
             means=self.means[order],
             axes=self.axes[order],
             spectra=self.spectra[order],
             prior_scatters=self.prior_scatters[order[: len(self.prior_scatters)]],
+            slopes=self.slopes[order[: len(self.slopes)]],
+            log_shares=self.log_shares[order[: len(self.log_shares)]],
         )
 
     def without_noise(self) -> "FullComponents":
@@ -85,13 +94,13 @@ class FullComponents(NamedTuple):
     def whitener(self, g: int) -> Floats:
         return self.axes[g] / np.sqrt(self.spectra[g])[:, None]
 
-    def squared_distances(self, values: Floats) -> Floats:
+    def squared_distances(self, values: Floats, facts: Facts | None = None) -> Floats:
         """Squared Mahalanobis distances over each row's observed cells, one column a component."""
         if np.isnan(values).any():
-            return standing(self, values).distances
+            return standing(self, values, None, facts).distances
         distances = np.empty((len(values), len(self.sizes)))
         for g, whitener in enumerate(whiteners(self)):
-            whitened = (values - self.means[g]) @ whitener.T
+            whitened = (values - (self.means[g] + shifts(self, facts, g))) @ whitener.T
             distances[:, g] = np.einsum("ij,ij->i", whitened, whitened)
         return distances
 
@@ -100,21 +109,41 @@ class FullComponents(NamedTuple):
         return None, None
 
 
-def standing(components: Any, values: Floats, sides: Sides | None = None) -> Standing:
+def shifts(components: Any, facts: Facts | None, g: int) -> Floats | float:
+    """What each row's covariates add to the mean of cluster g."""
+    return facts.design @ components.slopes[g] if facts and facts.coding.covariates else 0.0
+
+
+def log_priors(components: Any, facts: Facts | None) -> Floats:
+    """log π_g, and for each row the log-chance of its group and its categories in cluster g."""
+    priors = np.log(components.sizes / components.sizes.sum())
+    if facts is None:
+        return priors
+    known = facts.known[:, None]
+    priors = np.where((known < 0) | (known == np.arange(len(priors))), priors, -np.inf)
+    for places in facts.places.T:
+        priors += np.where(places[:, None] < 0, 0, components.log_shares.T[places])
+    return priors
+
+
+def standing(
+    components: Any, values: Floats, sides: Sides | None = None, facts: Facts | None = None
+) -> Standing:
     """Of rows that may have missing and censored cells, under full or factor covariances."""
     eta, log_determinants, sizes = components.eta, components.log_determinants, components.sizes
     unknown = np.isnan(values) if sides is None else np.isnan(values) | (sides != 0)
     if not unknown.any():
-        distances = components.squared_distances(values)
+        distances = components.squared_distances(values, facts)
         terms = log_density(distances, log_determinants, np.array(values.shape[1]), eta)
-        return Standing(distances, terms + np.log(sizes / sizes.sum()))
+        return Standing(distances, terms + log_priors(components, facts))
     distances, terms = np.empty((2, len(values), len(sizes)))
     n_exact = values.shape[1] - unknown.sum(axis=1)
     for g, mean in enumerate(components.means):
-        given = conditioned(values, sides, mean, components.whitener(g), eta)
+        rows = values - shifts(components, facts, g)
+        given = conditioned(rows, sides, mean, components.whitener(g), eta)
         distances[:, g] = given.distances
         terms[:, g] = known_log_density(given, log_determinants[g], n_exact, eta)
-    return Standing(distances, terms + np.log(sizes / sizes.sum()))
+    return Standing(distances, terms + log_priors(components, facts))
 
 
 def known_log_density(
@@ -135,25 +164,37 @@ def log_density(distances: Floats, log_determinants: Floats, p: np.ndarray, eta:
 
 
 class Moments(NamedTuple):
-    """What an E-step hands to an M-step. The first three fields are views of ``flat``."""
+    """What an E-step hands to an M-step. All but ``heavy`` and ``joint`` are views of ``flat``."""
 
     sizes: Floats  # (G,)
     means: Floats  # (G, p)
     scatters: Floats  # (G, p, p), about the means, not divided by the sizes
     flat: Floats  # ends with the next η and the size of the uniform component
     heavy: Floats  # for t clusters: each one's Σ τw, then ν's score, curvature and information
+    slopes: Floats  # (G, k, p)
+    counts: Floats  # (G, L) of the levels
+    joint: Floats  # (G, k, k + p + 1) each term's scatter with the terms and the columns; its mean
 
 
-def empty_moments(n_clusters: int, p: int) -> Moments:
-    flat = np.zeros(n_clusters * (1 + p + p * p) + 2)
-    split = n_clusters * (1 + p)
+def empty_moments(n_clusters: int, p: int, n_terms: int = 0, n_levels: int = 0) -> Moments:
+    means, scatters = n_clusters * (1 + p), n_clusters * (1 + p + p * p)
+    slopes = scatters + n_clusters * n_terms * p
+    flat = np.zeros(slopes + n_clusters * n_levels + 2)
     return Moments(
         flat[:n_clusters],
-        flat[n_clusters:split].reshape((n_clusters, p)),
-        flat[split:-2].reshape((n_clusters, p, p)),
+        flat[n_clusters:means].reshape((n_clusters, p)),
+        flat[means:scatters].reshape((n_clusters, p, p)),
         flat,
         np.zeros(n_clusters + 3),
+        flat[scatters:slopes].reshape((n_clusters, n_terms, p)),
+        flat[slopes:-2].reshape((n_clusters, n_levels)),
+        np.zeros((n_clusters, n_terms, n_terms + p + 1)),
     )
+
+
+def moments_for(components: FullComponents) -> Moments:
+    n_terms, n_levels = components.slopes.shape[1], components.log_shares.shape[1]
+    return empty_moments(*components.means.shape, n_terms, n_levels)
 
 
 @lean_kernel

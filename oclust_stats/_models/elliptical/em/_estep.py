@@ -12,8 +12,14 @@ from oclust_stats._models.elliptical.em._components import (
     FullComponents,
     Moments,
     assign,
-    empty_moments,
     fill_whiteners,
+    moments_for,
+)
+from oclust_stats._models.elliptical.em._effects import (
+    add_priors,
+    add_products,
+    add_shifts,
+    count_levels,
 )
 from oclust_stats._models.elliptical.em._gaps import (
     CENTRED,
@@ -95,7 +101,7 @@ def _make_triangular(frame: Floats, columns: Floats) -> None:
 
 @lean_kernel
 def new_block(components: FullComponents, gaps: Gaps | None) -> Block:
-    sizes, means, axes, spectra, noise, tails, _, _ = components
+    sizes, means, axes, spectra, noise, tails, _, _, _, _ = components
     n_clusters, p = means.shape
     total = noise[0]
     for g in range(n_clusters):
@@ -167,9 +173,10 @@ def _bound_components(centre: Floats, half_width: Floats, block: Block) -> int:
 
 @lean_kernel
 def evaluate_block(
-    blocks: Blocks, index: int, means: Floats, eta: float, block: Block, gaps: Gaps | None
+    blocks: Blocks, index: int, components: FullComponents, block: Block, gaps: Gaps | None
 ) -> int:
     """Fill ``block`` with each active term over the row's largest; return how many are active."""
+    means, eta, facts = components.means, components.tails[0], blocks.facts
     n_clusters, p = means.shape
     frames, peaks, _, bounds, active, lanes, by_cells, turned = block
 
@@ -188,6 +195,10 @@ def evaluate_block(
             m = starts[pattern + 1] - starts[pattern]
             lanes[NOISE, i] += log_widths[index * LANES + i] - m * peaks[n_clusters + 1]
             lanes[_CELLS, i], lanes[_RATIO, i] = p - m, by_cells[p - m, 0]
+    for g in range(n_clusters if len(facts.design) or len(facts.background) else 0):
+        bounds[0, g] = np.inf  # the box says nothing of a row's facts
+    if len(facts.background):
+        store(lanes, NOISE, load(lanes, NOISE) + load(facts.background, index))
     store(lanes, LARGEST, load(lanes, NOISE))
 
     k = 0
@@ -199,6 +210,10 @@ def evaluate_block(
         for b in range(p):
             store(lanes, at + CENTRED + b, load(blocks.points, index * p + b) - means[g, b])
         store(lanes, at + TERM, peaks[g])
+        if len(facts.design):
+            add_shifts(facts.design[index], components.slopes[g], -1.0, lanes[at + CENTRED :])
+        if len(facts.known) or len(facts.places):
+            add_priors(facts, index, g, components.log_shares, lanes[at + TERM])
         if gaps is not None:
             fill_block(gaps, index, g, lanes[at + CENTRED :], lanes[at + TERM], lanes[_SCRATCH:])
         distances = spread(0.0)
@@ -217,7 +232,11 @@ def evaluate_block(
         terms += load(lanes, at + TERM)
         if gaps is not None:
             store(lanes, at + TERM, terms)
-            censor_block(gaps, index, g, means[g], eta, lanes[LARGEST], lanes[at:])
+            for b in range(p if len(gaps.patterns.sides) else 0):
+                store(lanes, _SCRATCH + b, means[g, b])
+            if len(facts.design):
+                add_shifts(facts.design[index], components.slopes[g], 1.0, lanes[_SCRATCH:])
+            censor_block(gaps, index, g, lanes[_SCRATCH:], eta, lanes[LARGEST], lanes[at:])
             terms = load(lanes, at + TERM)
         lead = largest_of(terms - load(lanes, LARGEST))
         if not lead < -REACH:
@@ -268,10 +287,13 @@ def _add_block(
     gaps: Gaps | None,
 ) -> float:
     """Add an evaluated block to ``sums``; return its log-likelihood."""
-    sizes, firsts, seconds, flat, heavy = sums
+    sizes, firsts, seconds, flat, heavy, _, _, _ = sums
     lanes, p, kept = block.lanes, firsts.shape[1], load(blocks.kept, index)
     loglik = sum_of(kept * load(lanes, LARGEST))
-    loglik += np.log(product_of(1 + kept * (load(lanes, TOTAL) - 1)))
+    if blocks.facts.is_weighted:
+        loglik += sum_of(kept * log_of(load(lanes, TOTAL)))
+    else:
+        loglik += np.log(product_of(1 + kept * (load(lanes, TOTAL) - 1)))
     store(lanes, TOTAL, kept / load(lanes, TOTAL))
     noise = load(lanes, NOISE) * load(lanes, TOTAL)
     flat[-1] += sum_of(noise)
@@ -293,8 +315,13 @@ def _add_block(
         sizes[g] += size
         if gaps is not None:
             count_block(gaps, index, g, lanes[at + TERM], seconds[g])
+        if len(blocks.facts.places):
+            count_levels(blocks.facts.places[index * LANES :], lanes[at + TERM], sums.counts[g])
         if eta > 0:
             _weigh_by_distance(lanes, at, eta, g, heavy)
+        if len(blocks.facts.design):
+            design = blocks.facts.design[index]
+            add_products(design, lanes[at + TERM], lanes[at + CENTRED :], sums.joint[g])
         for a in range(p):
             weighted = load(lanes, at + TERM) * load(lanes, at + CENTRED + a)
             firsts[g, a] += sum_of(weighted)
@@ -315,7 +342,7 @@ def accumulate(
     """Add blocks ``first:last`` to ``sums``, about the current means; return their loglik."""
     block, eta, loglik = new_block(components, gaps), components.tails[0], 0.0
     for index in range(first, last):
-        n_active = evaluate_block(blocks, index, components.means, eta, block, gaps)
+        n_active = evaluate_block(blocks, index, components, block, gaps)
         loglik += _add_block(blocks, index, n_active, eta, block, sums, gaps)
     if gaps is not None:
         add_conditionals(gaps, sums.scatters)
@@ -326,7 +353,7 @@ def weighted_sums(
     rows: Rows, components: FullComponents, first: int = 0, last: int | None = None
 ) -> tuple[float, Moments]:
     """The log-likelihood, and each component's sums about its mean, in the lower triangles."""
-    sums, blocks = empty_moments(*components.means.shape), rows.blocks
+    sums, blocks = moments_for(components), rows.blocks
     last = len(blocks.points) if last is None else min(last, len(blocks.points))
     return accumulate(blocks, first, last, components, sums, gaps_for(rows, components)), sums
 
@@ -339,7 +366,7 @@ def centre_sums(means: Floats, sums: Moments, variance_floor: Floats, eta: float
     """
     accurate = True
     n_clusters, p = means.shape
-    sizes, firsts, seconds, flat, heavy = sums
+    sizes, firsts, seconds, flat, heavy, _, _, _ = sums
     if eta > 0:
         flat[-2] = next_eta(eta, heavy[-3], heavy[-2], heavy[-1])
     for g in range(n_clusters):

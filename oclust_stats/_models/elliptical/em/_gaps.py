@@ -44,6 +44,7 @@ class Gaps(NamedTuple):
     half_log_determinants: Floats  # (G, patterns) of 2π times those; NaN until then
     totals: Floats  # (G, patterns) the summed responsibilities of rows with no censored cell
     moments: Floats  # (G, LANES, room) those of ``truncate``, for each censored row of a block
+    centre: Floats  # (p,) the mean of one such row
 
 
 def find_patterns(values: Floats, sides: Sides | None, slots: Ints, spread: Floats) -> Patterns:
@@ -83,6 +84,7 @@ def working_space(patterns: Patterns | None, n_clusters: int, p: int) -> Gaps | 
         np.empty(by_pattern),
         np.empty(by_pattern),
         np.empty((n_clusters, LANES, widest * (widest + 2))),
+        np.empty(p),
     )
 
 
@@ -108,7 +110,7 @@ def fill_block(
 ) -> None:
     """Fill the NaNs in a block's residuals from cluster g, and add ½ log|2πC| to its ``peaks``."""
     of_slot, starts, columns, squares, _, _, _, _ = gaps.patterns
-    _, precisions, conditionals, half_log_determinants, _, _ = gaps
+    _, precisions, conditionals, half_log_determinants, _, _, _ = gaps
     p = precisions.shape[1]
     for b in range(p):
         store(centred, b, if_above(load(centred, b), -np.inf, load(centred, b)))
@@ -137,11 +139,11 @@ def fill_block(
 
 @lean_kernel
 def censor_block(
-    gaps: Gaps, index: int, g: int, centre: Floats, eta: float, largest: Floats, lines: Floats
+    gaps: Gaps, index: int, g: int, centres: Floats, eta: float, largest: Floats, lines: Floats
 ) -> None:
     """Cut the censored cells of a filled block, whose ``lines`` are those of cluster g.
 
-    A t row's depth becomes the one that gives its score for ν.
+    ``centres`` has a line for each column, with each row's mean. A t row's depth becomes the one that gives its score for ν.
     """
     of_slot, starts, columns, squares, _, n_censored, sides, limits = gaps.patterns
     for i in range(LANES):
@@ -150,9 +152,9 @@ def censor_block(
             continue
         pattern, moments = of_slot[slot], gaps.moments[g, i]
         own, before = columns[starts[pattern] : starts[pattern + 1]], lines[DISTANCE, i]
-        m = len(own)
+        m, centre = len(own), gaps.centre
         for a in range(m):
-            moments[a] = lines[CENTRED + own[a], i]
+            moments[a], centre[own[a]] = lines[CENTRED + own[a], i], centres[own[a], i]
         for a in range(m * m):
             moments[2 * m + a] = gaps.conditionals[g, squares[pattern] + a]
         gain, slope, after = truncate(own, limits[slot], sides[slot], centre, eta, before, moments)

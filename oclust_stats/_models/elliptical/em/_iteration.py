@@ -14,13 +14,19 @@ from oclust_stats._models.elliptical.em._components import (
     FullComponents,
     Moments,
     assign,
-    empty_moments,
     fill_whiteners,
+    moments_for,
     sandwich,
     whiten,
     whiteners,
 )
 from oclust_stats._models.elliptical.em._descent import turn_axes, turns_by_descent
+from oclust_stats._models.elliptical.em._effects import (
+    effect_residuals,
+    regress,
+    set_effects,
+    smoothing,
+)
 from oclust_stats._models.elliptical.em._estep import (
     accumulate,
     centre_sums,
@@ -64,11 +70,12 @@ class Solution(NamedTuple):
     objective: float  # the log-likelihood, less the penalty of any prior
     n_iterations: int
     converged: bool
+    smoothing: float = 0.0  # the part of that penalty that is on the categories' shares
 
     @property
     def loglik(self) -> float:
         has_prior = len(self.components.prior_scatters) > 0
-        return self.objective + (penalty(self.components) if has_prior else 0.0)
+        return self.objective + self.smoothing + (penalty(self.components) if has_prior else 0.0)
 
 
 class Newton(NamedTuple):
@@ -109,7 +116,7 @@ _UNGUIDED: np.ndarray = np.empty((0, 0), np.float32)
 
 def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     n_clusters, p = components.means.shape
-    given, newton = empty_moments(n_clusters, p), guide.newton if guide else None
+    given, newton = moments_for(components), guide.newton if guide else None
     if guide:
         given.flat[:], given.heavy[:] = guide.moments.flat, guide.moments.heavy
     scalars = np.zeros(10)
@@ -117,7 +124,7 @@ def _new_state(components: FullComponents, guide: Guide | None) -> _State:
     scalars[_LEAST_GAIN] = np.inf
     return _State(
         given,
-        empty_moments(n_clusters, p),
+        moments_for(components),
         newton.whiteners if newton else whiteners(components),
         np.empty((_MEMORY, len(given.flat))),
         np.empty((_MEMORY + 2, len(given.flat))),
@@ -149,6 +156,7 @@ def _residual(
         for i in range(p * p):
             out[np.uint64(at + i)] = change.flat[i] / (np.sqrt(2.0) * root)
         at += p * p
+    at += effect_residuals(given, found, frames, out[at:])
     eta = max(found.flat[-2], given.flat[-2], 1e-3)
     information = max(found.heavy[-1], given.heavy[-1])  # in ν, from the last E-step
     out[at] = (found.flat[-2] - given.flat[-2]) * np.sqrt(information) / eta**2
@@ -171,7 +179,7 @@ def _dot(first: Floats, second: Floats) -> float:
 def _follow_guide(state: _State, residual: Floats) -> None:
     """Add the guide's matrix times ``residual`` to ``given``. That spoils ``residual``."""
     given, _, frames, _, _, _, squares, newton, _ = state
-    sizes, means, scatters, _, _ = given
+    sizes, means, scatters = given.sizes, given.means, given.scatters
     (n_clusters, p), change, inverse = means.shape, squares[0], squares[2]
     size, at = len(newton) // n_clusters, 0
     for g in range(n_clusters):  # into the guide's coordinates, which are fewer
@@ -306,7 +314,7 @@ def _subtract(whole: Moments, means: Floats, sums: Moments, eta: float) -> bool:
 
     Return False if they made most of a variance, whose remainder would have lost digits.
     """
-    sizes, firsts, seconds, flat, heavy = sums
+    sizes, firsts, seconds, flat, heavy, _, _, _ = sums
     (n_clusters, p), accurate = means.shape, True
     for g in range(n_clusters):
         weight, sizes[g] = whole.heavy[g] if eta > 0 else whole.sizes[g], whole.sizes[g] - sizes[g]
@@ -348,20 +356,25 @@ def _iterate(
                 found.flat[i] = 0.0
             for i in range(len(found.heavy)):
                 found.heavy[i] = 0.0
+            for i in range(found.joint.size):
+                found.joint.flat[i] = 0.0
             # A literal 0 would compile the E-step a second time.
             summed = accumulate(blocks, 0 * n_blocks, n_blocks, components, found, gaps)
             scalars[_SUMMED] = scalars[_SUMMED] - summed if task & _SUBTRACT else summed
         if task & _SUBTRACT and not _subtract(state.given, components.means, found, eta):
             break
         if task & _CENTRE:
-            loglik = scalars[_SUMMED] - penalty(components)
+            loglik = scalars[_SUMMED] - penalty(components) - smoothing(blocks.facts, components)
             accurate = centre_sums(components.means, found, variance_floor, eta)
+            if found.slopes.size:
+                regress(components, found, blocks.facts.shares_slopes)
         if not task & _MOVE:
             scalars[_LOGLIK] = loglik
             break
         status = _advance(structure, variance_floor, components, state, loglik, accurate, tolerance)
         if status != _RUNNING:
             break
+        set_effects(found if scalars[_RECENTRED] else state.given, blocks.facts, components)
     return status
 
 
@@ -378,11 +391,12 @@ def _sum_in_chunks(rows: Rows, components: FullComponents, state: _State) -> Non
         return weighted_sums(rows, components, first, first + _CHUNK_BLOCKS)
 
     found, firsts = state.found, range(0, len(rows.blocks.points), _CHUNK_BLOCKS)
-    found.flat[:] = found.heavy[:] = state.scalars[_SUMMED] = 0.0
+    found.flat[:] = found.heavy[:] = found.joint[:] = state.scalars[_SUMMED] = 0.0
     for loglik, part in map_threads(sum_chunk, firsts):
         state.scalars[_SUMMED] += loglik
         found.flat[:] += part.flat
         found.heavy[:] += part.heavy
+        found.joint[:] += part.joint
 
 
 def fit_to_moments(
@@ -460,4 +474,5 @@ def run_em(
             fit_to_moments(rows, structure, state.given, components, tolerance)
         take(1, _SUM + _CENTRE)
     objective, converged = float(scalars[_LOGLIK]), status == _CONVERGED or bool(circles)
-    return Solution(structure, components, state.found, objective, done, converged)
+    smoothed = smoothing(rows.blocks.facts, components) if components.log_shares.size else 0.0
+    return Solution(structure, components, state.found, objective, done, converged, smoothed)

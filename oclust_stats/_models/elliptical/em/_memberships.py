@@ -107,7 +107,7 @@ def _list_memberships(
     listed = _LISTED_FOR_T if eta > 0 else LISTED
     row = out.starts[0] = 0 * len(order)  # a literal 0 would compile the callee a second time
     for index in range(len(blocks.points)):
-        n_active = evaluate_block(blocks, index, components.means, eta, block, gaps)
+        n_active = evaluate_block(blocks, index, components, block, gaps)
         if out.starts[row] + n_active * LANES > len(out.clusters):
             break
         first = index * LANES

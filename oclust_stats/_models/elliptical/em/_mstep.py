@@ -227,7 +227,7 @@ def maximise(
     tolerance: float,
 ) -> int:
     """Update ``components`` in place. Return one that has collapsed, or -1."""
-    _, means, axes, spectra, noise, tails, prior, prior_scatters = components
+    _, means, axes, spectra, noise, tails, prior, prior_scatters, _, _ = components
     sizes, scatters = np.empty(moments.sizes.shape), np.empty(moments.scatters.shape)
     assign(sizes, moments.sizes)
     assign(scatters, moments.scatters)

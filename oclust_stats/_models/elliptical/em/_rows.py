@@ -9,19 +9,47 @@ from typing import NamedTuple
 import numpy as np
 
 from oclust_stats._data import Data, neighbour_order
-from oclust_stats._inputs import recording_steps, robust_spread
+from oclust_stats._inputs import Facts, recording_steps, robust_spread
 from oclust_stats._models.elliptical.em._gaps import Patterns, find_patterns
 from oclust_stats._runtime import LANES
 from oclust_stats._typing import Bools, Floats, Ints, Sides
+
+
+class SlotFacts(NamedTuple):
+    """What else is known of the row in each slot. An array has no line if nothing is."""
+
+    design: Floats = np.zeros((0, 0, LANES))  # (blocks, k, LANES)
+    known: Ints = np.zeros(0, np.int64)
+    places: Ints = np.zeros((0, 0), np.int64)  # (slots, categories) in the list of all levels
+    level_starts: Ints = np.zeros(1, np.int64)  # of each category in that list, and its end
+    background: Floats = np.zeros(0)  # the log-chance of its levels in the table as a whole
+    shares_slopes: bool = False
+    is_weighted: bool = False
+
+    @classmethod
+    def of(cls, facts: Facts) -> "SlotFacts":
+        """``facts`` has a line for each slot."""
+        coding, places = facts.coding, facts.places
+        found = cls(shares_slopes=coding.slopes == "shared", is_weighted=facts.is_weighted)
+        if coding.covariates:
+            design = facts.design.reshape(-1, LANES, len(coding.centre))
+            found = found._replace(design=design.mT.copy())
+        if coding.categories:
+            starts = np.cumsum([0, *coding.level_counts])
+            found = found._replace(
+                places=places.copy(), level_starts=starts, background=facts.log_chances
+            )
+        return found._replace(known=facts.known) if coding.groups else found
 
 
 class Blocks(NamedTuple):
     """What the E-step's kernels read."""
 
     points: Floats  # (blocks, p, LANES), NaN in a missing or a censored cell
-    kept: Floats  # (blocks × LANES,) 1 or 0; the padding is 0
+    kept: Floats  # (blocks × LANES,) the weight of a kept row, or 0; the padding is 0
     centres: Floats  # (blocks, p) of each block's bounding box
     half_widths: Floats  # (blocks, p)
+    facts: SlotFacts = SlotFacts()
 
 
 class Rows(NamedTuple):
@@ -42,7 +70,7 @@ class Rows(NamedTuple):
 
     @property
     def n_kept(self) -> int:
-        return int(self.blocks.kept.sum())
+        return int(np.count_nonzero(self.blocks.kept))
 
     def cells(self, numbers: Ints) -> Ints | None:
         """The degrees of freedom of these rows' distances; None if every cell is exact."""
@@ -54,15 +82,15 @@ class Rows(NamedTuple):
     def without(self, numbers: Ints | list[int]) -> "Rows":
         kept = self.blocks.kept.copy()
         kept[self.slots[numbers]] = 0
-        points, _, centres, half_widths = self.blocks
-        return self._replace(blocks=Blocks(points, kept, centres, half_widths))
+        return self._replace(blocks=self.blocks._replace(kept=kept))
 
     def lone_row_beyond(self, fewer: "Rows") -> Blocks | None:
         """If ``fewer`` lacks just one of these rows, its block with only that row kept."""
         slots = (self.blocks.kept != fewer.blocks.kept).nonzero()[0]
         if len(slots) != 1 or not self.blocks.kept[slots[0]]:
             return None
-        (index, lane), (points, _, centres, half_widths) = divmod(int(slots[0]), LANES), self.blocks
+        index, lane = divmod(int(slots[0]), LANES)
+        points, _, centres, half_widths, _ = self.blocks
         kept, own = np.zeros(LANES), slice(index, index + 1)
         kept[lane] = 1
         return Blocks(points[own], kept, centres[own], half_widths[own])
@@ -103,6 +131,13 @@ def arrange(values: Floats) -> Rows:
     return in_blocks(values, neighbour_order(values), *_floors(values))
 
 
+def _with_facts(rows: Rows, facts: Facts) -> Rows:
+    n, blocks = len(rows.order), rows.blocks
+    facts = facts.take(rows.order[np.minimum(np.arange(len(blocks.kept)), n - 1)])
+    kept = blocks.kept * facts.weights
+    return rows._replace(blocks=blocks._replace(kept=kept, facts=SlotFacts.of(facts)))
+
+
 def rows_of(data: Data) -> Rows:
     """The kept rows in blocks. A table is arranged only once."""
     shared = data.shared
@@ -111,5 +146,6 @@ def rows_of(data: Data) -> Rows:
         shared["floors"] = _floors(exact)
     if "rows" not in shared:
         floor, steps = shared["floors"]
-        shared["rows"] = in_blocks(data.table, data.order, floor, steps, data.sides)
+        rows = in_blocks(data.table, data.order, floor, steps, data.sides)
+        shared["rows"] = _with_facts(rows, data.facts) if data.facts else rows
     return shared["rows"].without(np.flatnonzero(~data.kept))

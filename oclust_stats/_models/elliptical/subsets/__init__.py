@@ -5,4 +5,6 @@ from oclust_stats._models.elliptical.subsets._differences import (
     STEP_TOLERANCE,
     Foresight,
     differences,
+    refits_are_cheap,
 )
+from oclust_stats._models.elliptical.subsets._refits import refitted_differences

@@ -78,6 +78,10 @@ def approximate_differences(
     return y, doubt, newton
 
 
+def refits_are_cheap(rows: Rows, fit: Solution) -> bool:
+    return len(rows.values) * refit_work(rows, fit) <= _CHEAP
+
+
 def differences(
     rows: Rows,
     fit: Solution,
@@ -98,7 +102,7 @@ def differences(
     """
     # The other models' references are themselves approximate, and their refits are slower.
     published = not (fit.components.eta or len(fit.components.prior_scatters))
-    cheap = published and len(rows.values) * refit_work(rows, fit) <= _CHEAP
+    cheap = published and refits_are_cheap(rows, fit)
     separated = len(members.clusters) == len(members.rows)  # then the fast values are exact
     if method == "refit" or (method == "auto" and cheap and not separated):
         y = refitted_differences(rows, fit, members.rows)

@@ -1,0 +1,4 @@
+"""Gaussian and t clusters of rows that have covariates, weights, known groups or categories."""
+
+from oclust_stats._models.informed._model import Informed, informed
+from oclust_stats._models.informed._start import without_effects
