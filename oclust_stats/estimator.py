@@ -23,8 +23,8 @@ from oclust_stats._inputs import (
     distinct_names,
     listing,
     read_cluster_counts,
+    read_informed,
     read_new_rows,
-    read_table,
 )
 from oclust_stats._models import Asked, Model, Shortcoming, lighter_options
 from oclust_stats._runtime import guarded
@@ -88,6 +88,10 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         Give limits by column in a pipeline or a cross-validation, since a table is not split.
     missing_codes : "auto" or dict, optional
     trim : {"rows", "cells"}, default "rows"
+    covariates, weights, known, categorical : optional
+        Name columns of ``X``, which a pipeline or a cross-validation then carries along. Arrays
+        belong in ``fit``.
+    slopes : {"own", "shared"}, default "own"
     fitter : estimator, optional
     measures : dict of functions, optional
     random_state : int, RandomState, Generator or None, default 0
@@ -124,9 +128,26 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
     n_jobs: int | None = None
     progress: bool | str = "auto"
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters and the outliers of ``X``. ``y`` is ignored."""
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        known: Any = None,
+    ) -> Self:
+        """Find the clusters and the outliers of ``X``. ``y`` is ignored.
+
+        ``sample_weight`` is ``weights`` of :func:`oclust`: sampling weights, and not counts of
+        copies. ``covariates`` and ``known`` are as there.
+        """
         given = {field.name: getattr(self, field.name) for field in fields(OCLUST)}
+        facts = {"weights": sample_weight, "covariates": covariates, "known": known}
+        for name, value in facts.items():
+            if value is not None and given[name] is not None:
+                raise InputError(f"{name} is given both to OCLUST and to fit. Leave one out.")
+            given[name] = given[name] if value is None else value
         options = Options(rng=_as_rng(given.pop("random_state")), **given)
         X = self._checked(X, reset=True)
         self._all_columns: tuple[str, ...] | None = None
@@ -145,37 +166,37 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         check_is_fitted(self, "result_")
         return -self.result_.threshold
 
-    def predict(self, X: Any) -> Ints:
+    def predict(self, X: Any, *, covariates: Any = None) -> Ints:
         """The cluster of each new row, or -1 for an outlier.
 
         On the fitted rows a mild outlier can get a cluster; see :meth:`OclustResult.predict`.
         ``fit_predict`` returns ``labels_``.
         """
-        return self._score_rows(X)["cluster"].to_numpy(copy=True)
+        return self._score_rows(X, covariates)["cluster"].to_numpy(copy=True)
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: Any, *, covariates: Any = None) -> Floats:
         """Minus the y that each row would have, which is near its log-density in standard units.
 
         The lower it is, the more the row stands out.
         """
-        return -self._score_rows(X)["score"].to_numpy()
+        return -self._score_rows(X, covariates)["score"].to_numpy()
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: Any, *, covariates: Any = None) -> Floats:
         """``score_samples(X) - offset_``, which is negative where ``predict`` gives -1."""
-        return self.score_samples(X) - self.offset_
+        return self.score_samples(X, covariates=covariates) - self.offset_
 
     @guarded
-    def outlier_scores(self, X: Any = None) -> Floats:
+    def outlier_scores(self, X: Any = None, *, covariates: Any = None) -> Floats:
         """Scores to rank new rows by, or the fitted ones; see :meth:`OclustResult.outlier_scores`.
 
         The higher one is, the odder the row.
         """
         check_is_fitted(self, "result_")
         rows = None if X is None else self._new_rows(X)
-        return self.result_.outlier_scores(rows, missing=self.missing)
+        return self.result_.outlier_scores(rows, missing=self.missing, covariates=covariates)
 
     @guarded
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, covariates: Any = None) -> float:
         """The mean log-density of new rows, outliers included. Higher is better; ``y`` is ignored.
 
         The density is that of the clusters, plus a broad one for outliers, with the share that the
@@ -184,16 +205,20 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         It is not the mean of ``score_samples``. With ``missing="drop"``, complete rows are scored.
         """
         check_is_fitted(self, "result_")
-        X, mixture = self._checked(X, reset=False), self.result_.mixture
-        fitted = self.result_.data.to_numpy()[self.labels_ != DROPPED]
-        columns = self._all_columns or mixture.columns
-        rows = self._read(X, columns).values
+        fitted, mixture = (
+            self.result_.data.to_numpy()[self.labels_ != DROPPED],
+            self.result_.mixture,
+        )
+        table, rows, impossible = mixture._read_rows(
+            self._new_rows(X), self.missing, covariates=covariates
+        )
         if len(rows) == 0:
             raise InputError("X has no row without a missing value, so there is nothing to score.")
-        rows = rows[:, [columns.index(name) for name in mixture.columns]]
         share = (self.n_outliers_ + 1) / (len(fitted) + 2)  # never 0: the rule of succession
-        clusters = np.log1p(-share) + mixture.score_samples(rows)
-        outliers = np.log(share) + _outlier_log_density(fitted, rows)
+        clusters = np.log1p(-share) + mixture._log_densities(rows, impossible)
+        outliers = (
+            np.log(share) + _outlier_log_density(fitted, table.as_recorded) + rows.log_chances
+        )
         return float(np.logaddexp(clusters, outliers).mean())
 
     def __sklearn_tags__(self) -> Tags:
@@ -242,9 +267,11 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
 
     def _independent_columns(self, X: Any, options: Options) -> tuple[Any, list[Shortcoming]]:
         """``X`` without the columns that earlier ones determine, which add nothing to a fit."""
-        table = read_table(X, missing=self.missing, may_fit_gaps=True)
+        table = _table_of(X, options)
         # A floor bears such columns, and in an incomplete row they do add something.
         if _model_of(options, table).has_floor or np.isnan(table.values).any():
+            return X, []
+        if len(table.columns) < self.n_features_in_:  # the others are facts, and are not numbers
             return X, []
         try:
             check_columns(table)
@@ -268,9 +295,11 @@ class OCLUST(MethodOptions, ClusterMixin, BaseEstimator):
         return X if self._all_columns is None else _as_frame(self._read(X, self._all_columns))
 
     @guarded
-    def _score_rows(self, X: Any) -> pd.DataFrame:
+    def _score_rows(self, X: Any, covariates: Any) -> pd.DataFrame:
         check_is_fitted(self, "result_")
-        return self.result_.score_rows(self._new_rows(X), missing=self.missing)
+        return self.result_.score_rows(
+            self._new_rows(X), missing=self.missing, covariates=covariates
+        )
 
 
 def _defaults(kind: type) -> dict[str, Any]:
@@ -310,6 +339,11 @@ def _outlier_log_density(fitted: Floats, rows: Floats) -> Floats:
     return np.logaddexp(uniform, cauchy) - np.log(2)
 
 
+def _table_of(X: Any, options: Options) -> Table:
+    fewest = read_cluster_counts(options.n_clusters)[0]
+    return read_informed(X, vars(options), fewest, missing=options.missing)
+
+
 def _model_of(options: Options, table: Table) -> Model:
     counts = read_cluster_counts(options.n_clusters)
     return Asked.read(vars(options), counts, 0).lightest(counts[0], len(table.columns))
@@ -321,7 +355,7 @@ def _fit_richest(X: Any, options: Options, notices: list[Shortcoming]) -> Oclust
         return trim(X, options, _CALLER, notices)
     except (TooFewRowsError, CollapseError) as error:
         refusal = error
-    table = read_table(X, missing=options.missing, may_fit_gaps=True)
+    table = _table_of(X, options)
     size = read_cluster_counts(options.n_clusters)[0], len(table.columns)
     changes = lighter_options(_model_of(options, table), *size)
     cause, detail = "a cluster collapsed", f" {refusal}"

@@ -26,6 +26,7 @@ class _Outcome(NamedTuple):
     weights: Floats
     means: Floats
     covariances: Floats
+    coefficients: Floats
     flagged: Bools
 
 
@@ -38,7 +39,7 @@ def _resampled(result: OclustResult, generator: np.random.Generator) -> tuple[Da
 def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Data, Ints]:
     """A resample whose clean rows are drawn afresh from the corrected fit.
 
-    They have the same gaps, and are censored at their columns' limits.
+    They have the same gaps and facts, and are censored at their columns' limits.
     """
     rows, copies = _resampled(result, generator)
     table, scaling, values, sides = result._table, rows.scaling, rows.source, rows.sides
@@ -47,7 +48,7 @@ def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Da
         result._path.counts()["sequential"] or result._path.n_screened, result.n_outliers
     )
     clean = np.flatnonzero(~np.isin(table.positions[copies], result.outliers[:n_extreme]))
-    drawn = scaling.invert(result._corrected_fit.sample(len(clean), generator))
+    drawn = scaling.invert(result._corrected_fit.redrawn(rows.take(clean), generator))
     usable = np.isfinite(drawn).all(axis=1) & ~scaling.impossible(drawn).any(axis=1)
     clean = clean[usable]
     values[clean], copies[clean] = np.where(np.isnan(values[clean]), np.nan, drawn[usable]), -1
@@ -55,7 +56,7 @@ def _simulated(result: OclustResult, generator: np.random.Generator) -> tuple[Da
         low, high, _ = table.limits
         sides[clean] = 1 * (values[clean] >= high) - (values[clean] <= low)
         values[clean] = values[clean].clip(low, high)
-    return Data.of(values, scaling, sides), copies
+    return Data.of(values, scaling, sides, rows.facts), copies
 
 
 def _check_limits(table: Table) -> None:
@@ -84,7 +85,11 @@ def _one_resample(result: OclustResult, method: str, seed: int, number: int) -> 
     except Collapsed:
         return None
     order = _matching_order(result.corrected_mixture._components, fit._components)
-    return _Outcome(fit.weights[order], fit.means[order], fit.covariances[order], flagged)
+    if (data := result._path.data).is_placed_by_facts:  # the clusters may differ only in those
+        shared = result._fit.probabilities(data).T @ repeat._fit.probabilities(data)
+        order = linear_sum_assignment(shared, maximize=True)[1]
+    parts = fit.weights, fit.means, fit.covariances, fit.coefficients
+    return _Outcome._make([*(part[order] for part in parts), flagged])
 
 
 def _advice(fit: MixtureFit, method: str) -> str:
@@ -162,7 +167,7 @@ def bootstrap(
         for first in range(0, n_resamples, _AT_ONCE):
             numbers = range(first, min(first + _AT_ONCE, n_resamples))
             for outcome in filter(None, map_tasks(one, numbers, n_jobs)):
-                draws.append(outcome[:3])
+                draws.append(outcome[:4])
                 counts.append(int(outcome.flagged.sum()))
                 n_flagged += outcome.flagged
             show(numbers.stop)
@@ -177,7 +182,7 @@ def bootstrap(
         warnings.warn(text, OclustWarning, stacklevel=2)
     frequency = table.for_every_row(n_flagged / len(draws), np.nan)
     return Bootstrap(
-        estimates=Parameters(fit.weights, fit.means, fit.covariances),
+        estimates=Parameters(fit.weights, fit.means, fit.covariances, fit.coefficients),
         draws=Parameters(*map(np.array, zip(*draws, strict=True))),
         n_outliers=result.n_outliers,
         counts=np.array(counts),
@@ -186,5 +191,6 @@ def bootstrap(
         method=method,
         columns=fit.columns,
         powers={name: power for name, power in fit.powers.items() if power != 1},
+        terms=fit.terms,
         count_was_set=result.rule is None,
     )

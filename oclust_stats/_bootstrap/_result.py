@@ -1,7 +1,7 @@
 """What a bootstrap found."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from oclust_stats._summary import Summary
 
-_MAX_SHOWN = 40
+_MAX_SHOWN, _MAX_COEFFICIENTS = 40, 120
 _MAX_ROWS_SHOWN = 10
 _SURE = 0.95  # of resamples
 
@@ -30,11 +30,18 @@ class Parameters(Record):
     ----------
     weights, means, covariances : ndarray
         Of shapes (G,), (G, p) and (G, p, p).
+    coefficients : ndarray
+        Of shape (G, terms, p). Without covariates the one term is the intercept, which is the mean.
     """
 
     weights: Floats
     means: Floats
     covariances: Floats
+    coefficients: Any = None
+
+    def __post_init__(self) -> None:
+        if self.coefficients is None:
+            vars(self)["coefficients"] = np.asarray(self.means)[..., None, :]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,6 +68,8 @@ class Bootstrap(Record):
         The columns that have a power. Their means and covariances are on that scale.
     count_was_set : bool
         Whether the count was given, and not estimated.
+    terms : tuple of str
+        The names of the coefficients.
     """
 
     estimates: Parameters
@@ -73,6 +82,7 @@ class Bootstrap(Record):
     columns: tuple[str, ...]
     powers: dict[str, float]
     count_was_set: bool = False
+    terms: tuple[str, ...] = ("Intercept",)
 
     @property
     def n_resamples(self) -> int:
@@ -101,7 +111,8 @@ class Bootstrap(Record):
             with np.errstate(over="ignore"):
                 covariances[:, j, j] = at.covariances[:, j, j] * np.exp(reach * logs)
             weights = expit(logit(at.weights) + reach * logits)
-            return Parameters(weights, at.means + reach * errors.means, covariances)
+            coefficients = at.coefficients + reach * errors.coefficients
+            return Parameters(weights, at.means + reach * errors.means, covariances, coefficients)
 
         return end(-t), end(t)
 
@@ -121,11 +132,14 @@ class Bootstrap(Record):
         """One row for each weight, mean, variance and covariance.
 
         Its columns are ``cluster``, ``parameter``, ``column``, ``other_column``, ``estimate``,
-        ``standard_error``, ``lower`` and ``upper``.
+        ``standard_error``, ``lower`` and ``upper``. With covariates each coefficient has a row too,
+        whose ``other_column`` is its term.
         """
         names, (a, b) = list(self.columns), np.triu_indices(len(self.columns), 1)
         own = [("weight", "", ""), *((kind, n, "") for kind in ("mean", "variance") for n in names)]
         own += [("covariance", names[i], names[j]) for i, j in zip(a, b, strict=True)]
+        terms = self.terms if len(self.terms) > 1 else ()
+        own += [("coefficient", name, term) for name in names for term in terms]
         frame = pd.DataFrame(
             [(g, *row) for g in range(len(self.estimates.weights)) for row in own],
             columns=["cluster", "parameter", "column", "other_column"],
@@ -133,17 +147,19 @@ class Bootstrap(Record):
         parts = (self.estimates, self.standard_errors, *self.intervals(level))
         for name, part in zip(("estimate", "standard_error", "lower", "upper"), parts, strict=True):
             variances = np.diagonal(part.covariances, axis1=1, axis2=2)
+            coefficients = part.coefficients[:, : len(terms)].mT.reshape(len(variances), -1)
             frame[name] = np.c_[
-                part.weights, part.means, variances, part.covariances[:, a, b]
+                part.weights, part.means, variances, part.covariances[:, a, b], coefficients
             ].ravel()
         return frame
 
     def summary(self, level: float = 0.95) -> "Summary":
-        """The count, the weights, means and variances, and the rows in doubt, as tables."""
+        """The count, the weights, means, variances and coefficients, and the rows in doubt."""
         from oclust_stats._summary import Block, Summary
 
         frame, (low, high) = self.to_frame(level), self.count_interval(level)
-        frame = frame[frame["parameter"] != "covariance"]
+        coefficients = frame[frame["parameter"] == "coefficient"]
+        frame = frame[~frame["parameter"].isin(["covariance", "coefficient"])]
         cells = [
             [
                 str(row.cluster),
@@ -155,6 +171,19 @@ class Bootstrap(Record):
         headers = ["Cluster", "Parameter", "Estimate", "Std. error", "Lower", "Upper"]
         title = f"Corrected estimates, with {100 * level:g}% intervals"
         blocks: list[Block] = [(title, headers, cells)]
+        if len(coefficients):
+            cells = [
+                [
+                    str(row.cluster),
+                    printable(row.column, 16),
+                    printable(row.other_column, 20),
+                    *_rounded(row[5:]),
+                ]
+                for row in coefficients.head(_MAX_COEFFICIENTS).itertuples()
+            ]
+            part = f" (the first {len(cells)})" * (len(cells) < len(coefficients))
+            title = f"Coefficients{part}, with {100 * level:g}% intervals"
+            blocks.append((title, ["Cluster", "Column", "Term", *headers[2:]], cells))
         frequency = self.outlier_frequency
         doubtful = frequency[frequency.between(1 - _SURE, _SURE, inclusive="neither")]
         if len(doubtful):

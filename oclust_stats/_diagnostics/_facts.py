@@ -53,8 +53,7 @@ def _unseen_terms(fit: Fit, facts: Facts) -> Iterator[Shortcoming]:
 
 def _wrong_labels(path: Path, fit: Fit, facts: Facts) -> Iterator[Shortcoming]:
     numbers = np.flatnonzero(~fit.data.kept & (facts.known >= 0))
-    rows, none = path.data.take(numbers), np.full(len(numbers), -1)
-    free = fit.scores(replace(rows, facts=replace(facts.take(numbers), known=none)))
+    free = fit.scores(replace(path.data.take(numbers), facts=facts.take(numbers).unlabelled()))
     misplaced = (free.nearest != facts.known[numbers]) & (free.tail > _ORDINARY)
     if misplaced.any():
         groups, first = facts.coding.groups, int(misplaced.argmax())

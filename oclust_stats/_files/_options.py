@@ -37,6 +37,7 @@ class ReadOptions:
     na: Sequence[str]
     exclude_codes: bool
     limits: Mapping[str, float]
+    beside: tuple[tuple[str, tuple[str, ...]], ...] = ()  # options of the fit that name columns
 
 
 def check_options(**given: Any) -> ReadOptions:

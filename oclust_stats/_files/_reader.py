@@ -112,6 +112,10 @@ def read_file(
         na=na,
         limits=limits,
     )
+    return read_with(path, options)
+
+
+def read_with(path: Source, options: ReadOptions) -> FileTable:
     notes: list[str] = []
     try:
         table = _read(path, options, notes.append)

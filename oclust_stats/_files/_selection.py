@@ -12,14 +12,21 @@ from oclust_stats.errors import InputError
 
 def select(sheet: Sheet, options: ReadOptions, notify: Notify) -> tuple[list[int], list[int]]:
     """Return the positions of the measurements, and of the columns that name the rows."""
-    ids = _find_columns(sheet, options.id, "id")
-    set_aside = {*ids, *_find_columns(sheet, options.exclude, "exclude")}
-    chosen = _find_columns(sheet, options.columns, "columns")
+    ids = find_columns(sheet, options.id, "id")
+    set_aside = {*ids, *find_columns(sheet, options.exclude, "exclude")}
+    chosen = find_columns(sheet, options.columns, "columns")
     if both := [j for j in chosen if j in set_aside]:
         raise InputError(
             f"Column {brief(sheet.names[both[0]])} is in columns= and also in id= or exclude=. "
             "Name it in only one."
         )
+    for option, names in options.beside:
+        set_aside |= {*(own := find_columns(sheet, names, option))}
+        if both := [j for j in chosen if j in own]:
+            raise InputError(
+                f"Column {brief(sheet.names[both[0]])} is in columns= and also in {option}=. Name "
+                "it in only one."
+            )
     chosen = chosen or _choose_measurements(sheet, set_aside, notify)
     check_measurement_count(len(chosen))
     if not ids and 0 not in chosen and holds_row_names(sheet, 0):
@@ -27,7 +34,7 @@ def select(sheet: Sheet, options: ReadOptions, notify: Notify) -> tuple[list[int
     return chosen, ids
 
 
-def _find_columns(sheet: Sheet, wanted: Sequence[str], option: str) -> list[int]:
+def find_columns(sheet: Sheet, wanted: Sequence[str], option: str) -> list[int]:
     """Return the positions of the columns that an option names, singly or between commas."""
     found: list[int] = []
     for value in wanted:

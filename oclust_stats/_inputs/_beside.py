@@ -220,8 +220,8 @@ def _coded(frames: dict[str, Any], table: Table, n_clusters: int | None, **rest:
     known = np.full(table.n_rows, -1)
     if groups:
         known = level_numbers(frames["known"].iloc[:, 0], groups)[0]
-    levels = _category_numbers(frames["categorical"], categories)[0]
-    return Facts(coding, table.for_every_row(values, np.nan), weights, known, levels)
+    numbers = _category_numbers(frames["categorical"], categories)[0]
+    return Facts(coding, table.for_every_row(values, np.nan), weights, known, numbers)
 
 
 def _empty_frames(table: Table) -> dict[str, pd.DataFrame]:
@@ -239,12 +239,14 @@ def read_informed(
         raise InputError('slopes="shared" is about covariates. Give those too, or leave it out.')
     named = {option: _column_names(option, value, X) for option, value in given.items()}
     source_columns: tuple[str, ...] = ()
+    is_array = False
     if taken := [name for names in named.values() for name in names or ()]:
-        frame = as_frame(X, "X")[0]
+        frame, is_named = as_frame(X, "X")
+        is_array = not is_named
         if twice := [name for name in taken if taken.count(name) > 1]:
             roles = [option for option, names in named.items() if twice[0] in (names or ())]
             raise InputError(
-                f"Column {brief(twice[0])} is named in {listing(roles, show=str)}. Give it one role."
+                f"Column {brief(twice[0])} is named in {listing(roles, show=str)}. Choose one."
             )
         if len(taken) == frame.shape[1]:
             raise InputError(
@@ -254,7 +256,8 @@ def read_informed(
         given |= {option: frame[names] for option, names in named.items() if names}
         X, source_columns = frame.drop(columns=taken), tuple(frame.columns)
     table = read_table(X, missing=missing, may_fit_gaps=True)
-    read = {k: _beside(k, value, table) for k, value in given.items() if named[k] != []}
+    rows = replace(table, named=False) if is_array else table  # which has no index to go by
+    read = {k: _beside(k, value, rows) for k, value in given.items() if named[k] != []}
     if not read:
         return table
     frames = _empty_frames(table) | {option: frame for option, (frame, _) in read.items()}

@@ -1,15 +1,16 @@
 """What else is known of a table's rows: covariates, weights, groups and categories."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from oclust_stats._typing import Floats, Ints
+from oclust_stats._typing import Bools, Floats, Ints
 
 FACT_OPTIONS = ("covariates", "weights", "known", "categorical")
+_ARRAYS = ("covariates", "weights", "known", "levels")
 Levels = tuple[Any, ...]
 
 
@@ -35,6 +36,11 @@ class Coding(NamedTuple):
             for term in ([name] if levels is None else [f"{name}[{one}]" for one in levels[1:]])
         )
 
+    def terms_of(self, covariate: str) -> slice:
+        widths = [1 if one is None else len(one) - 1 for one in self.covariates.values()]
+        place = list(self.covariates).index(covariate)
+        return slice(sum(widths[:place]), sum(widths[: place + 1]))
+
     @property
     def level_counts(self) -> tuple[int, ...]:
         return tuple(map(len, self.categories.values()))
@@ -59,13 +65,22 @@ class Facts:
     levels: Ints  # the number of each category's level, or -1
 
     def take(self, numbers: Any) -> "Facts":
-        arrays = (self.covariates, self.weights, self.known, self.levels)
-        return Facts(self.coding, *(array[numbers] for array in arrays))
+        return Facts(self.coding, *(getattr(self, name)[numbers] for name in _ARRAYS))
+
+    def unlabelled(self) -> "Facts":
+        """As if no row's group were known."""
+        return replace(self, known=np.full(len(self.known), -1))
 
     @cached_property
     def design(self) -> Floats:
         """The standardised terms, without the intercept."""
         return (self.coding.term_values(self.covariates) - self.coding.centre) / self.coding.scale
+
+    @cached_property
+    def is_indicator(self) -> Bools:
+        """Of each term: whether it takes just two values."""
+        design = self.design
+        return np.all((design == design.min(axis=0)) | (design == design.max(axis=0)), axis=0)
 
     @cached_property
     def places(self) -> Ints:
@@ -114,11 +129,8 @@ class Facts:
         return given
 
     def to_state(self) -> dict[str, Any]:
-        arrays = {
-            name: getattr(self, name) for name in ("covariates", "weights", "known", "levels")
-        }
-        return arrays | {"coding": self.coding._asdict()}
+        return {"coding": self.coding._asdict()} | {name: getattr(self, name) for name in _ARRAYS}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Facts":
-        return cls(**state | {"coding": Coding(**state["coding"])})
+        return cls(Coding(**state["coding"]), *(state[name] for name in _ARRAYS))

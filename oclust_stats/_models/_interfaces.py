@@ -250,8 +250,11 @@ class Fit(ABC):
         """The rows in the user's units, with each unknown cell at its expected value."""
         return data.source.copy()
 
-    def adjusted(self, data: Data) -> Floats:
-        """The whole table, with each row moved along its cluster's slopes to the mean covariates."""
+    def adjusted(self, data: Data, clusters: Ints | None = None) -> Floats:
+        """The whole table, with each row moved along its cluster's slopes to the mean covariates.
+
+        By default a row's cluster is its likeliest.
+        """
         return data.table
 
     def leverages(self, data: Data) -> Floats:

@@ -31,6 +31,8 @@ def outliers(result: OclustResult, ranges: Ranges) -> list[Outlier]:
     fit, explained = result.mixture, result.explain().head(_MOST_OUTLIERS)
     values = result.data.to_numpy()[explained["position"].to_numpy()]
     fitted, place = fit.transform_rows(values), {column: j for j, column in enumerate(fit.columns)}
+    adjusted = result.adjusted_data.to_numpy()[explained["position"].to_numpy()]
+    effects = np.nan_to_num(fitted - fit.transform_rows(adjusted))  # of any covariates
     precisions = {g: _precision(fit.scales[g]) for g in set(explained["cluster_without"])}
     found = []
     for i, row in enumerate(explained.itertuples()):
@@ -38,7 +40,7 @@ def outliers(result: OclustResult, ranges: Ranges) -> list[Outlier]:
         if row.tail_probability > _ORDINARY:
             reasons = [("", "Not extreme: it lies within the central 95% of this cluster.")]
         else:
-            expected = _expected(fit, g, precisions[g], fitted[i], odd)
+            expected = _expected(fit, fit.means[g] + effects[i], precisions[g], fitted[i], odd)
             reasons = [
                 (name(fit.columns[j]), _reason(values[i, j], expected[j], ranges, g, j))
                 for j in odd[:_MOST_NAMED]
@@ -64,14 +66,16 @@ def _precision(scale: Floats) -> Floats:
     return np.linalg.inv(scale / units) / units
 
 
-def _expected(fit: MixtureFit, g: int, precision: Floats, row: Floats, odd: list[int]) -> Floats:
-    """The median of the odd cells in cluster g, given the row's other cells."""
+def _expected(
+    fit: MixtureFit, mean: Floats, precision: Floats, row: Floats, odd: list[int]
+) -> Floats:
+    """The median of the odd cells in a cluster, given the row's other cells."""
     free = np.isnan(row)
     free[odd] = True
-    residual, units = np.where(free, 0, row - fit.means[g]), np.sqrt(np.diag(precision)[free])
+    residual, units = np.where(free, 0, row - mean), np.sqrt(np.diag(precision)[free])
     block = precision[free][:, free] / np.outer(units, units)
     residual[free] = -np.linalg.solve(block, precision[free] @ residual / units) / units
-    return fit.restore_rows(fit.means[g] + residual)
+    return fit.restore_rows(mean + residual)
 
 
 def _reason(value: float, expected: float, ranges: Ranges, g: int, j: int) -> str:

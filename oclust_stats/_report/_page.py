@@ -159,6 +159,8 @@ def render(
         counts=Grid.from_summary(tables[1]),
         disagreements=disagreements(result),
         clusters=cluster_grids(result, columns, ranges),
+        fact_grids=[*map(Grid.from_summary, tables[3 + (result.candidates is not None) :])],
+        has_covariates=result._path.data.has_covariates,
         has_powers=set(result.mixture.powers.values()) != {1},
         outliers=listed,
         oddest=oddest(result),

@@ -55,6 +55,11 @@ def _plans(result: OclustResult) -> Iterator[tuple[str, Callable[..., Any], str,
         "Each mark is a row, in its cluster's colour, and each cross is an outlier. An outline "
         f"holds 95% of {held}.{blend * (p > 2)}"
     )  # fmt: skip
+    if result._path.data.has_covariates:
+        yield "lines", plot.lines, "Each cluster's line, with the outliers", (
+            "One column against one covariate. Each band holds 95% of its cluster, and each cross "
+            "is an outlier. In the other pictures, the rows are moved to the average covariates."
+        )  # fmt: skip
     if p == 1:
         yield "histogram", plot.histogram, "A histogram under the fitted density", (
             "The bars are the kept rows. Where the model suits them, the curve follows the bars."

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oclust_stats._files import FileTable, as_written
+from oclust_stats._files import FileTable, as_written, names_beside
 from oclust_stats._inputs import DROPPED, counted, listing
 from oclust_stats._report._numbers import cell, name, number
 from oclust_stats._typing import Floats
@@ -64,7 +64,8 @@ def reading(result: OclustResult, source: FileTable | None) -> list[str]:
         names = as_written(source).names
         rows, columns = counted(len(source.measurements), "row"), counted(len(names), "column")
         facts.append(f"The file has {rows} of data, in {columns}.")
-        if left_out := [column for column in names if column not in data.columns]:
+        taken = {*data.columns, *names_beside(source)}
+        if left_out := [column for column in names if column not in taken]:
             facts.append(f"Columns left out: {listing(left_out, most=30, show=name)}.")
         if (n_absent := len(source.measurements) - len(data)) > 0:
             facts.append(f"Rows left out before the analysis: {n_absent:,}.")
@@ -116,7 +117,8 @@ def cluster_grids(result: OclustResult, columns: list[int], ranges: Ranges) -> l
     table: list[list[Any]] = [["", "Rows", *(name(fit.columns[j]) for j in columns)]]
     for g, size in enumerate(sizes):
         cells = [(number(centres[g, j], ranges.spreads[j]), ranges.in_words(g, j)) for j in columns]
-        table.append([f"Cluster {g}", (f"{size:,}", f"{size / sizes.sum():.1%}"), *cells])
+        group = "" if fit.cluster_names[g] is None else f": {name(fit.cluster_names[g])}"
+        table.append([f"Cluster {g}{group}", (f"{size:,}", f"{size / sizes.sum():.1%}"), *cells])
     if fit.n_clusters <= max(len(columns), _MOST_ACROSS):
         table = [list(line) for line in zip(*table, strict=True)]
     parts = np.array_split(np.arange(1, len(table[0])), -(-(len(table[0]) - 1) // _MOST_ACROSS))

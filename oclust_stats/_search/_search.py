@@ -9,12 +9,13 @@
 6. Turn out a far group that hides in a cluster.
 
 Any model then starts from the result. One with a floor, if it is the only one asked for, also
-starts from each partition of step 1. Steps 4 to 6 read the rows' numbers alone, so they are left out
-where covariates, known groups or categories place the rows.
+starts from each partition of step 1. Steps 4 to 6 read the rows' numbers alone, so they are left
+out where covariates, known groups or categories place the rows.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -151,10 +152,12 @@ def from_labels(
 def _with_drawn_cells(sample: Sample, model: Elliptical, seed: int) -> Sample | None:
     """Censored cells are drawn once, from one cluster, since EM is far quicker on exact ones."""
     data, model = sample.data, model.floored.with_tails(False)
+    if data.facts:
+        data = replace(data, facts=data.facts.unlabelled(), shared={"order": data.order})
     with suppress(Collapsed):
         start = model.from_labels(data, np.zeros(len(data.table), np.int64), 1)
         fit = model.iterate(data, start, tolerance=sample.rough_tolerance, max_iterations=200)
-        drawn = fit.uncensored(data, np.random.default_rng(seed))
+        drawn = replace(fit.uncensored(data, np.random.default_rng(seed)), facts=sample.data.facts)
         return sample._replace(data=drawn.in_order(data.order))
     return None
 
@@ -162,7 +165,7 @@ def _with_drawn_cells(sample: Sample, model: Elliptical, seed: int) -> Sample | 
 def _informed_search(
     sample: Sample, n_clusters: int, models: Sequence[Elliptical], seed: int
 ) -> Found:
-    """The likeliest of many starts. Rows that could capture a line join it only once it is found."""
+    """The likeliest of many starts. Rows that could capture a line join only once it is found."""
     assert sample.data.facts is not None
     core, fits = sample.without(far_in_covariates(sample.data.facts)), list[Candidate]()
     least = max(model.min_cluster_rows(sample.scaled.shape[1]) for model in models)

@@ -5,11 +5,11 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from oclust_stats._models import as_if_gaussian
+from oclust_stats._data import Data
+from oclust_stats._models import Fit, as_if_gaussian
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError
 from oclust_stats.gof import energy_statistic, monte_carlo_pvalue, simulate_null
-from oclust_stats.mixture import MixtureFit
 from oclust_stats.trimming import OclustResult
 
 _CHUNK_CELLS = 1 << 20
@@ -28,15 +28,12 @@ def normality_table(
     from statsmodels.stats.multitest import multipletests
 
     fit, data = result.mixture, result._path.data
-    generator, values = np.random.default_rng([seed, fit.n_clusters]), data.source
-    if data.sides is not None:
-        drawn = data.scaling.invert(result._fit.uncensored(data, generator).table)
-        values = np.where((data.sides != 0) & np.isfinite(drawn), drawn, values)
-    values = result._table.for_every_row(values, np.nan)
-    kept, p = values[result.labels >= 0], values.shape[1]
-    labels, trimmed = _drawn_labels(fit, kept, generator), _trimmed_tails(result, values)
+    generator, step = np.random.default_rng([seed, fit.n_clusters]), result._fit
+    rows = step.uncensored(data, generator).take(step.data.numbers)
+    labels, trimmed = _drawn_labels(step, rows, generator), _trimmed_tails(result)
     sizes = np.bincount(labels, minlength=fit.n_clusters)
-    kept, complete = fit.transform_rows(kept), ~np.isnan(kept).any(axis=1)
+    kept = data.scaling.transformed(step.adjusted(rows, labels))
+    complete, p = ~np.isnan(kept).any(axis=1), data.n_columns
     own_metric = int(fit.covariance.endswith("V"))
     # Holm's first threshold is alpha / G, so a p-value must be able to get below it.
     most_resamples = max(_LEAST_RESAMPLES, ceil(fit.n_clusters / alpha))
@@ -64,22 +61,21 @@ def normality_table(
     return table
 
 
-def _drawn_labels(fit: MixtureFit, rows: Floats, generator: np.random.Generator) -> Ints:
+def _drawn_labels(fit: Fit, rows: Data, generator: np.random.Generator) -> Ints:
     """Labels drawn from the posterior: the likeliest ones would slice overlapping clusters."""
-    labels, stride = np.empty(len(rows), np.int64), _CHUNK_CELLS // max(fit.means.shape)
+    labels, stride = np.empty(len(rows), np.int64), _CHUNK_CELLS // max(fit.components.means.shape)
     for first in range(0, len(rows), stride):
-        part = rows[first : first + stride]
-        bounds = fit.predict_proba(part, censored=np.zeros(part.shape)).cumsum(axis=1)[:, :-1]
+        bounds = fit.probabilities(rows.take(slice(first, first + stride))).cumsum(axis=1)[:, :-1]
         labels[first : first + stride] = (generator.random((len(bounds), 1)) > bounds).sum(axis=1)
     return labels
 
 
-def _trimmed_tails(result: OclustResult, values: Floats) -> Ints:
+def _trimmed_tails(result: OclustResult) -> Ints:
     """How many of its own rows each cluster lost: those removed after the last extreme one."""
     tails = result._path.to_frame()["tail_pvalue"]
     extreme = tails.index[(tails < result.alpha) & (tails.index < result.n_outliers)]
     ordinary = result.outliers[extreme[-1] + 1 if len(extreme) else tails.index[0] :]
-    nearest = result.mixture.predict(values[ordinary]) if len(ordinary) else ordinary
+    nearest = result._training_scores.nearest[np.searchsorted(result._table.positions, ordinary)]
     return np.bincount(nearest, minlength=result.n_clusters)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from oclust_stats import __version__
 from oclust_stats._files import check_option, parse_spans
-from oclust_stats._inputs import MAX_CLUSTERS
+from oclust_stats._inputs import FACT_OPTIONS, MAX_CLUSTERS
 from oclust_stats.cli._parser import Parser
 from oclust_stats.errors import InputError
 from oclust_stats.trimming import CALLERS
@@ -38,6 +38,7 @@ MODEL_FLAGS = {
     "censored": "--censored",
     "missing_codes": "--missing-codes",
     "trim": "--trim",
+    **{name: f"--{name}" for name in (*FACT_OPTIONS, "slopes")},
     "rng": "--seed",
     "n_jobs": "--jobs",
 }
@@ -54,7 +55,7 @@ _OPTION = re.compile(
     rf"""(?P<quoted>(?<!\w)'[^']*' | ocs\.oclust\(.*)
     | (?<![\w/\\])(?P<set>{"|".join(_FLAGS)})=(?P<quote>["']?)
       (?P<value>-?\w+(?:[.-]\d+)?)(?P=quote)(?![\w/\\])
-    | (?<!\S)(?P<bare>{"|".join(READ_OPTIONS)})=(?=[.,;]?(?:\s|$))
+    | (?<!\S)(?P<bare>{"|".join([*READ_OPTIONS, *FACT_OPTIONS])})=(?=[.,;]?(?:\s|$))
     | \b(?:n_clusters|max_outliers|n_jobs|n_factors|auto_oclust)\b
     | ^(?:{"|".join(MODEL_FLAGS)})(?=\ must\ )""",
     re.VERBOSE,
@@ -78,6 +79,7 @@ _RUN_EXAMPLES = """\
   oclust-stats run birds.xlsx --clusters 1-6 --exclude year --output labelled.csv
   oclust-stats run birds.dta --clusters 3 --explain --check-assumptions --figure birds.png
   oclust-stats run soil.csv --auto --limits cd=0.05 --cells wrong.csv
+  oclust-stats run birds.csv --auto --covariates sex --slopes shared --known species
   cat birds.csv | oclust-stats run - --clusters 3 --missing drop"""
 
 
@@ -218,6 +220,7 @@ def _add_model(group: argparse._ActionsContainer) -> None:
             metavar=metavar,
             help=text,
             type=kind,
+            action="append" if name in FACT_OPTIONS else "store",
         )
 
     group.add_argument(
@@ -260,6 +263,11 @@ def _add_model(group: argparse._ActionsContainer) -> None:
     )
     add("missing_codes", "CODES", "values that mean no answer: auto, none, or as in age=99", _codes)
     add("trim", "UNIT", "rows (default), or cells to remove wrong cells and keep their rows")
+    add("covariates", "NAMES", "columns on which each cluster's mean depends", str)
+    add("slopes", "KIND", "own (default), or shared to adjust every cluster alike")
+    add("weights", "NAME", "column of sampling weights", str)
+    add("known", "NAME", "column of the rows' groups, with a gap where one is not known", str)
+    add("categorical", "NAMES", "columns of categories, which help to place a row", str)
     add("rng", "N", "seed (default: 0)", int)
     add("n_jobs", "N", "workers, or -1 for all cores; never changes the answer", int)
 

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,8 +12,15 @@ import pandas as pd
 
 from oclust_stats import datasets, metrics, simulate
 from oclust_stats._auto import choose_and_trim
-from oclust_stats._files import FileTable, Notify, check_complete, read_file
-from oclust_stats._inputs import OUTLIER, brief, counted, listing
+from oclust_stats._files import (
+    FileTable,
+    Notify,
+    check_complete,
+    check_options,
+    columns_beside,
+    read_with,
+)
+from oclust_stats._inputs import FACT_OPTIONS, OUTLIER, brief, counted, listing
 from oclust_stats._runtime import PAGE_SUFFIXES, OutputError, check_targets, write_all
 from oclust_stats.cli._arguments import AUTO_OPTIONS, MODEL_FLAGS, READ_OPTIONS, as_flag, in_flags
 from oclust_stats.cli._output import write_cells, write_rows
@@ -37,10 +45,14 @@ def run(arguments: Namespace, notify: Notify) -> None:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     source = Path("/dev/stdin" if arguments.file == "-" else arguments.file)
     _check_outputs(arguments, source)
-    reading = {name: given[name] for name in READ_OPTIONS if name in given}
-    table = read_file(arguments.file, exclude_codes=arguments.auto, **reading)
+    reading = {name: given.get(name) for name in READ_OPTIONS} | {
+        "header": given.get("header", "auto")
+    }
+    beside = tuple((name, tuple(given[name])) for name in FACT_OPTIONS if name in given)
+    options = check_options(exclude_codes=arguments.auto, **reading)
+    table = read_with(arguments.file, replace(options, beside=beside))
     _announce(table, "fit" if arguments.auto else arguments.missing, notify)
-    result = _cluster(table, given)
+    result = _cluster(table, given | columns_beside(table, notify))
     reasons = _reasons(result) if arguments.explain else None
 
     writers: dict[Path, Callable[[BinaryIO], None]] = {}

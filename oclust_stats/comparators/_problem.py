@@ -84,7 +84,7 @@ def read_problem(
     standardize = check_flag("standardize", standardize)
     seed, n_jobs = as_seed(rng), check_n_jobs(n_jobs)
     table = read_table(X, missing=missing)
-    init = read_init(init, table, n_clusters)
+    init = read_init(init, table, [n_clusters])
     scaling = scaling_for(table.values, standardize=standardize and len(table.values) > 1)
     # A constant column does no harm to the methods that only measure distances.
     scaling.scale[scaling.scale == 0] = 1.0

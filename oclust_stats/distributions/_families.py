@@ -232,7 +232,9 @@ class LogBetaMixture(_Mixture):
     _family = ShiftedScaledLogBeta
 
     @classmethod
-    def from_clusters(cls, X: ArrayLike, labels: ArrayLike) -> Self:
+    def from_clusters(
+        cls, X: ArrayLike, labels: ArrayLike, covariates: ArrayLike | None = None
+    ) -> Self:
         """The exact reference of separated clusters, with maximum-likelihood covariances.
 
         Parameters
@@ -242,9 +244,13 @@ class LogBetaMixture(_Mixture):
         labels : array_like of shape (n,)
             Each row's cluster. Rows with a negative label are left out, and the components
             follow the other labels in sorted order.
+        covariates : array_like of shape (n, k), optional
+            Numbers on which each cluster has its own regression. It then needs k rows more, and
+            the second shape of its W is less by k/2.
         """
-        sizes, log_scatters, p = cluster_scatters(X, labels)
-        law = exact_law(sizes, log_scatters - p * np.log(sizes), p)
+        sizes, log_scatters, p = cluster_scatters(X, labels, covariates)
+        k = 0 if covariates is None else np.size(covariates) // len(np.asarray(labels))
+        law = exact_law(sizes, log_scatters - p * np.log(sizes), p, residual_rows=sizes - 1 - k)
         return cls.from_parameters(*law, sizes / sizes.sum())
 
 

@@ -70,24 +70,31 @@ def _shrinkage(m: Floats | float) -> Floats:
     return xlog1py(m - 1, -1 / m)
 
 
-def cluster_scatters(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, Floats, int]:
+def cluster_scatters(
+    X: ArrayLike, labels: ArrayLike, covariates: ArrayLike | None = None
+) -> tuple[Floats, Floats, int]:
     """Each cluster's size and the log-determinant of its scatter matrix, and the dimension."""
     values, groups = labelled_rows(X, labels)
-    p = values.shape[1]
+    terms = (
+        values[:, :0] if covariates is None else labelled_rows(covariates, labels, "covariates")[0]
+    )
+    p, k = values.shape[1], terms.shape[1]
     names, sizes = np.unique(groups, return_counts=True)
     log_determinants = np.empty(len(names))
     for g, name in enumerate(names.tolist()):
-        if sizes[g] <= p + 1:
+        if sizes[g] <= p + k + 1:
             raise TooFewRowsError(
                 f"Cluster {name!r} has {sizes[g]} rows, and with {p} columns its reference needs "
-                f"at least {p + 2}. Give its rows the label -1 to leave it out, or drop columns."
+                f"at least {p + k + 2}. Label its rows -1 to leave it out, or drop columns."
             )
         rows = values[groups == name]
         rows = rows - rows[0]  # makes a constant column exactly zero
         rows -= rows.mean(axis=0)
         spread = np.abs(rows).max(axis=0)
+        if k:
+            rows = _residuals(rows, terms[groups == name], name)
         singular_values = np.linalg.svd(rows / np.where(spread > 0, spread, 1), compute_uv=False)
-        if singular_values[-1] <= 1e-12 * singular_values[0]:
+        if singular_values[-1] <= 1e-12 * max(singular_values[0], 1):
             raise InputError(
                 f"Cluster {name!r} has a singular covariance: within it, a column is constant or "
                 "a combination of the others. Drop that column, or leave the cluster out."
@@ -96,23 +103,36 @@ def cluster_scatters(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, Floats, i
     return sizes.astype(float), log_determinants, p
 
 
-def labelled_rows(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, np.ndarray]:
+def _residuals(centred: Floats, terms: Floats, cluster: object) -> Floats:
+    terms = terms - terms[0]
+    terms = (terms - terms.mean(axis=0)) / np.maximum(np.ptp(terms, axis=0), 1e-300)
+    slopes, _, rank, _ = np.linalg.lstsq(terms, centred, rcond=1e-10)
+    if rank < terms.shape[1]:
+        raise InputError(
+            f"Within cluster {cluster!r} a covariate is constant, or a combination of the others. "
+            "Drop that covariate, or leave the cluster out."
+        )
+    return np.asarray(centred - terms @ slopes)
+
+
+def labelled_rows(X: ArrayLike, labels: ArrayLike, name: str = "X") -> tuple[Floats, np.ndarray]:
     """The rows whose label is not negative, and their labels."""
     try:
         if np.iscomplexobj(X):
             raise TypeError("it is complex")
         values = np.asarray(X, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"X must be a table of real numbers ({error}).") from None
+        raise InputError(f"{name} must be a table of real numbers ({error}).") from None
     if values.ndim == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] == 0:
-        raise InputError(f"X must have rows and columns, but its shape is {values.shape}.")
+        raise InputError(f"{name} must have rows and columns, but its shape is {values.shape}.")
 
     groups = np.asarray(labels)
     if groups.shape != (len(values),):
         raise InputError(
-            f"labels has shape {groups.shape}, but X has {len(values)} rows. Give one label a row."
+            f"labels has shape {groups.shape}, but {name} has {len(values)} rows. Give one "
+            "label a row."
         )
     if groups.dtype == object and not all(isinstance(label, str) for label in groups):
         try:
@@ -126,5 +146,7 @@ def labelled_rows(X: ArrayLike, labels: ArrayLike) -> tuple[Floats, np.ndarray]:
     if len(values) == 0:
         raise InputError("No row is in a cluster: negative labels mark rows to leave out.")
     if not np.isfinite(values).all():
-        raise InputError("X has missing or infinite values. Drop those rows, or label them -1.")
+        raise InputError(
+            f"{name} has missing or infinite values. Drop those rows, or label them -1."
+        )
     return values, groups

@@ -237,7 +237,8 @@ def subset_differences(
             raise InputError(
                 f"X is not the table that fit was made from: it has {len(rows)} rows with "
                 f"log-likelihood {loglik:.6g}, and the fit has {fit._n_rows} with "
-                f"{fit.loglik:.6g}. Pass the same rows, with any weights and known groups, or call fit_mixture on these."
+                f"{fit.loglik:.6g}. Pass the same rows, with any weights and known groups, or "
+                "call fit_mixture on these."
             )
         try:  # y needs a tighter fit than the caller may have asked for
             tight = given.tightened()

@@ -230,9 +230,11 @@ class MixtureFit:
     def score_samples(self, X: Any, *, censored: Any = None, covariates: Any = None) -> Floats:
         """The log-density of the mixture at each row."""
         table, rows, impossible = self._read_rows(X, censored=censored, covariates=covariates)
-        densities = logsumexp(self._fit(rows).log_joint(rows), axis=1)
-        densities += rows.log_jacobians
-        return table.for_every_row(np.where(impossible, -np.inf, densities), np.nan)
+        return table.for_every_row(self._log_densities(rows, impossible), np.nan)
+
+    def _log_densities(self, rows: Data, impossible: Bools) -> Floats:
+        densities = logsumexp(self._fit(rows).log_joint(rows), axis=1) + rows.log_jacobians
+        return np.where(impossible, -np.inf, densities)
 
     def transform_rows(self, X: Any) -> Floats:
         """The rows on the scale of ``means``: with ``powers`` applied. Gaps stay NaN."""

@@ -7,6 +7,7 @@ from oclust_stats.plot._clusters import clusters
 from oclust_stats.plot._differences import density, qq
 from oclust_stats.plot._fonts import NO_FONT as NO_FONT
 from oclust_stats.plot._histogram import histogram
+from oclust_stats.plot._lines import lines
 from oclust_stats.plot._overview import overview
 from oclust_stats.plot._pairs import pairs
 from oclust_stats.plot._paths import kl_path, pvalue_path
@@ -22,6 +23,7 @@ __all__ = [
     "density",
     "histogram",
     "kl_path",
+    "lines",
     "overview",
     "pairs",
     "pvalue_path",

@@ -75,6 +75,7 @@ def clusters(
     outlines, notes = scene.outlines(), [scene.outline_note(), *scene.row_notes()]
     if chosen is None and set(result.mixture.powers.values()) != {1}:
         notes.insert(1, "projected after the powers")
+    notes += ["at the average covariates"] * result._path.data.has_covariates
     if len(scene.view.rulers) == 1:
         scene, outlines = _in_lanes(scene, outlines)
         _name_lanes(ax, result.n_clusters, result.n_outliers > 0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oclust_stats._data import Data
 from oclust_stats._escaping import printable
 from oclust_stats._inputs import DROPPED, check_choice, check_integer, distinct_names
 from oclust_stats._models import radial_distance
@@ -101,7 +102,7 @@ def view_of(result: OclustResult, columns: list[int] | None) -> View:
     mixture, labels = result.mixture, result.labels
     if columns is None:
         return _discriminant_view(result)._replace(is_elliptical=result._path.model.is_symmetric)
-    values = result.data.to_numpy()[:, columns].T
+    values = result.adjusted_data.to_numpy()[:, columns].T
     rulers = [
         column_ruler(mixture, j, x, x[labels >= 0]) for j, x in zip(columns, values, strict=True)
     ]
@@ -124,7 +125,9 @@ def telling_columns(result: OclustResult, count: int) -> list[int]:
     between = mixture.weights @ (mixture.means - mixture.weights @ mixture.means) ** 2
     rankings = [np.argsort(-between / (mixture.weights @ variances), kind="stable")]
     if result.n_outliers:
-        rows = mixture.transform_rows(result.data.to_numpy()[result.outliers[:_MOST_VOTES]])
+        rows = mixture.transform_rows(
+            result.adjusted_data.to_numpy()[result.outliers[:_MOST_VOTES]]
+        )
         gaps = [np.abs(rows - m) / v**0.5 for m, v in zip(mixture.means, variances, strict=True)]
         votes = np.bincount(np.nanargmax(np.min(gaps, axis=0), axis=1))
         by_votes = np.argsort(-votes, kind="stable")[: np.count_nonzero(votes)]
@@ -133,15 +136,24 @@ def telling_columns(result: OclustResult, count: int) -> list[int]:
     return list(dict.fromkeys(map(int, in_turn)))[:count]
 
 
+def _filled(result: OclustResult) -> Floats:
+    """``adjusted_data``, with its gaps filled."""
+    data, fit = result._path.data, result._fit
+    if not data.has_covariates:
+        return result.impute().to_numpy()
+    whole = Data.of(fit.filled(data), data.scaling, facts=data.facts)
+    return result._table.for_every_row(data.scaling.invert(fit.adjusted(whole)), np.nan)
+
+
 def _discriminant_view(result: OclustResult) -> View:
     """Fisher's discriminant coordinates, in pooled within-cluster standard deviations.
 
     G clusters give G - 1 of them. A direction that is still wanting is the one in which most
     outliers stray, or without outliers a principal component within the clusters.
     """
-    mixture, outliers, values = result.mixture, result.outliers, result.data.to_numpy()
+    mixture, outliers, values = result.mixture, result.outliers, result.adjusted_data.to_numpy()
     filled = np.isnan(values).any(axis=1) & (result.labels != DROPPED)
-    values = mixture.transform_rows(result.impute().to_numpy() if filled.any() else values)
+    values = mixture.transform_rows(_filled(result) if filled.any() else values)
     pooled = np.tensordot(mixture.weights, mixture.scales, 1)
     centre, scale = mixture.weights @ mixture.means, np.sqrt(np.diag(pooled))
     spectrum, axes = np.linalg.eigh(pooled / np.outer(scale, scale))

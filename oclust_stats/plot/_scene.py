@@ -36,7 +36,7 @@ class Scene:
     @classmethod
     def of(cls, view: View, level: float, wanted: Ints, most: int = _MOST_POINTS) -> "Scene":
         """About ``most`` kept rows and a tenth as many outliers, and all of the ``wanted`` rows."""
-        rows = _thin(view.labels, wanted, most)
+        rows = thinned(view.labels, wanted, most)
         radius = view.radius(level, min(len(view.rulers), 2))
         ends = view.from_fitted(view.means + radius * view.spreads * np.c_[[-1, 1]][..., None])
         low, high = _limits(view.points, view.labels, view.from_fitted(view.means))
@@ -131,7 +131,7 @@ def _limits(points: Floats, labels: Ints, centres: Floats) -> tuple[Floats, Floa
     )
 
 
-def _thin(labels: Ints, wanted: Ints, most: int) -> Ints:
+def thinned(labels: Ints, wanted: Ints, most: int) -> Ints:
     """The sorted positions of the rows to draw."""
     sizes = np.bincount(labels - DROPPED)[labels - DROPPED]
     share = np.maximum(most / (labels >= 0).sum(), 100 / sizes)

@@ -98,8 +98,7 @@ class Call:
             gross=str(given.gross) if gross is None else table.positions[gross].tolist() or None,
             init=init if isinstance(init, str) else table.for_every_row(init, -1),
             missing="fit" if table.fits_gaps else str(given.missing),
-            **marks,
-            **dict.fromkeys(FACT_OPTIONS),  # the table holds them
+            **marks | dict[str, Any].fromkeys(FACT_OPTIONS),  # the table holds those
         )
         call = cls(table, options, counts, asked.on(table, counts[0]), gross, init, seed, piles)
         widest = call.bound(call.asked.lightest(counts[0], len(table.columns)), counts[0])

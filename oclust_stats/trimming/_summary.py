@@ -8,6 +8,7 @@ from oclust_stats._inputs import name_of
 from oclust_stats._models import describe_candidate
 from oclust_stats._summary import Block, Summary, Table
 from oclust_stats.mixture import MixtureFit
+from oclust_stats.trimming._fact_tables import fact_tables
 from oclust_stats.trimming._findings import Findings
 from oclust_stats.trimming._words import (
     CANDIDATE_TERMS,
@@ -86,12 +87,12 @@ def _clusters(fit: MixtureFit) -> Block:
     shown = range(min(len(fit.columns), _MAX_MEANS))
     cells = [
         [
-            str(g),
+            str(g) if name is None else f"{g}: {printable(str(name), 20)}",
             f"{sizes[g]:,}",
             f"{fit.weights[g]:.3f}",
             *(f"{centres[g, j]:.{max(digits[j], 4)}g}" for j in shown),
         ]
-        for g in range(fit.n_clusters)
+        for g, name in enumerate(fit.cluster_names)
     ]
     first = f" of the first {_MAX_MEANS} columns" if len(fit.columns) > _MAX_MEANS else ""
     names = [printable(fit.columns[j], 16) for j in shown]
@@ -124,6 +125,11 @@ def _facts(result: Findings) -> list[str]:
         notes.append(f"Outliers, in order of removal: {_listed(names)}.")
     oddest = [str(name) for name in table.index[result._oddest(_MAX_RANKED)]]
     notes.append(f"The oddest rows by their outlier scores, which are no test: {_listed(oddest)}.")
+    if result._path.data.has_covariates:
+        leverage = np.where(result.labels >= 0, result.leverage, 0)
+        highest = np.argsort(-leverage, kind="stable")[:_MAX_RANKED]
+        listed = (f"{printable(str(table.index[i]), 30)} ({leverage[i]:.2g})" for i in highest)
+        notes.append(f"The kept rows with the most leverage, of at most 1: {', '.join(listed)}.")
     if n_dropped := table.n_rows - len(table.values):
         notes.append(f"Rows dropped for missing values, labelled -2: {n_dropped:,}.")
     return notes + disagreements(result)
@@ -148,6 +154,7 @@ def summarise(result: Findings) -> Summary:
     blocks = [_overview(result), _rules(result), _clusters(result.mixture)]
     if (candidates := result.candidates) is not None:
         blocks.append(_candidates(candidates))
+    blocks += fact_tables(result.mixture)
     doubts, notes = warnings_and_notes(result)
     caveats = [f"Warning: {text}" for text in doubts] + [f"Note: {text}" for text in notes]
     return Summary(blocks, _facts(result) + _terms(result), verdict(result), caveats)

@@ -56,13 +56,22 @@ class InformedFit(EllipticalFit):
 
     @property
     def tempered_objective(self) -> float:
-        """Some few rows always lie on a line. One row of the pooled covariance bounds their gain."""
+        """Less two charges, since lines have maxima that the likelihood alone cannot rule out.
+
+        Some few rows always lie on a line, and a row of the pooled covariance bounds their gain.
+        Clusters can trade places at any indicator, so unlike effects pay the log of their gap.
+        """
         if not self.model.extent.n_terms:
             return super().tempered_objective
-        sizes, covariances = self.components.sizes, self.components.covariances
+        components, p = self.components, self.data.n_columns
+        sizes, covariances, slopes = components.sizes, components.covariances, components.slopes
+        slopes = slopes[:, _facts(self.data).is_indicator]
         pooled = np.average(covariances, axis=0, weights=sizes)
         added = np.linalg.slogdet(covariances + pooled / sizes[:, None, None])[1]
-        return super().tempered_objective - sizes @ (added - self.components.log_determinants) / 2
+        gaps = slopes - np.average(slopes, axis=0, weights=sizes)
+        squares = np.sum(gaps @ np.linalg.inv(pooled) * gaps, axis=2) * sizes[:, None]
+        charges = sizes @ (added - components.log_determinants) + p * np.log1p(squares / p).sum()
+        return float(super().tempered_objective - charges / 2)
 
     @cached_property
     def _own_shares(self) -> Floats:
@@ -135,10 +144,11 @@ class InformedFit(EllipticalFit):
         found[self.members.rows] = np.minimum(np.multiply(*self._pulls), 1)
         return found
 
-    def adjusted(self, data: Data) -> Floats:
+    def adjusted(self, data: Data, clusters: Ints | None = None) -> Floats:
         if not self.model.extent.n_terms:
             return data.table
-        clusters = self.probabilities(data.take(slice(None))).argmax(axis=1)
+        if clusters is None:
+            clusters = self.probabilities(data.take(slice(None))).argmax(axis=1)
         table = data.table.copy()
         for g, slopes in enumerate(self.components.slopes):
             table[clusters == g] -= _facts(data).design[clusters == g] @ slopes

@@ -43,7 +43,8 @@ class Support(NamedTuple):
         if facts.coding.slopes == "shared":
             volumes = np.exp(components.log_determinants / p)[:, None, None]
             squares = volumes * (own / volumes).sum(axis=0)
-        inverses = np.linalg.inv(squares + DAMPING * totals[:, None, None] * np.eye(k))
+        damping = DAMPING * totals[:, None, None] * np.eye(k)
+        inverses = np.asarray(np.linalg.inv(squares + damping), float)
         spent = np.einsum("gab,gab->g", inverses, own)
         return cls(rows, units, totals, joint[:, :, -1], inverses, spent)
 

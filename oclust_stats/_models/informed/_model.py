@@ -1,6 +1,6 @@
 """The model. EM is the elliptical one, which reads the facts from the rows."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +18,11 @@ from oclust_stats.errors import InputError
 class Extent(NamedTuple):
     """How much is known of the rows."""
 
-    n_terms: int = 0
-    shares_slopes: bool = False
-    is_weighted: bool = False
-    named: tuple[int, ...] = ()  # the clusters that are known groups
-    level_counts: tuple[int, ...] = ()
+    n_terms: int
+    shares_slopes: bool
+    is_weighted: bool
+    named: tuple[int, ...]  # the clusters that are known groups
+    level_counts: tuple[int, ...]
 
     @classmethod
     def of(cls, coding: Coding) -> "Extent":
@@ -39,7 +39,7 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True)
 class Informed(Elliptical):
-    extent: Extent = Extent()
+    extent: Extent = field(kw_only=True)
 
     fit_kind = InformedFit
     takes_factors = False

@@ -61,8 +61,8 @@ def _log_shares(facts: Facts, labels: Ints, n_clusters: int) -> Floats:
     for levels, count in zip(facts.levels.T, facts.coding.level_counts, strict=True):
         seen = (labels >= 0) & (levels >= 0)
         counts = np.bincount(labels[seen] * count + levels[seen], minlength=n_clusters * count)
-        counts = counts.reshape(n_clusters, count) + 1 / count
-        parts.append(np.log(counts / counts.sum(axis=1, keepdims=True)))
+        smoothed = counts.reshape(n_clusters, count) + 1 / count
+        parts.append(np.log(smoothed / smoothed.sum(axis=1, keepdims=True)))
     return np.hstack(parts)
 
 

@@ -50,7 +50,8 @@ def describe_facts_method(facts: Facts) -> Iterator[str]:
             "fit to the others, at their effective sample size."
         )
     if coding.groups:
-        yield f"The memberships of {counted(int(np.sum(facts.known >= 0)), 'labelled row')} were fixed."
+        known = counted(int(np.sum(facts.known >= 0)), "labelled row")
+        yield f"The memberships of {known} were held fixed."
     if coding.categories:
         yield (
             f"Each categorical variable ({_names(list(coding.categories))}) had an independent "

@@ -143,7 +143,8 @@ def censor_block(
 ) -> None:
     """Cut the censored cells of a filled block, whose ``lines`` are those of cluster g.
 
-    ``centres`` has a line for each column, with each row's mean. A t row's depth becomes the one that gives its score for ν.
+    ``centres`` has a line for each column, with each row's mean. A t row's depth
+    becomes the one that gives its score for ν.
     """
     of_slot, starts, columns, squares, _, n_censored, sides, limits = gaps.patterns
     for i in range(LANES):
