@@ -90,6 +90,7 @@ class Call:
         if not isinstance(X, Table):
             table = read_informed(X, vars(given), counts[0], missing=given.missing)
         table, marks, piles = mark_table(table, given.censored, given.missing_codes, given.missing)
+        marks |= dict.fromkeys(FACT_OPTIONS)  # the table holds those
         init, gross = read_init(given.init, table, counts), _read_gross(given.gross, table)
         options = replace(
             options,
@@ -98,7 +99,7 @@ class Call:
             gross=str(given.gross) if gross is None else table.positions[gross].tolist() or None,
             init=init if isinstance(init, str) else table.for_every_row(init, -1),
             missing="fit" if table.fits_gaps else str(given.missing),
-            **marks | dict[str, Any].fromkeys(FACT_OPTIONS),  # the table holds those
+            **marks,
         )
         call = cls(table, options, counts, asked.on(table, counts[0]), gross, init, seed, piles)
         widest = call.bound(call.asked.lightest(counts[0], len(table.columns)), counts[0])

@@ -93,7 +93,9 @@ def by_ssc(X, known):
         X.set_index(known).to_csv(file := Path(place, "table.csv"), na_rep="NA")
         command = ["Rscript", "-e", SSC.replace("\n", "; "), file]
         return np.array(
-            subprocess.run(command, capture_output=True, timeout=60, check=True).stdout.split()
+            subprocess.run(
+                command, capture_output=True, text=True, timeout=60, check=True
+            ).stdout.split()
         )
     return None
 

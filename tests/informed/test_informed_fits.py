@@ -97,7 +97,7 @@ def test_the_likelihood_follows_from_the_public_parameters(family):
     weights = (frame["w"] / frame["w"].mean()).to_numpy()
     assert fit.loglik == pytest.approx(weights @ logsumexp(joint, axis=1), rel=1e-10)
     shares = np.exp(joint - logsumexp(joint, axis=1, keepdims=True)).T * weights
-    north = (shares @ (frame["site"] == "north") + 0.5) / (shares.sum(axis=1) + 1)
+    north = (shares @ (frame["site"] == "north") + 1) / (shares.sum(axis=1) + 2)
     np.testing.assert_allclose(fit.level_shares["site"]["north"], north, atol=1e-6)
     free = logsumexp(log_joint(*arguments, None, {"site": frame["site"]}), axis=1)
     np.testing.assert_allclose(fit.score_samples(frame), free, rtol=1e-9)

@@ -6,6 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from oclust_stats._data import Data
 from oclust_stats._inputs import Facts
 from oclust_stats._models.elliptical.em import (
+    PSEUDO_COUNT,
     FullComponents,
     Structure,
     components_from_labels,
@@ -61,7 +62,7 @@ def _log_shares(facts: Facts, labels: Ints, n_clusters: int) -> Floats:
     for levels, count in zip(facts.levels.T, facts.coding.level_counts, strict=True):
         seen = (labels >= 0) & (levels >= 0)
         counts = np.bincount(labels[seen] * count + levels[seen], minlength=n_clusters * count)
-        smoothed = counts.reshape(n_clusters, count) + 1 / count
+        smoothed = counts.reshape(n_clusters, count) + PSEUDO_COUNT
         parts.append(np.log(smoothed / smoothed.sum(axis=1, keepdims=True)))
     return np.hstack(parts)
 

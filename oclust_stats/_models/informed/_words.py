@@ -55,5 +55,5 @@ def describe_facts_method(facts: Facts) -> Iterator[str]:
     if coding.categories:
         yield (
             f"Each categorical variable ({_names(list(coding.categories))}) had an independent "
-            "multinomial distribution in each component, smoothed by one pseudo-observation."
+            "multinomial distribution in each component, with one added to each level's count."
         )

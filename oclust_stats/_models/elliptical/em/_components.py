@@ -194,7 +194,7 @@ def empty_moments(n_clusters: int, p: int, n_terms: int = 0, n_levels: int = 0) 
 
 def moments_for(components: FullComponents) -> Moments:
     n_terms, n_levels = components.slopes.shape[1], components.log_shares.shape[1]
-    return empty_moments(*components.means.shape, n_terms, n_levels)
+    return empty_moments(len(components.means), components.means.shape[1], n_terms, n_levels)
 
 
 @lean_kernel

@@ -18,6 +18,7 @@ from oclust_stats._typing import Floats, Ints
 _NEVER = -1e300  # a known row's term in another cluster; infinities would give NaN
 # Of a cluster's rows. A slope that they say nothing about then stays as it is.
 DAMPING = 1e-9
+PSEUDO_COUNT = 1.0  # of each level in each cluster: Laplace's rule
 
 
 @lean_kernel
@@ -150,26 +151,25 @@ def regress(components: FullComponents, found: Moments, shared: bool) -> None:
 
 @lean_kernel
 def set_effects(moments: Moments, facts: SlotFacts, components: FullComponents) -> None:
-    """The M-step. Each category has one pseudo-row, which is spread evenly over its levels."""
+    """The M-step."""
     assign(components.slopes, moments.slopes)
     starts, counts = facts.level_starts, moments.counts
     for g in range(len(components.log_shares)):
         for j in range(len(starts) - 1):
-            total, added = 1.0, 1 / (starts[j + 1] - starts[j])
+            total = 0.0
             for level in range(starts[j], starts[j + 1]):
-                total += max(counts[g, level], 0.0)
+                total += max(counts[g, level], 0.0) + PSEUDO_COUNT
             for level in range(starts[j], starts[j + 1]):
-                components.log_shares[g, level] = np.log((max(counts[g, level], 0) + added) / total)
+                count = max(counts[g, level], 0.0) + PSEUDO_COUNT
+                components.log_shares[g, level] = np.log(count / total)
 
 
 @lean_kernel
-def smoothing(facts: SlotFacts, components: FullComponents) -> float:
-    """What those pseudo-rows take from the log-likelihood."""
-    starts, total = facts.level_starts, 0.0
-    for g in range(len(components.log_shares)):
-        for j in range(len(starts) - 1):
-            for level in range(starts[j], starts[j + 1]):
-                total -= components.log_shares[g, level] / (starts[j + 1] - starts[j])
+def smoothing(components: FullComponents) -> float:
+    """What the pseudo-counts take from the log-likelihood."""
+    total = 0.0
+    for i in range(components.log_shares.size):
+        total -= PSEUDO_COUNT * components.log_shares.flat[i]
     return total
 
 

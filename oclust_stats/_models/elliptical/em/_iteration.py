@@ -364,7 +364,7 @@ def _iterate(
         if task & _SUBTRACT and not _subtract(state.given, components.means, found, eta):
             break
         if task & _CENTRE:
-            loglik = scalars[_SUMMED] - penalty(components) - smoothing(blocks.facts, components)
+            loglik = scalars[_SUMMED] - penalty(components) - smoothing(components)
             accurate = centre_sums(components.means, found, variance_floor, eta)
             if found.slopes.size:
                 regress(components, found, blocks.facts.shares_slopes)
@@ -474,5 +474,5 @@ def run_em(
             fit_to_moments(rows, structure, state.given, components, tolerance)
         take(1, _SUM + _CENTRE)
     objective, converged = float(scalars[_LOGLIK]), status == _CONVERGED or bool(circles)
-    smoothed = smoothing(rows.blocks.facts, components) if components.log_shares.size else 0.0
+    smoothed = smoothing(components) if components.log_shares.size else 0.0
     return Solution(structure, components, state.found, objective, done, converged, smoothed)
