@@ -34,7 +34,13 @@ def quick(**options):
 
 @pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
 def test_scikit_learns_checks():
-    check_estimator(ocs.OCLUST(), on_skip=None)
+    few = "its table has four distinct rows, on which two clusters have no fit"
+    expected = {
+        "check_sample_weights_shape": few,
+        "check_sample_weights_not_overwritten": few,
+        "check_sample_weight_equivalence_on_dense_data": "each row is one observation in the test",
+    }
+    check_estimator(ocs.OCLUST(), on_skip=None, expected_failed_checks=expected)
 
 
 def test_it_has_every_option_of_oclust_with_the_same_default():

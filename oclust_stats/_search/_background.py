@@ -67,8 +67,7 @@ class Candidate(NamedTuple):
     @property
     def rank(self) -> tuple[bool, float]:
         """Lower is better: first, that no cluster is too small for its model."""
-        least = self.fit.model.min_cluster_rows(self.fit.data.n_columns)
-        return bool(self.sizes.min() < least), self.bic
+        return self.fit.lacks_rows, self.bic
 
 
 def _from_the_median(values: Floats) -> tuple[Floats, Ints]:

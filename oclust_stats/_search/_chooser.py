@@ -104,7 +104,7 @@ class Chooser:
     def note(self, trial: Trial, most_clusters: int | None = None) -> str:
         """``most_clusters`` is given where numbers of clusters are compared."""
         (n, p), smallest = self._shape, int(trial.fit.sizes.min())
-        if smallest < trial.model.min_cluster_rows(p):
+        if trial.fit.lacks_rows:
             return _TOO_SMALL
         if most_clusters is None or trial.n_clusters == 1:
             return _FINE

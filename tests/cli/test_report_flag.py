@@ -48,7 +48,7 @@ def test_the_page_has_the_files_notes_and_a_command_that_writes_it_again(source,
     ],
 )
 def test_a_bad_target_is_refused_before_the_run(source, name, message, capsys, monkeypatch):
-    monkeypatch.setattr(_commands, "read_file", None)
+    monkeypatch.setattr(_commands, "read_with", None)
     source.with_name("link.html").hardlink_to(source)
     before, output = source.read_bytes(), str(source.with_name("out.html"))
     targets = ["--output", output, "--report", str(source.parent / name)]

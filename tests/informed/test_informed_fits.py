@@ -260,6 +260,16 @@ def test_known_groups_name_the_clusters_and_a_wrong_label_is_an_outlier(call, st
     assert result.predict(X[[10, 10]], known=["ant", None]).tolist() == [-1, 1]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_known_group_is_not_left_to_the_background(seed):
+    X = np.random.default_rng(seed).normal(size=(45, 12))
+    X[:19, :3] += 4  # which the likelihood would rather part from the others
+    X[38:, 3:] = 3 * X[38:, 3:] + 5
+    known = np.full(45, None)
+    known[:38:5], known[-2:] = "common", "rare"
+    assert np.mean(ocs.auto_oclust(X, 2, known=known).labels[38:] == 1) > 0.7
+
+
 def test_labels_that_could_be_cluster_numbers_are_those_and_a_new_group_is_found():
     X, labels = blobs(13)
     known = np.where((labels == 0) & (np.arange(200) % 4 == 0), 1, np.nan)

@@ -99,6 +99,10 @@ def other_models():
         slipped.iloc[[3, 40], [1, 2]] = [[X.iloc[3, 1], 9], [99, X.iloc[40, 2]]]
         things["cells"] = run(slipped, trim="cells", prior="auto", missing_codes={"b": 99})
         things["censored"] = run(X, censored={"a": (-0.3, None), "b": 1 * (X["b"] > 5.5)})
+        told = X.assign(batch=list("pq") * 30, w=[1, 2, 3] * 20, site=list("uuv") * 20)
+        facts = {"covariates": ["d", "batch"], "weights": "w", "categorical": ["site"]}
+        things["facts"] = run(told, known=["low", *[None] * 29, "high", *[None] * 29], **facts)
+        things["bootstrap of lines"] = ocs.bootstrap(things["facts"], 3)
     return things | {
         "corrected fit": things["t clusters"].select(4).corrected_mixture,
         "fit of factors": ocs.fit_mixture(skewed[:-2], 2, n_factors=1, powers="log", family="t"),
@@ -198,6 +202,9 @@ def observe(thing):
         seen = attributes(thing, "covariance columns weights means covariances labels loglik")
         seen |= attributes(thing, "complete_loglik n_parameters converged n_iterations bic")
         rows = table().to_numpy()[-4:] if len(thing.columns) == 2 else thing.centres * 1.1
+        if len(getattr(thing, "terms", ())) > 1:
+            rows = pd.DataFrame(rows, columns=thing.columns).assign(d=1, batch="q", site="u")
+            seen |= attributes(thing, "terms coefficients cluster_names level_shares")
         seen["densities"] = thing.score_samples(rows)
         if FORMAT > 1:
             seen |= attributes(thing, "family degrees_of_freedom scales powers centres")

@@ -5,6 +5,7 @@ import pytest
 from naive import t_clusters
 
 import oclust_stats as ocs
+from oclust_stats._data import Data
 from oclust_stats._search._powers import PowerSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::oclust_stats.OclustWarning")
@@ -192,7 +193,10 @@ def test_an_outlier_inside_a_cluster_does_not_choose_the_power():
     white = np.random.default_rng(0).normal(size=(200, 40)) + 3 * labels[:, None]
     white[0] = -8.5
     for X, power in ((white + 10, 1), (np.exp(white / 2), 0)):
-        assert np.mean(PowerSearch(X, np.arange(200)).best_within(labels, True) == power) > 0.8
+        assert (
+            np.mean(PowerSearch(Data.of(X), np.arange(200)).best_within(labels, True) == power)
+            > 0.8
+        )
 
 
 @pytest.mark.parametrize("powers", [None, "log"])

@@ -105,6 +105,11 @@ class EllipticalFit(Fit):
         return self.solution.loglik
 
     @property
+    def lacks_rows(self) -> bool:
+        """Whether some cluster holds too few to be what the model takes it for."""
+        return bool(self.sizes.min() < self.model.min_cluster_rows(self.data.n_columns))
+
+    @property
     def tempered_objective(self) -> float:
         """By which a search compares the maxima of one model."""
         return self.solution.objective

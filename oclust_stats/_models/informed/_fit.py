@@ -54,6 +54,15 @@ class InformedFit(EllipticalFit):
             raise Collapsed
         return self.cluster_law.separated
 
+    @cached_property
+    def lacks_rows(self) -> bool:
+        """A cluster that leaves most of its known rows to the background is not their group."""
+        known, count = _facts(self.data).known[self.data.kept], len(self.sizes)
+        given, held = (
+            np.bincount(z + 1, minlength=count + 1)[1:] for z in (known, known[self.labels >= 0])
+        )
+        return super().lacks_rows or bool(np.any(2 * held < given))
+
     @property
     def tempered_objective(self) -> float:
         """Less two charges, since lines have maxima that the likelihood alone cannot rule out.
