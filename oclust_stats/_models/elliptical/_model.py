@@ -11,6 +11,7 @@ from oclust_stats._models._interfaces import Fit, Model
 from oclust_stats._models.elliptical._cell_law import CellSupport
 from oclust_stats._models.elliptical._fit import EllipticalFit, Outcome
 from oclust_stats._models.elliptical._law import ClusterLaw, GaussianLaw, StudentLaw
+from oclust_stats._models.elliptical._support import has_maximum, may_lack_maximum
 from oclust_stats._models.elliptical.em import (
     EQUAL,
     FIRST_DEGREES,
@@ -34,6 +35,7 @@ from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import InputError
 
 _PRIOR_ROUNDS = 30
+_FIRST_LEG = 10  # iterations
 _ROUGH_TOLERANCE = 1e-5
 _CUT_ERROR = 3e-5  # in the log-likelihood, for each cut of a row after its first
 _SCREENING = ("VVI", "EEE", "VVV")
@@ -216,7 +218,20 @@ class Elliptical(Model):
             # Each further cut of a row is approximate, and EM need not be finer than its E-step.
             n_cuts = float(np.maximum(rows.patterns.n_censored - 1, 0) @ (rows.blocks.kept > 0))
             tolerance = max(tolerance, min(_CUT_ERROR, tolerance / 10) * n_cuts)
-        outcome = self.solve(rows, start, tolerance=tolerance, **how)
+        if self.has_floor or not may_lack_maximum(rows, self.structure, len(start.sizes)):
+            return self._solved(data, rows, start, tolerance=tolerance, **how)
+        # Without a maximum, further iterations would only flatten a cluster.
+        most, done, leg = how.pop("max_iterations", MAX_ITERATIONS), 0, _FIRST_LEG
+        while True:
+            limits = {"tolerance": tolerance, "max_iterations": min(leg, most - done)}
+            fit = self._solved(data, rows, start, **limits, **how)
+            fit.n_iterations = done = done + fit.n_iterations
+            if fit.converged or done >= most or not has_maximum(fit):
+                return fit
+            start, leg = fit.components, 2 * leg
+
+    def _solved(self, data: Data, rows: Rows, start: Any, **how: Any) -> EllipticalFit:
+        outcome = self.solve(rows, start, **how)
         return self.fit_kind(self, data, outcome.components, outcome, rows)
 
     def settle(self, data: Data, start: Any, **how: Any) -> EllipticalFit:

@@ -11,7 +11,7 @@ import numpy as np
 
 from oclust_stats._inputs import listing
 from oclust_stats._models._interfaces import Shortcoming
-from oclust_stats._models.elliptical.em import IDENTITY, conditioned
+from oclust_stats._models.elliptical.em import IDENTITY, Rows, Structure, conditioned
 from oclust_stats._typing import Bools, Floats, Ints
 from oclust_stats.errors import SmallClusterWarning
 
@@ -54,6 +54,15 @@ def spare_rows(fit: "EllipticalFit", enough: float) -> tuple[Floats, Floats]:
         missing = fit.data.take(numbers[labels == g]).unknown
         seen[g] = _rows_on_narrowest(components.covariances[g], missing)
     return spare(seen), spare(np.bincount(labels[labels >= 0], minlength=n_clusters))
+
+
+def may_lack_maximum(rows: Rows, structure: Structure, n_clusters: int) -> bool:
+    """Whether so few rows are complete that some plane passes through all of a cluster's."""
+    if rows.patterns is None or structure.orientation == IDENTITY:
+        return False
+    is_complete = np.diff(rows.patterns.starts)[rows.patterns.of_slot] == 0
+    needed = (rows.values.shape[1] + 1) * (n_clusters if structure.needs_full_rank else 1)
+    return bool(np.count_nonzero(rows.blocks.kept[is_complete]) < needed)
 
 
 def has_maximum(fit: "EllipticalFit") -> bool:

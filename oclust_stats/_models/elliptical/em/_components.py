@@ -235,21 +235,36 @@ def whiten(whitener: Floats, row: Floats, mean: Floats, out: Floats) -> float:
 
 
 @lean_kernel
+def _inner_products(left: Floats, right: Floats, out: Floats, lower: bool) -> None:
+    """Write ``left @ right.T``, or at least its ``lower`` triangle, to ``out``.
+
+    Two rows by three at a time, since loading a row takes longer than multiplying it.
+    """
+    p = len(left)
+    for a in range(0, p, 2):
+        second = min(a + 1, p - 1)
+        for b in range(0, second + 1 if lower else p, 3):
+            middle, last = min(b + 1, p - 1), min(b + 2, p - 1)
+            u, v, x, y, z = left[a], left[second], right[b], right[middle], right[last]
+            ux = uy = uz = vx = vy = vz = 0.0
+            for c in range(np.uint64(p)):
+                ux, uy, uz = ux + u[c] * x[c], uy + u[c] * y[c], uz + u[c] * z[c]
+                vx, vy, vz = vx + v[c] * x[c], vy + v[c] * y[c], vz + v[c] * z[c]
+            out[a, b], out[a, middle], out[a, last] = ux, uy, uz
+            out[second, b], out[second, middle], out[second, last] = vx, vy, vz
+
+
+@lean_kernel
 def sandwich(frame: Floats, matrix: Floats, out: Floats, scratch: Floats) -> None:
     """Write ``frame @ matrix @ frame.T`` to ``out``, for a symmetric matrix."""
     p, turned = len(frame), False
     for a in range(1, p):
         for b in range(a):
             turned = turned or frame[a, b] != 0 or frame[b, a] != 0
-    for a in range(p):
-        for b in range(p):
-            total = 0.0
-            for c in range(np.uint64(0 if turned else a), np.uint64(p if turned else a + 1)):
-                total += frame[a, c] * matrix[b, c]
-            scratch[a, b] = total
+    if turned:
+        _inner_products(frame, matrix, scratch, not turned)  # a literal would be compiled apart
+        _inner_products(scratch, frame, out, turned)
     for a in range(p):
         for b in range(a + 1):
-            total = 0.0
-            for c in range(np.uint64(0 if turned else b), np.uint64(p if turned else b + 1)):
-                total += scratch[a, c] * frame[b, c]
-            out[a, b] = out[b, a] = total
+            entry = out[a, b] if turned else frame[a, a] * matrix[a, b] * frame[b, b]
+            out[a, b] = out[b, a] = entry

@@ -20,6 +20,7 @@ TERM, DISTANCE, DEPTH, CENTRED = range(4)
 
 # A background that had its column's whole share of censored cells would pile up as a cluster does.
 _BEYOND = 0.1
+_FAINT = 16.0  # behind a row's largest term: a share of 1e-7, which is not worth its cuts
 
 
 class Patterns(NamedTuple):
@@ -149,7 +150,10 @@ def censor_block(
     of_slot, starts, columns, squares, _, n_censored, sides, limits = gaps.patterns
     for i in range(LANES):
         slot = index * LANES + i
-        if n_censored[slot] == 0 or lines[TERM, i] < largest[i] - REACH:
+        if n_censored[slot] == 0:
+            continue
+        if lines[TERM, i] < largest[i] - _FAINT:  # and a cut could only lower it
+            lines[TERM, i] = largest[i] - 2 * REACH
             continue
         pattern, moments = of_slot[slot], gaps.moments[g, i]
         own, before = columns[starts[pattern] : starts[pattern + 1]], lines[DISTANCE, i]

@@ -2,7 +2,7 @@
 
 Given the axes, the best volumes and shapes depend only on the diagonals of the rotated scatter
 matrices. The axes are fixed (I), each scatter matrix's eigenvectors (V), or found by plane
-rotations that alternate with the volumes and shapes (E). Everything starts from the last solution.
+rotations that alternate with the shapes (E, where the shapes vary). Everything starts from the last solution.
 Where those rotations are slow, EM has the axes held here, and turns them in ``_descent``.
 """
 
@@ -192,6 +192,58 @@ def fit_common_axes(
 
 
 @lean_kernel
+def _invert(matrix: Floats) -> None:
+    """In place, by Gauss and Jordan's elimination. It must be positive definite."""
+    p = np.uint64(len(matrix))
+    for k in range(p):
+        inverse, matrix[k, k] = 1 / matrix[k, k], 1.0
+        for b in range(p):
+            matrix[k, b] *= inverse
+        for a in range(p):
+            if a != k:
+                factor, matrix[a, k] = matrix[a, k], 0.0
+                for b in range(p):
+                    matrix[a, b] -= factor * matrix[k, b]
+
+
+@lean_kernel
+def _fit_proportional(sizes: Floats, rotated: Floats, spectra: Floats, tolerance: float) -> None:
+    """VEE. Its volumes and its common matrix are each explicit given the other.
+
+    So the axes need turning only once. This leaves the first cluster's matrix in ``rotated[0]``,
+    and each cluster's volume relative to it in ``spectra[g, 0]``.
+    """
+    n_clusters, p = spectra.shape
+    common, volumes, n = np.empty((p, p)), np.empty(n_clusters), 0.0
+    for g in range(n_clusters):
+        n, volumes[g] = n + sizes[g], 0.0
+        for a in range(p):
+            volumes[g] += rotated[g, a, a] / (spectra[0, a] * p * sizes[g])
+    gain = np.inf
+    for sweep in range(MAX_SWEEPS):
+        for i in range(p * p):
+            common.flat[i] = 0.0
+        for g in range(n_clusters):
+            share, own = 1 / (n * volumes[g]), rotated[g].flat
+            for i in range(p * p):
+                common.flat[i] += share * own[i]
+        if not gain > tolerance or sweep == MAX_SWEEPS - 1:
+            break
+        _invert(common)
+        gain = 0.0
+        for g in range(n_clusters):
+            trace, own = 0.0, rotated[g].flat
+            for i in range(p * p):
+                trace += common.flat[i] * own[i]
+            volume = trace / (p * sizes[g])
+            gain, volumes[g] = gain + p * sizes[g] * (volume / volumes[g] - 1) ** 2, volume
+    for i in range(p * p):
+        rotated.flat[i] = volumes[0] * common.flat[i]
+    for g in range(n_clusters):
+        spectra[g, 0] = volumes[g] / volumes[0]
+
+
+@lean_kernel
 def rotate_scatters(structure: Structure, scatters: Floats, axes: Floats) -> Floats:
     rotated = np.empty(scatters.shape)
     assign(rotated, scatters)
@@ -252,7 +304,15 @@ def maximise(
         for i in range(square):
             summed[i] += summed[g * square + i]
     rotated = rotate_scatters(structure, scatters[:count], axes)
-    if structure.orientation == EQUAL and not is_pooled:
+    if structure.orientation == structure.shape == EQUAL and not is_pooled:
+        _fit_proportional(sizes, rotated, spectra, tolerance)
+        left = np.sqrt(tolerance / (n_clusters * sizes[0])) / axes.shape[1]
+        diagonalise(rotated, 0 * count, axes[0], min(max(left, 1e-13), 1e-7))
+        for g in range(n_clusters):
+            volume = spectra[g, 0]
+            for a in range(axes.shape[1]):
+                spectra[g, a] = volume * rotated[0, a, a]
+    elif structure.orientation == EQUAL and not is_pooled:
         fit_common_axes(structure, sizes, rotated, axes[0], spectra, tolerance)
     else:
         if structure.orientation == VARIABLE or is_pooled:

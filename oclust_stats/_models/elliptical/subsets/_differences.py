@@ -114,7 +114,7 @@ def differences(
     earlier = earlier if binned and len(members.rows) % RENEWAL else None
     y, doubt, newton = approximate_differences(rows, fit, members, binned, earlier)
     guide = Guide(rows, fit.moments, fit.loglik, newton)
-    values = Doubtful(fit, members, guide, y, doubt, min(tolerance, STEP_TOLERANCE))
+    values = Doubtful(fit, members, guide, y, doubt, tolerance)
     if published and not binned:
         values.refit_most_doubtful()
     values.refit_infinite()

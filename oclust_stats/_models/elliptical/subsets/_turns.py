@@ -36,6 +36,7 @@ from oclust_stats._models.elliptical.subsets._scores import (
     Scores,
 )
 from oclust_stats._models.elliptical.subsets._tangent import Tangent
+from oclust_stats._models.elliptical.subsets._volumes import Volumes
 from oclust_stats._runtime import map_threads
 from oclust_stats._typing import Bools, Floats, Ints
 
@@ -48,14 +49,13 @@ _CONTENDERS = 24  # the most rows that are tried for being within reach of the t
 _PROBES = 32  # rows that are tried only to see how far the estimates are off
 # With more rows a path runs in batches, and only about so many are tried near the bins' edges.
 _FEW_ROWS, _NEAR_EDGES = 4000, 1000
+_FEWEST_FOR_VOLUMES = 8  # columns; in fewer, plane rotations are as quick
 _UNKNOWN = 1e4  # an estimate that failed, and so gets its row tried
 
 
 def _worth_estimating(structure: Structure, p: int) -> bool:
-    if structure.orientation != EQUAL or structure.name == "EEE":
-        return False
-    fewest = 3 if structure.shape == VARIABLE else 8
-    return p >= fewest and (p * (p - 1) / 2) ** 2 <= MAX_ENTRIES
+    turns = structure.orientation == EQUAL and structure.shape == VARIABLE
+    return turns and p >= 3 and (p * (p - 1) / 2) ** 2 <= MAX_ENTRIES
 
 
 def _leverages(fit: Downdates) -> Floats:
@@ -137,6 +137,15 @@ def held_or_estimated(
     """The bound of ``_held``; or if ``binned`` perhaps an estimate, with the turns that it has."""
     statistics = scores.points, structure, components, moments, members, scores.stretches
     held, p = partial(held_differences, *statistics), scores.means.shape[1]
+    if structure.name == "VEE" and p >= _FEWEST_FOR_VOLUMES:
+        volumes = Volumes.of(scores.points, components, moments, members, scores.stretches)
+        if not binned:
+            return volumes.exact(np.arange(len(members.rows))), None
+        fixed, gains = volumes.estimate()
+        turns = Turns(
+            gains, np.zeros(len(gains)), lambda places: volumes.exact(places) - fixed[places]
+        )
+        return fixed + gains, turns
     if not (binned and _worth_estimating(structure, p)):
         return held(), None
     fit, unturned = downdates_of(*statistics), held(hold_axes=True)
