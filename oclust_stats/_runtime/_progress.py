@@ -3,7 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from threading import Event, Lock, Thread
 from typing import Any
+
+_TICK = 1.0  # seconds
 
 
 def someone_is_watching() -> bool:
@@ -24,9 +27,12 @@ def tell_watcher(message: str) -> None:
 
 @contextmanager
 def progress_bar(
-    progress: bool | str, total: int, title: str, unit: str
+    progress: bool | str, total: int | None, title: str, unit: str
 ) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the number of units done so far."""
+    """Yield a function that takes the number of units done so far.
+
+    Its clock runs on during a long unit. With no ``total`` the clock is all that it shows.
+    """
     automatic = progress == "auto"
     if not (someone_is_watching() if automatic else progress):
         yield lambda n_done: None
@@ -36,8 +42,26 @@ def progress_bar(
     stream = _Forgiving(sys.stderr)
     # Without dynamic_ncols, tqdm asks for the terminal's width only of sys.stderr itself.
     shown = {"delay": 1.0 if automatic else 0, "leave": not automatic, "dynamic_ncols": True}
-    with tqdm(total=total, desc=title, unit=unit, file=stream, **shown) as bar:
-        yield lambda n_done: bar.update(n_done - bar.n)
+    clock = None if total is not None else "{desc}: {elapsed}"
+    with tqdm(
+        total=total, desc=title, unit=unit, file=stream, miniters=0, bar_format=clock, **shown
+    ) as bar:
+        ended, turn = Event(), Lock()
+
+        def show(n_done: int | None = None) -> None:
+            with turn:
+                bar.update(0 if n_done is None else n_done - bar.n)
+
+        def tick() -> None:
+            while not ended.wait(_TICK):
+                show()
+
+        (ticker := Thread(target=tick, daemon=True)).start()
+        try:
+            yield show
+        finally:
+            ended.set()
+            ticker.join()
 
 
 class _Forgiving:

@@ -201,7 +201,8 @@ def trim(
     try:
         with workers(call.options.n_jobs):
             chooser = call.chooser()
-            powers, trials = chooser.choose(needs_start=call.needs_start)
+            with progress_bar(call.options.progress and "auto", None, "Finding a start", ""):
+                powers, trials = chooser.choose(needs_start=call.needs_start)
             # A candidate may have a fit only for as long as the background holds some rows.
             for first in range(max(len(trials), 1)):
                 left = trials[first:]
@@ -238,11 +239,20 @@ def run_from(
                 if options.trim == "cells":
                     path, first, cells = without_wrong_cells(call, path, first)
                 elif options.gross == "cells":
-                    path, first = without_spoiled_rows(path, first)
+                    with progress_bar(options.progress and "auto", None, "Testing cells", ""):
+                        path, first = without_spoiled_rows(path, first)
             except Collapsed:
                 continue
             found = *notices, *treated_piles(call.table, call.piles), *own_notices
-            run = Run(path, candidates, Run.repeating(options), caller, found, cells=cells)
+            run = Run(
+                path,
+                candidates,
+                Run.repeating(options),
+                caller,
+                found,
+                cells=cells,
+                progress=options.progress,
+            )
             with progress_bar(
                 options.progress, path.settings.max_outliers, "Trimming", "row"
             ) as show:

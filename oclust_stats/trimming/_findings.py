@@ -11,7 +11,7 @@ from oclust_stats._data import Data
 from oclust_stats._diagnostics import Diagnostic, least_trimmed, step_checks
 from oclust_stats._inputs import DROPPED, OUTLIER, Table
 from oclust_stats._models import Fit, Reference
-from oclust_stats._path import Path, Rule, extend
+from oclust_stats._path import Path, Rule
 from oclust_stats._runtime import workers
 from oclust_stats._search import Ranking
 from oclust_stats._typing import Floats, Ints
@@ -117,7 +117,7 @@ class Findings:
         path = self._path
         if path.answers("sequential") and not path.finished:
             with workers(path.settings.n_jobs):
-                extend(path := path.copy(), None)
+                self._run.take_on(path := path.copy(), None)
         return path
 
     @cached_property

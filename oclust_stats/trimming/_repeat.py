@@ -53,7 +53,9 @@ def repeat_on(result: OclustResult, data: Data, copies: Ints) -> Repeat:
     extend(again, result.rule, path.model.fit(data.without(gross), result._fit))
     if not again.steps:
         raise Collapsed
-    repeat = result_at(Run(again, None, None, run.caller), result.rule or again.steps[-1].n_removed)
+    repeat = result_at(
+        Run(again, None, None, run.caller, progress=False), result.rule or again.steps[-1].n_removed
+    )
 
     flagged = repeat._fit.scores(path.data).difference > repeat.threshold
     copied = copies >= 0

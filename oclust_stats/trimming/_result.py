@@ -21,7 +21,7 @@ from oclust_stats._inputs import (
     part_error,
 )
 from oclust_stats._models import Collapsed, Fit, Scores
-from oclust_stats._path import Path, Rule, at_step, extend, include_step
+from oclust_stats._path import Path, Rule, at_step, include_step
 from oclust_stats._runtime import warn_caller, workers
 from oclust_stats._typing import Floats, Ints
 from oclust_stats.errors import InputError, PartError
@@ -403,7 +403,7 @@ def result_at(run: Run, choice: Rule) -> OclustResult:
     """The result of ``choice``. The run's path is taken as far as that needs."""
     path = run.path
     if not _reaches(path, choice):
-        extend(path, choice)
+        run.take_on(path, choice)
     if isinstance(choice, str):
         return OclustResult(run, choice, path.count_by(choice))
     count = choice if isinstance(choice, int) else _own_count(choice, path)

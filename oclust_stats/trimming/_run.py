@@ -11,7 +11,8 @@ import pandas as pd
 from oclust_stats._cells import CellStep
 from oclust_stats._diagnostics import Caller, Diagnostic
 from oclust_stats._models import Shortcoming
-from oclust_stats._path import Path, Rule
+from oclust_stats._path import Path, Rule, extend
+from oclust_stats._runtime import progress_bar
 from oclust_stats._typing import Bools
 from oclust_stats._version import __version__
 from oclust_stats.errors import InputError
@@ -51,11 +52,18 @@ class Run:
     notices: tuple[Shortcoming, ...] = ()  # those that hold at every step
     version: str | None = __version__
     cells: RemovedCells | None = None
+    progress: bool | str = "auto"  # not stored
 
     @staticmethod
     def repeating(options: Options) -> dict[str, Any]:
         """The options that bear on the answer."""
         return {k: v for k, v in vars(options).items() if k not in ("n_jobs", "progress")}
+
+    def take_on(self, path: Path, rule: Rule | None) -> None:
+        """Extend this run's path, or a copy, after the call that made it has returned."""
+        shown = self.progress and "auto"
+        with progress_bar(shown, path.settings.max_outliers, "Trimming further", "row") as show:
+            extend(path, rule, report=show)
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:

@@ -267,7 +267,9 @@ def test_a_small_known_group_is_not_left_to_the_background(seed):
     X[38:, 3:] = 3 * X[38:, 3:] + 5
     known = np.full(45, None)
     known[:38:5], known[-2:] = "common", "rare"
-    assert np.mean(ocs.auto_oclust(X, 2, known=known).labels[38:] == 1) > 0.7
+    result = ocs.auto_oclust(X, 2, known=known)
+    assert result.labels[-2:].tolist() == [1, 1]
+    assert not np.any(result.labels[:38] == 1)
 
 
 def test_labels_that_could_be_cluster_numbers_are_those_and_a_new_group_is_found():

@@ -95,6 +95,15 @@ def test_one_column_has_no_angles(model):
     assert np.median(np.abs(fast - slow)) < 1e-3
 
 
+@pytest.mark.parametrize("far", [0, 30, 1000])
+def test_y_of_separated_proportional_clusters_is_that_of_refits(far):
+    X, labels = spheres(40, 10, gap=40 + 20 * far)
+    X[labels == 1] += X[labels == 1] - X[labels == 1].mean(axis=0)
+    X[0, 5] += far
+    fit = fitted(X, labels, "VEE")
+    np.testing.assert_allclose(fit.differences()[::6], refitted(fit, range(0, 120, 6)), atol=1e-4)
+
+
 def assert_step_is_right(fit, n_misplaced=0):
     whole, step = fit.differences(), fit.step_differences(True)
     assert np.sum(np.ceil(step) != np.ceil(whole)) <= n_misplaced
@@ -103,7 +112,7 @@ def assert_step_is_right(fit, n_misplaced=0):
     return np.abs(step - whole)
 
 
-@pytest.mark.parametrize("model", UNEQUAL)
+@pytest.mark.parametrize("model", ["VEE", *UNEQUAL])
 @pytest.mark.parametrize(("table", "p"), [(ovals, 16), (spheres, 3), (spheres, 5), (spheres, 12)])
 def test_a_step_of_a_large_table_has_the_right_bins_and_candidate(model, table, p):
     # Among spheres, a rare row reaches another maximum although none of those tried does.

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import time
 
 import pytest
 
@@ -47,6 +48,16 @@ def test_any_stream_will_do(make, progress, monkeypatch):
     monkeypatch.setattr(sys, "stderr", make())
     work(progress)
     assert someone_is_watching() == (make is BrokenTerminal)
+
+
+def test_the_clock_shows_during_one_long_unit(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream := OnlyWrites())
+    with progress_bar(True, None, "Waiting", ""):
+        for _ in range(200):
+            if (seen := stream.text).count("Waiting: 00:") > 1:
+                break
+            time.sleep(0.05)
+    assert seen.count("Waiting: 00:") > 1
 
 
 def test_a_stream_that_only_writes_gets_the_bar_on_request(monkeypatch):

@@ -102,9 +102,17 @@ def test_many_rows_of_which_none_is_complete_are_no_cause_for_a_warning():
 def test_trimming_the_few_complete_rows_makes_no_outliers():
     tables = [with_gaps(two_clusters(20, 8, seed)[0], 0.2, seed) for seed in range(8)]
     results = [sequential(X, missing="fit", covariance="EEE", max_outliers=10) for X in tables]
-    assert any(result.path["tail_pvalue"].min() < 1e-3 for result in results)
+    assert any(result.path["worn"].any() for result in results)
     assert sum(result.n_outliers for result in results) <= 1
     assert not any(says(ocs.auto_oclust(X, 2), "complete enough") for X in tables[-3:])
+
+
+def test_em_does_not_go_on_flattening_a_cluster_that_has_no_complete_rows():
+    X, labels = two_clusters(50, 24, 0)
+    with pytest.warns(ocs.OclustWarning, match="complete enough"):
+        fit = ocs.fit_mixture(with_gaps(X, 0.2, 0), 2, missing="fit", init=labels)
+    assert not fit.converged
+    assert np.linalg.cond(fit.covariances).max() < 1e6
 
 
 def test_a_huge_value_that_a_negative_power_hides_is_named():

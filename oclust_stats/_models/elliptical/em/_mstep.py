@@ -2,7 +2,8 @@
 
 Given the axes, the best volumes and shapes depend only on the diagonals of the rotated scatter
 matrices. The axes are fixed (I), each scatter matrix's eigenvectors (V), or found by plane
-rotations that alternate with the shapes (E, where the shapes vary). Everything starts from the last solution.
+rotations that alternate with the shapes (E, where those vary). Everything starts from the last
+solution.
 Where those rotations are slow, EM has the axes held here, and turns them in ``_descent``.
 """
 

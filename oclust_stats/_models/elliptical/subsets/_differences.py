@@ -22,6 +22,7 @@ from oclust_stats._typing import Floats
 # Multiplications for one EM iteration of every refit, below which "auto" refits every row.
 _CHEAP = 2e6
 MANY_ROWS = 1000  # among which one row hardly moves Kuiper's statistic
+_ROWS_FOR_VOLUMES = 100  # from which VEE's estimates of y are good to about 1e-3
 STEP_TOLERANCE = 1e-7  # of EM, which leaves an error of about 1e-4 in a far row's y
 
 
@@ -110,9 +111,10 @@ def differences(
         if np.isinf(y).any():
             y = np.where(np.isinf(y), approximate_differences(rows, fit, members)[0], y)
         return y, Foresight(None, {})
-    binned = binned and len(members.rows) >= MANY_ROWS
+    fewest = _ROWS_FOR_VOLUMES if fit.structure.name == "VEE" else MANY_ROWS
+    estimated, binned = (binned and len(members.rows) >= n for n in (fewest, MANY_ROWS))
     earlier = earlier if binned and len(members.rows) % RENEWAL else None
-    y, doubt, newton = approximate_differences(rows, fit, members, binned, earlier)
+    y, doubt, newton = approximate_differences(rows, fit, members, estimated, earlier)
     guide = Guide(rows, fit.moments, fit.loglik, newton)
     values = Doubtful(fit, members, guide, y, doubt, tolerance)
     if published and not binned:

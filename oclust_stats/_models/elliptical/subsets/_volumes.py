@@ -96,7 +96,7 @@ class Volumes(NamedTuple):
         n, by_entry = self._n - 1, rows.clusters.mT[..., None] * rows.vectors[:, None]
         scatters = self.scatters - by_entry.mT @ by_entry
         found, logs = np.full(len(scatters), np.inf), np.zeros(rows.targets.shape)
-        active, identity = np.arange(len(scatters)), np.eye(logs.shape[1])
+        active, identity = np.arange(len(scatters)), np.eye(len(self.scatters))
         for _ in range(_MAX_STEPS):
             parts = scatters[active] * np.exp(logs[active, :, None, None])
             signs, log_determinants = np.linalg.slogdet(pooled := parts.sum(axis=1))
