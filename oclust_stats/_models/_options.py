@@ -164,6 +164,8 @@ class Asked:
     def on(self, table: Table, n_clusters: int) -> "Asked":
         """The same once the table is checked; a refusal if its rows are too few for every one."""
         values, n_dropped = table.values, table.n_rows - len(table.values)
+        if table.coding and len(table.coding.groups) > n_clusters:
+            raise InputError(f"known names more groups than {counted(n_clusters, 'cluster')}.")
         if self.own is None:
             models = models_for_table(self.models, table)
             models_that_fit(values, n_clusters, models, n_dropped)

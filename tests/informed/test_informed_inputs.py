@@ -145,6 +145,12 @@ def test_a_cluster_that_lacks_a_level_says_so():
         )
 
 
+def test_no_advice_leaves_a_known_group_without_a_cluster():
+    with pytest.raises(ocs.CollapseError) as caught:
+        ocs.oclust(X, 3, known=[*LABELS[:-1], 2], covariance="VVI", gross=None)
+    assert "n_clusters=" not in str(caught.value)
+
+
 def test_nothing_that_is_given_is_changed():
     frame, weights = FRAME.copy(), FRAME["w"].to_numpy(copy=True)
     ocs.fit_mixture(frame.drop(columns="w"), 2, **NAMED | {"weights": weights})

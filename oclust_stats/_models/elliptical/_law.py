@@ -237,7 +237,7 @@ class StudentLaw(GaussianLaw):
         half = (nu / held_out - 1 + (nu + p) / effective) / 2
         root = np.sqrt(half**2 + nu / held_out)
         distances = np.where(half > 0, nu / (root + np.abs(half)), held_out * (root - half))
-        fitted = distances * (self.rows - k) / self.rows
+        fitted = distances * np.maximum(self.rows - k, 1e-3) / self.rows
         rise = (nu + p) / 2 * (np.log1p(eta * fitted) - fitted / (nu + fitted))
         rise += gaussian.scale / k * np.log(held_out / distances)
         return Law(gaussian.a, b, gaussian.loc - log_peak_ratio(eta, float(p)), rise / depth)
