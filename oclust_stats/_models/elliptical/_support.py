@@ -60,7 +60,8 @@ def may_lack_maximum(rows: Rows, structure: Structure, n_clusters: int) -> bool:
     """Whether so few rows are complete that some plane passes through all of a cluster's."""
     if rows.patterns is None or structure.orientation == IDENTITY:
         return False
-    is_complete = np.diff(rows.patterns.starts)[rows.patterns.of_slot] == 0
+    # A censored cell is not free to lie on the plane.
+    is_complete = np.diff(rows.patterns.starts)[rows.patterns.of_slot] == rows.patterns.n_censored
     needed = (rows.values.shape[1] + 1) * (n_clusters if structure.needs_full_rank else 1)
     return bool(np.count_nonzero(rows.blocks.kept[is_complete]) < needed)
 
