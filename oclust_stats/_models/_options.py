@@ -256,13 +256,8 @@ def _lighter_models(model: Elliptical, n_clusters: int, p: int, n_distinct: int)
     advice = f"Use fewer clusters or columns, or a model {listed}"
     if fits(replace(model, prior="auto")):
         advice += ' prior="auto" lets clusters be small.'
-    takes_factors = model.observed_share == 1 and model.name in FACTOR_STRUCTURES
-    if (
-        takes_factors
-        and model.takes_factors
-        and most_factors(p)
-        and fits(Factors.like(model, model.name, 1))
-    ):
+    may_have = model.takes_factors and model.observed_share == 1 and model.name in FACTOR_STRUCTURES
+    if may_have and most_factors(p) and fits(Factors.like(model, model.name, 1)):
         instead = "" if model.prior is None else ", in place of the prior,"
         advice += f" n_factors{instead} lets columns outnumber rows."
     return advice

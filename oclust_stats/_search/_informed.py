@@ -12,10 +12,9 @@ from oclust_stats._inputs import Facts
 from oclust_stats._models import without_effects
 from oclust_stats._search._background import Sample
 from oclust_stats._search._kmeans import kmeans
-from oclust_stats._search._partitions import core_partitions
+from oclust_stats._search._partitions import core_partitions, n_affordable
 from oclust_stats._typing import Floats, Ints
 
-_BUDGET = 4e6  # multiplications for one EM iteration on every random start
 _FEWEST_STARTS, _MOST_STARTS = 8, 40
 _CORE = 0.85  # of the rows: those nearest to their lines, or to the covariates' centre
 _ROUNDS = 4
@@ -94,17 +93,14 @@ def _by_categories(
 def informed_partitions(sample: Sample, n_clusters: int, least: int, seed: int) -> Iterator[Ints]:
     facts, (n, p), rng = sample.data.facts, sample.scaled.shape, np.random.default_rng(seed)
     assert facts is not None
-    width = p + 2 + facts.design.shape[1]
-    count = int(np.clip(_BUDGET / (n * n_clusters * width**2), _FEWEST_STARTS, _MOST_STARTS))
+    count = n_affordable(n, n_clusters, p + facts.design.shape[1], _FEWEST_STARTS, _MOST_STARTS)
     if facts.coding.groups:
         yield facts.known
         if (facts.known >= 0).all():
             return
-    residuals = without_effects(sample.scaled, facts, sample.kept - 1)
-    yield from core_partitions(sample._replace(scaled=residuals), n_clusters, least, seed)
+    residuals = sample._replace(scaled=without_effects(sample.scaled, facts, sample.kept - 1))
+    yield from core_partitions(residuals, n_clusters, least, seed)
     if facts.coding.categories and n_clusters > 1:
-        yield from _by_categories(
-            sample._replace(scaled=residuals), facts, n_clusters, count // 2, seed
-        )
+        yield from _by_categories(residuals, facts, n_clusters, count // 2, seed)
     for _ in range(count if facts.coding.covariates else 0):
         yield _lines(sample, facts, n_clusters, rng)

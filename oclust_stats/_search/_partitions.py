@@ -15,8 +15,8 @@ _RESTART_BUDGET = 3e6  # rows × columns × clusters, over the runs for one part
 _CORE = 0.9  # of the rows: the less isolated ones
 
 
-def _affordable(n: int, n_clusters: int, p: int) -> int:
-    return int(np.clip(_PARTITION_BUDGET / (n * n_clusters * (p + 2) ** 2), 3, 24))
+def n_affordable(n: int, n_clusters: int, p: int, fewest: int = 3, most: int = 24) -> int:
+    return int(np.clip(_PARTITION_BUDGET / (n * n_clusters * (p + 2) ** 2), fewest, most))
 
 
 def _views(points: Floats, tame: Ints) -> list[Floats]:
@@ -60,7 +60,7 @@ def core_partitions(
     numbers = numbers[np.argsort(sample.centrality[numbers])]
     n, p = len(numbers), sample.scaled.shape[1]
     by_isolation = np.argsort(sample.isolation[numbers], kind="stable")
-    affordable = _affordable(n, n_clusters, p)
+    affordable = n_affordable(n, n_clusters, p)
     n_starts = int(np.clip(_RESTART_BUDGET / (n * n_clusters * p), 1, 10)) if restarts else 1
     seen = set()
     telling = [-1] if 1 < n_clusters <= 8 and p > 2 else []
@@ -93,6 +93,6 @@ def plain_partitions(sample: Sample, n_clusters: int, seed: int) -> Iterator[Int
     yield kmeans(sample.scaled, n_clusters, generator, 10)
     if n_clusters > 1:
         n, p = sample.scaled.shape
-        for _ in range(2 * _affordable(n, n_clusters, p)):
+        for _ in range(2 * n_affordable(n, n_clusters, p)):
             # k-means has few answers on one view, so each run gets a view of its own.
             yield kmeans(sample.scaled @ generator.normal(size=(p, p)), n_clusters, generator)

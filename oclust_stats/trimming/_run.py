@@ -10,6 +10,7 @@ import pandas as pd
 
 from oclust_stats._cells import CellStep
 from oclust_stats._diagnostics import Caller, Diagnostic
+from oclust_stats._inputs import FACT_OPTIONS
 from oclust_stats._models import Shortcoming
 from oclust_stats._path import Path, Rule, extend
 from oclust_stats._runtime import progress_bar
@@ -28,7 +29,7 @@ CALLERS = {
             accepts=(
                 *("n_clusters", "max_outliers", "censored", "missing_codes", "alpha", "rng"),
                 *("covariance", "family", "powers", "prior", "n_factors", "trim", "init", "n_jobs"),
-                *("covariates", "slopes", "weights", "known", "categorical"),
+                *(*FACT_OPTIONS, "slopes"),
             ),
         ),
         Caller("OCLUST", renames={"rng": "random_state"}),

@@ -2,7 +2,7 @@
 
 from oclust_stats._models.elliptical._cell_law import CellSupport, cell_laws
 from oclust_stats._models.elliptical._correction import shrinkage
-from oclust_stats._models.elliptical._depths import complete_depths
+from oclust_stats._models.elliptical._depths import complete_depths, gamma_scale
 from oclust_stats._models.elliptical._families import FAMILIES, family_with
 from oclust_stats._models.elliptical._filling import without_gaps
 from oclust_stats._models.elliptical._fit import EllipticalFit, Outcome

@@ -16,7 +16,8 @@ _UPPER = np.r_[np.geomspace(0.48, 1e-8, 200), np.geomspace(5e-9, 1e-250, 120)]
 _STEPS = 16  # tables for each factor of e in b
 
 
-def _stretch(cells: Ints | int, b: Floats | float) -> Floats:
+def gamma_scale(cells: Ints | int, b: Floats | float) -> Floats:
+    """The factor that makes a depth nearly Gamma(cells/2), whatever b is."""
     return np.asarray(b + np.maximum(cells - 2, 0) / 4)
 
 
@@ -24,7 +25,7 @@ def _log_quantiles(cells: int, b: float) -> Floats:
     with np.errstate(divide="ignore"):
         low = -np.log1p(-betaincinv(cells / 2, b, _LOWER))
         high = -np.log(betaincinv(b, cells / 2, _UPPER))
-        return np.log(np.r_[low, high] * _stretch(cells, b))
+        return np.log(np.r_[low, high] * gamma_scale(cells, b))
 
 
 @lru_cache(maxsize=4096)
@@ -42,7 +43,7 @@ def complete_depths(depths: Floats, cells: Ints, b: Floats, p: int, complete_b: 
     depths, cells, b, complete_b = np.broadcast_arrays(depths, cells, b, complete_b)
     found, gappy = depths.copy(), cells < p
     cells, b, complete_b = cells[gappy], b[gappy], complete_b[gappy]
-    stretched = depths[gappy] * _stretch(cells, b)
+    stretched = depths[gappy] * gamma_scale(cells, b)
     levels = np.rint(_STEPS * np.log([b, complete_b])).astype(np.int64)
     keys = (cells * 1024 + levels[0]) * 1024 + levels[1]
     order = np.argsort(keys)
@@ -51,5 +52,5 @@ def complete_depths(depths: Floats, cells: Ints, b: Floats, p: int, complete_b: 
         own, complete = _table(int(cells[i]), int(levels[0, i]), p, int(levels[1, i]))
         mapped = np.exp(np.interp(np.log(np.maximum(given, 1e-300)), own, complete))
         stretched[alike] = mapped + np.maximum(given - np.exp(own[-1]), 0)
-    found[gappy] = stretched / _stretch(p, complete_b)
+    found[gappy] = stretched / gamma_scale(p, complete_b)
     return found

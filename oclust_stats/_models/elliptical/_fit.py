@@ -159,8 +159,11 @@ class EllipticalFit(Fit):
 
     def _law_for(self, components: Any) -> ClusterLaw:
         """That of these parameters, as if they had been fitted to this fit's rows."""
-        least = self.model.min_cluster_rows(self.data.n_columns)
-        return self.model.cluster_law(components, np.maximum(self.sizes, least))
+        return self.model.cluster_law(components, self._law_sizes)
+
+    @property
+    def _law_sizes(self) -> Ints:
+        return np.maximum(self.sizes, self.model.min_cluster_rows(self.data.n_columns))
 
     def law(self) -> Reference:
         model, p = self.model, self.data.n_columns

@@ -19,6 +19,7 @@ from oclust_stats._models.elliptical.subsets import (
     refitted_differences,
 )
 from oclust_stats._models.informed._influence import HeldOut, Support
+from oclust_stats._models.informed._start import less_slopes
 from oclust_stats._models.informed._words import describe_facts, describe_facts_method
 from oclust_stats._typing import Bools, Floats, Ints
 
@@ -38,16 +39,12 @@ class InformedFit(EllipticalFit):
     model: "Informed"
 
     @cached_property
-    def _sizes(self) -> Ints:
-        return np.maximum(self.sizes, self.model.min_cluster_rows(self.data.n_columns))
-
-    @cached_property
     def support(self) -> Support:
-        return Support.of(self.solution, self.members, self._sizes, _facts(self.data))
+        return Support.of(self.solution, self.members, self._law_sizes, _facts(self.data))
 
     def _law_for(self, components: Any) -> Any:
         support = self.support
-        return self.model.cluster_law(components, self._sizes, support.rows, support.spent)
+        return self.model.cluster_law(components, self._law_sizes, support.rows, support.spent)
 
     def law(self) -> Reference:
         if self.sizes.min() < self.model.min_cluster_rows(self.data.n_columns):
@@ -120,9 +117,8 @@ class InformedFit(EllipticalFit):
         if model.subsets == "refit" or is_cheap:
             tight = run_em(self.rows, model.structure, self.components)
             refitted = refitted_differences(self.rows, tight, numbers)
-            return self._in_row_order(np.where(np.isinf(refitted), y, refitted)), Foresight(
-                None, {}
-            )
+            y = np.where(np.isinf(refitted), y, refitted)
+            return self._in_row_order(y), Foresight(None, refits)
         close = np.flatnonzero(y > y.max() - _CLOSE) if how.get("settle_largest", True) else y[:0]
         for place in sorted(close, key=lambda place: -y[place])[:_CONTENDERS]:
             with suppress(Collapsed):
@@ -158,10 +154,7 @@ class InformedFit(EllipticalFit):
             return data.table
         if clusters is None:
             clusters = self.probabilities(data.take(slice(None))).argmax(axis=1)
-        table = data.table.copy()
-        for g, slopes in enumerate(self.components.slopes):
-            table[clusters == g] -= _facts(data).design[clusters == g] @ slopes
-        return table
+        return less_slopes(data.table, _facts(data), clusters, self.components.slopes)
 
     def redrawn(self, data: Data, rng: np.random.Generator) -> Floats:
         priors = log_priors(self.components, data.facts)

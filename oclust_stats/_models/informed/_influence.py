@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betainc
 
 from oclust_stats._inputs import Facts
-from oclust_stats._models.elliptical import GaussianLaw, complete_depths
+from oclust_stats._models.elliptical import GaussianLaw, complete_depths, gamma_scale
 from oclust_stats._models.elliptical.em import DAMPING, Memberships, Solution
 from oclust_stats._typing import Floats, Ints
 
@@ -94,7 +94,7 @@ class HeldOut(NamedTuple):
 
     def depths(self, p: int, b: Floats) -> Floats:
         """Those of complete rows that have the same tails, where W is Beta(p/2, b)."""
-        depths, shift = np.log1p(self.odds), max(p - 2, 0) / 4
+        depths = np.log1p(self.odds)
         if (self.cells < p).any():
             depths = complete_depths(depths, self.cells, self.b, p, b)
-        return np.where(self.cells < p, depths, depths * (self.b + shift) / (b + shift))
+        return np.where(self.cells < p, depths, depths * gamma_scale(p, self.b) / gamma_scale(p, b))

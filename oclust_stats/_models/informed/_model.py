@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oclust_stats._data import Data
-from oclust_stats._inputs import Coding, listing
+from oclust_stats._inputs import FACT_OPTIONS, Coding, listing
 from oclust_stats._models.elliptical import Elliptical
 from oclust_stats._models.elliptical.em import Structure
 from oclust_stats._models.informed._fit import InformedFit
@@ -33,7 +33,7 @@ class Extent(NamedTuple):
     @property
     def options(self) -> str:
         used = self.n_terms, self.is_weighted, self.named, self.level_counts
-        names = zip(("covariates", "weights", "known", "categorical"), used, strict=True)
+        names = zip(FACT_OPTIONS, used, strict=True)
         return listing([name for name, is_used in names if is_used], show=str)
 
 

@@ -33,7 +33,8 @@ def _slopes(values: Floats, facts: Facts, labels: Ints, n_clusters: int) -> Floa
     return np.asarray(pooled + np.linalg.solve(squares + ridge, products - squares @ pooled))
 
 
-def _less(values: Floats, facts: Facts, labels: Ints, slopes: Floats) -> Floats:
+def less_slopes(values: Floats, facts: Facts, labels: Ints, slopes: Floats) -> Floats:
+    """Each labelled row, less its covariates times its cluster's slopes."""
     adjusted = values.copy()
     for g, own in enumerate(slopes):
         adjusted[labels == g] -= facts.design[labels == g] @ own
@@ -44,7 +45,7 @@ def without_effects(values: Floats, facts: Facts | None, labels: Ints) -> Floats
     """The labelled rows less what any covariates explain within their clusters."""
     if not (facts and facts.coding.covariates):
         return values
-    return _less(values, facts, labels, _slopes(values, facts, labels, labels.max() + 1))
+    return less_slopes(values, facts, labels, _slopes(values, facts, labels, labels.max() + 1))
 
 
 def _agreeing(labels: Ints, known: Ints, n_clusters: int) -> Ints:
@@ -85,6 +86,6 @@ def informed_start(
         effects["log_shares"] = _log_shares(facts, labels, n_clusters)
     if facts.coding.covariates:
         effects["slopes"] = _slopes(data.table, facts, labels, n_clusters)
-        rows = rows._replace(values=_less(data.table, facts, labels, effects["slopes"]))
+        rows = rows._replace(values=less_slopes(data.table, facts, labels, effects["slopes"]))
     start = components_from_labels(rows, structure, labels, n_clusters, eta, pseudo_rows)
     return start._replace(**effects)
